@@ -1,0 +1,1 @@
+"""The front door: validate once, plan, run, and wrap the result."""

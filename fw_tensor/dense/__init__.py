@@ -1,0 +1,1 @@
+"""Floyd-Warshall on dense matrices: one schedule, and a sub-package for each back end."""

@@ -1,0 +1,163 @@
+"""The `cpu` back end on NumPy arrays."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fw_tensor.dense.backend import Backend
+from fw_tensor.dense.cpu import batch, trees
+from fw_tensor.dense.cpu.blocked import multiply_into
+from fw_tensor.dense.cpu.narrowing import Closure, Lanes, run_schedule
+from fw_tensor.dense.cpu.tuning import TUNABLE, design_for
+from fw_tensor.errors import DistanceOverflowError
+from fw_tensor.native.arithmetic import Arithmetic
+from fw_tensor.native.lanes import aligned_empty
+from fw_tensor.survey import Survey, combine, survey
+from fw_tensor.threads import Job, row_chunks
+from fw_tensor.weights import Array, DType, exact_below, no_path, store_as, to_float, unbounded
+
+THREADS_WITHIN_FROM = 512  # smaller matrices of a batch each get one thread
+WORTH_THREADS = 1 << 22
+
+
+def _matrices(array: Array) -> Array:
+    return array.reshape(-1, *array.shape[-2:])
+
+
+def _float_that_holds(weights: Array, terms: int) -> DType | None:
+    """The narrowest float type in which sums of this many integer weights are exact."""
+    largest = max(int(weights.max(initial=0, where=weights != no_path(weights.dtype))), -int(weights.min(initial=0)))
+    return next((np.dtype(kind) for kind in ("float32", "float64") if largest * terms < exact_below(kind)), None)
+
+
+class CpuBackend(Backend):
+    name, xp = "cpu", np
+
+    def from_numpy(self, array: Array) -> Array:
+        return array
+
+    def to_numpy(self, tensor: Array) -> Array:
+        return tensor
+
+    def take(self, values: Array, columns: Array) -> Array:
+        return np.take_along_axis(values, columns, -1)
+
+    def scatter_add(self, values: Array, columns: Array, amounts: Array) -> Array:
+        total = values.copy()
+        np.add.at(total, (*np.indices(columns.shape, sparse=True)[:-1], columns), amounts)
+        return total
+
+    def _each(self, work: Callable[..., object], *arrays: Array) -> None:
+        """Call work(*matrices, job) across the batch."""
+        groups = list(zip(*map(_matrices, arrays), strict=True))
+        size = max(arrays[0].shape[-2:])
+        if len(groups) > 1 and size < THREADS_WITHIN_FROM and len(groups) * size**3 > WORTH_THREADS:
+            self.job.map(lambda matrices: work(*matrices, self.job.serial()), groups)
+        else:
+            for matrices in groups:
+                work(*matrices, self.job)
+
+    def _lanes(self, dtype: DType, size: int) -> Lanes:
+        settings = TUNABLE.resolve(self.request, dtype, size)
+        form = None if dtype.kind == "f" else Arithmetic.whole_range(dtype).form
+        return Lanes(design_for(dtype, settings, form), settings)
+
+    def _uses_lanes_across(self, weights: Array) -> bool:
+        default = self.request == type(self.request)()
+        return default and batch.suits(len(_matrices(weights)), weights.shape[-1])
+
+    def _survey(self, array: Array) -> Survey:
+        rows = array.reshape(-1, array.shape[-1])
+        return combine(self.job.map(lambda part: survey(rows[part], rows.shape[1]), row_chunks(len(rows), rows.shape[1] // 4)))
+
+    def close(self, weights: Array) -> Array:
+        weights = np.ascontiguousarray(weights)
+        if weights.dtype.kind == "f" and self._uses_lanes_across(weights):
+            batch.close_batch(_matrices(weights), _matrices(weights), self.job)
+        else:
+            lanes = self._lanes(weights.dtype, weights.shape[-1])
+            self._each(lambda matrix, job: run_schedule(matrix, lanes, self.request.method, job), weights)
+        return weights
+
+    def accumulate(self, c: Array, a: Array, b: Array) -> None:
+        """c = min(c, a ⊗ b), in place."""
+        design = self._lanes(c.dtype, max(c.shape[-2:])).design
+        operands = np.ascontiguousarray(a), np.ascontiguousarray(b)
+        self._each(lambda c, a, b, job: multiply_into(c, a, b, design, job), c, *operands)
+
+    def product(self, a: Array, b: Array) -> Array:
+        if a.dtype.kind == "i" and min(a.min(initial=0), b.min(initial=0)) >= 0:
+            top, unsigned = no_path(a.dtype), np.dtype(f"u{a.itemsize}")
+            return np.minimum(self.product(a.view(unsigned), b.view(unsigned)), unsigned.type(top)).view(a.dtype)
+        result = aligned_empty((*a.shape[:-1], b.shape[-1]), a.dtype)
+        result.fill(no_path(a.dtype))
+        self.accumulate(result, a, b)
+        return result
+
+    def witness(self, a: Array, b: Array) -> tuple[Array, Array]:
+        shape = (*a.shape[:-1], b.shape[-1])
+        values, pivots = np.empty(shape, a.dtype), np.empty(shape, np.int32)
+
+        def solve(a: Array, b: Array, values: Array, pivots: Array, job: Job) -> None:
+            trees.best_edges(a, trees.edge_lists(b.T, b.T != no_path(b.dtype)), pivots, job, values)
+
+        self._each(solve, np.ascontiguousarray(a), b, values, pivots)
+        return values, pivots
+
+    def minplus(self, a: Array, b: Array) -> Array:
+        if a.dtype.kind == "f":
+            facts = combine([self._survey(a), self._survey(b)])
+            if not (facts.invalid or facts.huge):
+                return self.product(a, b)
+        with np.errstate(over="ignore"):
+            result: Array = super().minplus(a, b)
+        return result
+
+    def distances(self, weights: Array, out: Array | None = None) -> Array:
+        out = aligned_empty(weights.shape, weights.dtype) if out is None else out
+        facts, is_float = self._survey(weights), weights.dtype.kind == "f"
+        if facts.invalid:
+            raise self.bad_entry("weights", weights, self.invalid(weights))
+        across = self._uses_lanes_across(weights)
+        if not is_float and (facts.negative or across) and (carrier := _float_that_holds(weights, weights.shape[-1])):
+            if not store_as(self.distances(to_float(weights, carrier)), out):
+                raise DistanceOverflowError.of(weights.dtype)
+        elif facts.negative:
+            self._solve_signed(weights, facts, out)
+        elif is_float and across and not facts.huge:
+            batch.close_batch(_matrices(np.ascontiguousarray(weights)), _matrices(out), self.job)
+        else:
+            self._each(lambda w, d, job: Closure(w.__getitem__, d, facts, job).solve(self.request), weights, out)
+        return out
+
+    def _solve_signed(self, weights: Array, facts: Survey, out: Array) -> None:
+        if weights.dtype.kind == "f" and not facts.huge:
+            # The usual case has no negative cycle, and needs none of the general rule's masks.
+            out[...] = weights
+            diagonal = np.einsum("...ii->...i", out)
+            np.minimum(diagonal, 0, out=diagonal)
+            self.close(out)
+            if not (diagonal < 0).any():
+                return
+        with np.errstate(over="ignore", invalid="ignore"):
+            out[...] = super().distances(weights)
+
+    def predecessors(self, weights: Array, distances: Array) -> Array:
+        out, negative = np.empty(weights.shape, np.int32), self._survey(weights).negative
+        if negative:
+            distances = np.where(distances == unbounded(weights.dtype), no_path(weights.dtype), distances)
+        if weights.dtype.kind != "f" and (carrier := _float_that_holds(weights, weights.shape[-1])):
+            weights, distances = to_float(weights, carrier), to_float(distances, carrier)
+
+        def solve(weights: Array, distances: Array, out: Array, job: Job) -> None:
+            trees.find_predecessors(weights, distances, out, job, negative=negative)
+
+        self._each(solve, weights, np.ascontiguousarray(distances), out)
+        return out
+
+    def path_sums(self, parents: Array, values: Array) -> Any:
+        return trees.sum_over_trees(parents, values, self.job, upward=False)
+
+    def subtree_sums(self, parents: Array, values: Array) -> Any:
+        return trees.sum_over_trees(parents, values, self.job, upward=True)

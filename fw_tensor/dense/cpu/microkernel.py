@@ -1,0 +1,204 @@
+"""The only machine-specific code: small functions built as LLVM vector IR and compiled at run time.
+
+`tile` holds rows x vectors accumulators in registers while it runs over the pivots, as the
+micro-kernel of BLIS does for matrix products. Each pivot costs `vectors` loads and `rows`
+broadcasts for rows x vectors relaxations, so the arithmetic ports set the pace, not memory.
+The loops in `executor` call these functions by address, and so compile once for all lane types.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+from llvmlite import binding, ir
+from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
+
+from fw_tensor.native.arithmetic import I64, Arithmetic, call_intrinsic, splat
+from fw_tensor.native.isa import InstructionSet
+from fw_tensor.native.memory import emit_prefetch
+
+
+@dataclass(frozen=True)
+class Design:
+    isa: InstructionSet
+    arithmetic: Arithmetic
+    rows: int
+    vectors: int
+
+    @property
+    def lanes(self) -> int:
+        return max(self.isa.vector_bytes // self.arithmetic.dtype.itemsize, 1)
+
+
+class Microkernel(NamedTuple):
+    """Addresses of the compiled functions, and the sizes that the loops around them need."""
+
+    tile: int
+    pack: int
+    pivot: int
+    rows: int
+    columns: int
+    item_bytes: int
+
+
+class Emitter:
+    """Builds one function whose arguments are all 64-bit integers, addresses included."""
+
+    def __init__(self, module: Any, name: str, arity: int, design: Design) -> None:
+        function = ir.Function(module, ir.FunctionType(ir.VoidType(), [I64] * arity), name)
+        function.attributes.add("nounwind")
+        self.arguments = function.args
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.arithmetic, self.lanes = design.arithmetic, design.lanes
+        self.item_bytes = design.arithmetic.dtype.itemsize
+        self.vector_bytes = self.lanes * self.item_bytes
+        self.one = None
+        if self.arithmetic.form == "fma":
+            # LLVM turns fma(a, 1, b) back into an add unless it cannot see the 1.
+            one = ir.GlobalVariable(module, self.arithmetic.type(), f"{name}_one")
+            one.initializer = self.arithmetic.type()(1)
+            self.one = splat(self.builder, self.builder.load(one), self.lanes)
+
+    def offset(self, address: Any, index: Any, stride: Any) -> Any:
+        index, stride = (I64(value) if isinstance(value, int) else value for value in (index, stride))
+        return self.builder.add(address, self.builder.mul(index, stride))
+
+    def pointer(self, address: Any, count: int) -> Any:
+        return self.builder.inttoptr(address, self.arithmetic.type(count).as_pointer())
+
+    def load(self, address: Any, count: int) -> Any:
+        return self.builder.load(self.pointer(address, count), align=1)
+
+    def store(self, value: Any, address: Any, count: int) -> None:
+        self.builder.store(value, self.pointer(address, count), align=1)
+
+    def lower(self, address: Any, candidate: Any, count: int) -> None:
+        self.store(self.arithmetic.minimum(self.builder, candidate, self.load(address, count)), address, count)
+
+    def accumulator(self) -> Any:
+        return cgutils.alloca_once_value(self.builder, self.arithmetic.ceilings(self.builder, self.lanes))
+
+    def relax(self, accumulator: Any, a: Any, b: Any) -> None:
+        candidate = self.arithmetic.plus(self.builder, a, b, self.one)
+        best = self.arithmetic.minimum(self.builder, candidate, self.builder.load(accumulator))
+        self.builder.store(best, accumulator)
+
+    @contextmanager
+    def loop(self, count: Any) -> Iterator[Any]:
+        with cgutils.for_range(self.builder, count) as loop:
+            yield loop.index
+
+
+def _emit_tile(module: Any, design: Design) -> None:
+    """c = min(c, a ⊗ panel) on `height` rows. The panel is packed; a and c are read in place."""
+    emit = Emitter(module, "tile", 7, design)
+    builder, lanes, step = emit.builder, emit.lanes, emit.vector_bytes
+    c, c_stride, a, a_stride, panel, depth, height = emit.arguments
+    # Rows past the ragged edge repeat the last one, which is harmless because min is idempotent.
+    last = builder.sub(height, I64(1))
+    rows = [call_intrinsic(builder, "smin", I64(row), last) for row in range(design.rows)]
+    a_rows = [emit.offset(a, row, a_stride) for row in rows]
+    c_rows = [emit.offset(c, row, c_stride) for row in rows]
+    for c_row in c_rows:
+        for line in range(0, design.vectors * step, 64):
+            emit_prefetch(builder, emit.pointer(emit.offset(c_row, line, 1), 1))
+    tile = [[emit.accumulator() for _ in range(design.vectors)] for _ in rows]
+    with emit.loop(depth) as pivot:
+        panel_row = emit.offset(panel, pivot, design.vectors * step)
+        b_vectors = [emit.load(emit.offset(panel_row, vector, step), lanes) for vector in range(design.vectors)]
+        for a_row, accumulators in zip(a_rows, tile, strict=True):
+            a_vector = splat(builder, emit.load(emit.offset(a_row, pivot, emit.item_bytes), 1), lanes)
+            for accumulator, b_vector in zip(accumulators, b_vectors, strict=True):
+                emit.relax(accumulator, a_vector, b_vector)
+    for c_row, accumulators in zip(c_rows, tile, strict=True):
+        for vector, accumulator in enumerate(accumulators):
+            emit.lower(emit.offset(c_row, vector, step), builder.load(accumulator), lanes)
+    builder.ret_void()
+
+
+def _emit_pack(module: Any, design: Design) -> None:
+    """Deal one row of b out to `count` panels."""
+    emit = Emitter(module, "pack", 4, design)
+    target, panel_bytes, source, count = emit.arguments
+    with emit.loop(count) as panel:
+        read = emit.offset(source, panel, design.vectors * emit.vector_bytes)
+        write = emit.offset(target, panel, panel_bytes)
+        for vector in range(design.vectors):
+            value = emit.load(emit.offset(read, vector, emit.vector_bytes), emit.lanes)
+            emit.store(value, emit.offset(write, vector, emit.vector_bytes), emit.lanes)
+    emit.builder.ret_void()
+
+
+def _emit_pivot(module: Any, design: Design) -> None:
+    """One pivot: c[i, j] = min(c[i, j], column[i] + row[j]), with c and column sharing a stride."""
+    emit = Emitter(module, "pivot", 6, design)
+    builder, lanes = emit.builder, emit.lanes
+    c, stride, column, row, height, width = emit.arguments
+
+    def relax_at(c_row: Any, a: Any, j: Any, count: int) -> None:
+        b = emit.load(emit.offset(row, j, emit.item_bytes), count)
+        candidate = emit.arithmetic.plus(builder, splat(builder, a, count), b)
+        emit.lower(emit.offset(c_row, j, emit.item_bytes), candidate, count)
+
+    vectors, tail = builder.udiv(width, I64(lanes)), builder.urem(width, I64(lanes))
+    is_wide = builder.icmp_signed(">", vectors, I64(0))
+    with emit.loop(height) as i:
+        a, c_row = emit.load(emit.offset(column, i, stride), 1), emit.offset(c, i, stride)
+        with builder.if_then(emit.arithmetic.less(builder, a, emit.arithmetic.ceilings(builder, 1))):
+            with emit.loop(vectors) as vector:
+                relax_at(c_row, a, builder.mul(vector, I64(lanes)), lanes)
+            with builder.if_then(builder.and_(is_wide, builder.icmp_signed(">", tail, I64(0)))):
+                relax_at(c_row, a, builder.sub(width, I64(lanes)), lanes)  # overlaps the one before
+            with emit.loop(builder.select(is_wide, I64(0), tail)) as j:
+                relax_at(c_row, a, j, 1)
+    builder.ret_void()
+
+
+def build_module(design: Design) -> Any:
+    module = ir.Module()
+    for emit in (_emit_tile, _emit_pack, _emit_pivot):
+        emit(module, design)
+    return module
+
+
+def _optimise(module: Any, isa: InstructionSet) -> tuple[Any, Any]:
+    binding.initialize_all_targets()
+    binding.initialize_all_asmprinters()
+    target = binding.Target.from_triple(isa.triple)
+    machine = target.create_target_machine(isa.cpu, isa.features, opt=2, jit=True)
+    module.triple = isa.triple
+    parsed = binding.parse_assembly(str(module))
+    # The IR is already shaped by hand; the full pipeline would only add compile time.
+    passes = binding.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_loop_rotate_pass()
+    passes.run(parsed, binding.create_pass_builder(machine, binding.create_pipeline_tuning_options()))
+    return parsed, machine
+
+
+def assembly(design: Design) -> str:
+    """The kernel's machine code as text, for any instruction set."""
+    with global_compiler_lock:
+        module, machine = _optimise(build_module(design), design.isa)
+        return str(machine.emit_assembly(module))
+
+
+_engines: list[Any] = []  # compiled code lives as long as its engine
+
+
+def compile_module(module: Any, isa: InstructionSet, names: tuple[str, ...]) -> list[int]:
+    with global_compiler_lock:
+        engine = binding.create_mcjit_compiler(*_optimise(module, isa))
+        engine.finalize_object()
+        _engines.append(engine)
+        return [engine.get_function_address(name) for name in names]
+
+
+@cache
+def compile_microkernel(design: Design) -> Microkernel:
+    tile, pack, pivot = compile_module(build_module(design), design.isa, ("tile", "pack", "pivot"))
+    return Microkernel(tile, pack, pivot, design.rows, design.vectors * design.lanes, design.arithmetic.dtype.itemsize)

@@ -1,0 +1,168 @@
+"""Floyd-Warshall on a matrix that is split over a mesh of devices.
+
+For each group of block_size x kappa pivots, the owners send out the group's rows and columns.
+Every device closes the core, applies it to the shorter of its two panels, and updates its own
+share with one min-plus product on its fastest kernel. Only panels travel.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.sharding import AxisType, NamedSharding, PartitionSpec
+
+from fw_tensor.dense.backend import Backend, Tensor
+from fw_tensor.dense.jax import minplus
+from fw_tensor.dense.jax.backend import JaxBackend, is_traced
+from fw_tensor.dense.jax.callback import call_host
+from fw_tensor.dense.settings import Request
+from fw_tensor.errors import BackendError, DistanceOverflowError, InputError
+from fw_tensor.resources import usable_cores
+from fw_tensor.threads import Job
+from fw_tensor.weights import Array, no_path, unbounded
+
+PANEL_DEPTH = 128
+
+
+class Layout(NamedTuple):
+    mesh: Any
+    spec: PartitionSpec
+
+
+def layout_of(array: Tensor) -> Layout | None:
+    """How the array is split, or None if one device holds it whole."""
+    sharding = jax.typeof(array).sharding if is_traced(array) else array.sharding
+    if not isinstance(sharding, NamedSharding) or sharding.mesh.size <= 1 or sharding.mesh.manual_axes:
+        return None
+    mesh, spec = sharding.mesh, (*sharding.spec, *[None] * array.ndim)[: array.ndim]
+    if is_traced(array) and set(mesh.axis_types) == {AxisType.Auto} and len(mesh.axis_names) <= 2:
+        # A trace does not show how automatic axes are used. Assume the natural way: if the array
+        # lies otherwise, the compiler moves it, and the answer is the same.
+        spec = (*mesh.axis_names, *[None] * array.ndim)[: array.ndim]
+        if any(size % mesh.shape[axis] for size, axis in zip(array.shape, spec, strict=True) if axis):
+            return None
+    return Layout(mesh, PartitionSpec(*spec)) if any(spec) else None
+
+
+def unsharded(function: Callable[..., Tensor], *arrays: Tensor) -> Tensor:
+    """Run a function that knows nothing of meshes, leaving data movement to the compiler."""
+    for array in arrays:
+        sharding = jax.typeof(array).sharding
+        if sharding.mesh.explicit_axes:
+            with jax.sharding.use_abstract_mesh(sharding.mesh):
+                return jax.sharding.auto_axes(function, out_sharding=sharding.spec)(*arrays)
+    return function(*arrays)
+
+
+def panel_depth(request: Request, size: int) -> int:
+    block_size = request.block_size or PANEL_DEPTH // 2
+    return min(1 if request.method == "scan" else block_size * (request.kappa or -(-PANEL_DEPTH // block_size)), size)
+
+
+class ShardBackend(JaxBackend):
+    """One device's view inside `shard_map`: the same rules, with products and reductions made collective."""
+
+    def __init__(self, request: Request, layout: Layout, size: int, *, on_cpu: bool) -> None:
+        super().__init__(request, Job(max(usable_cores() // jax.local_device_count(), 1)))
+        self.row_axes, self.column_axes = (
+            () if axes is None else (axes,) if isinstance(axes, str) else tuple(axes) for axes in tuple(layout.spec)[-2:]
+        )
+        self.whole_size, self.on_cpu = size, on_cpu
+        self.depth = panel_depth(request, size)
+
+    def size(self, matrix: Tensor) -> int:
+        return self.whole_size
+
+    def _first(self, share: Tensor, axis: int) -> Tensor:
+        axes = self.row_axes if axis == -2 else self.column_axes
+        return lax.axis_index(axes) * share.shape[axis] if axes else 0
+
+    def indices(self, like: Tensor) -> tuple[Tensor, Tensor]:
+        rows, columns = super().indices(like)
+        return rows + self._first(like, -2), columns + self._first(like, -1)
+
+    def _anywhere(self, flags: Tensor, axes: tuple[str, ...]) -> Tensor:
+        return lax.pmax(flags.astype(jnp.uint8), axes) > 0 if axes else flags
+
+    def any_in_matrix(self, flags: Tensor) -> Tensor:
+        return self._anywhere(super().any_in_matrix(flags), self.row_axes + self.column_axes)
+
+    def any_in_column(self, flags: Tensor) -> Tensor:
+        return self._anywhere(super().any_in_column(flags), self.row_axes)
+
+    def when(self, flags: Tensor, change: Callable[[Any], Any], state: Any) -> Any:
+        return super().when(self._anywhere(flags.any(), self.row_axes + self.column_axes), change, state)
+
+    def _panel(self, share: Tensor, group: Tensor, axis: int) -> Tensor:
+        """The group's rows (axis -2) or columns (axis -1), from whichever devices own them."""
+        places = group * self.depth + jnp.arange(self.depth) - self._first(share, axis)
+        owned = (places >= 0) & (places < share.shape[axis])
+        taken = jnp.take(share, places, axis, mode="clip")
+        panel = jnp.where(owned[:, None] if axis == -2 else owned, taken, no_path(share.dtype))
+        axes = self.row_axes if axis == -2 else self.column_axes
+        return lax.pmin(panel, axes) if axes else panel
+
+    def _cpu(self) -> Any:
+        from fw_tensor.dense.cpu.backend import CpuBackend
+
+        return CpuBackend(self.request, Job(self.job.threads))
+
+    def _accumulate(self, c: Tensor, a: Tensor, b: Tensor) -> Tensor:
+        if self.on_cpu:
+            return call_host(lambda *arrays: self._cpu().accumulate(*arrays), c.dtype, c.shape, c, a, b, in_place=True)
+        update = jnp.vectorize(lambda *arrays: minplus.accumulate(*arrays, self.settings(c)), signature="(i,j),(i,k),(k,j)->(i,j)")
+        return update(c, a, b)
+
+    def _close_core(self, core: Tensor) -> Tensor:
+        def close_in_place(matrix: Array) -> None:
+            self._cpu().close(matrix)
+
+        return call_host(close_in_place, core.dtype, core.shape, core, in_place=True) if self.on_cpu else super().close(core)
+
+    def _over_groups(self, step: Callable[[Tensor, Tensor], Tensor], share: Tensor) -> Tensor:
+        return lax.fori_loop(0, -(-self.whole_size // self.depth), step, share)
+
+    def close(self, weights: Tensor) -> Tensor:
+        def run_group(group: Tensor, share: Tensor) -> Tensor:
+            rows, columns = self._panel(share, group, -2), self._panel(share, group, -1)
+            core = self._close_core(self._panel(rows, group, -1))
+            if share.shape[-2] <= share.shape[-1]:
+                return self._accumulate(share, self._accumulate(columns, columns, core), rows)
+            return self._accumulate(share, columns, self._accumulate(rows, core, rows))
+
+        return self._over_groups(run_group, weights)
+
+    def product(self, a: Tensor, b: Tensor) -> Tensor:
+        def run_group(group: Tensor, share: Tensor) -> Tensor:
+            return self._accumulate(share, self._panel(a, group, -1), self._panel(b, group, -2))
+
+        return self._over_groups(run_group, jnp.full_like(a, no_path(a.dtype)))
+
+
+@lru_cache(maxsize=64)
+def _program(name: str, request: Request, layout: Layout, size: int) -> Any:
+    def on_device(share: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        backend = ShardBackend(request, layout, size, on_cpu=name == "cpu")
+        invalid = backend.any_in_matrix(backend.invalid(share))
+        result, overflow = Backend.closure(backend, share)
+        return backend.refuse(invalid | overflow, Exception, result), invalid, overflow
+
+    flags = PartitionSpec(*tuple(layout.spec)[:-2], None, None)
+    specs = layout.spec, flags, flags
+    return jax.jit(jax.shard_map(on_device, mesh=layout.mesh, in_specs=layout.spec, out_specs=specs, check_vma=False))
+
+
+def distances(name: str, request: Request, layout: Layout, weights: Tensor) -> Tensor:
+    if name == "triton":
+        raise BackendError("backend='triton' runs on one GPU; use backend='auto' or 'jax' for a sharded array")
+    result, invalid, overflow = _program(name, request, layout, weights.shape[-1])(weights)
+    if is_traced(result):
+        return result
+    if invalid.any():
+        raise InputError(f"weights holds NaN or {unbounded(weights.dtype)}; mark a missing edge with {no_path(weights.dtype)}")
+    if overflow.any():
+        raise DistanceOverflowError.of(weights.dtype)
+    return result if result.sharding == weights.sharding else jax.device_put(result, weights.sharding)

@@ -1,0 +1,106 @@
+"""Makes any back end work under `jit`, `vmap`, `jvp` and `grad`.
+
+The derivative of a distance is the sum of the edge tangents along one shortest path. That is the
+linear system x[i, j] = x[i, pred[i, j]] + tangent[pred[i, j], j], whose transpose sums cotangents
+over subtrees. Both take O(n²) memory, and nothing is differentiated through the n steps.
+"""
+
+from functools import lru_cache, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from fw_tensor.dense.backend import Backend, Tensor
+from fw_tensor.dense.handover import run_on_numpy
+from fw_tensor.dense.jax import sharded
+from fw_tensor.dense.jax.callback import call_host
+from fw_tensor.dense.registry import backend_class
+from fw_tensor.dense.settings import Request
+from fw_tensor.errors import InputError
+from fw_tensor.weights import Array, failure_mark
+
+
+def _fill(backend: Backend, operation: str, out: Array, *arrays: Array) -> None:
+    """Nothing can be raised into a compiled program, so a refused matrix is filled with the failure mark."""
+    try:
+        run_on_numpy(backend, operation, *arrays, out=out)
+    except InputError:
+        if out.ndim == 2:
+            out[...] = failure_mark(out.dtype)
+        for index in range(len(out) if out.ndim > 2 else 0):
+            _fill(backend, operation, out[index], *(array[index] for array in arrays))
+
+
+@lru_cache(maxsize=256)
+def _host_program(name: str, request: Request, operation: str) -> Any:
+    def program(*arrays: Tensor) -> Tensor:
+        dtype = np.int32 if operation in ("predecessors", "minplus_pivots") else arrays[-1].dtype
+        shape = (*arrays[0].shape[:-1], arrays[-1].shape[-1])
+        return call_host(lambda *buffers: _fill(backend_class(name)(request), operation, *buffers), dtype, shape, *arrays)
+
+    return jax.jit(program)
+
+
+def _apply(name: str, request: Request, operation: str, *arrays: Tensor) -> Tensor:
+    if name == "jax":
+        return getattr(backend_class(name)(request), operation)(*arrays)
+    return _host_program(name, request, operation)(*arrays)
+
+
+def _solve(name: str, request: Request, weights: Tensor) -> Tensor:
+    if layout := sharded.layout_of(weights):
+        return sharded.distances(name, request, layout, weights)
+    return _apply(name, request, "distances", weights)
+
+
+def predecessors(name: str, request: Request, weights: Tensor, distances: Tensor) -> Tensor:
+    arrays = lax.stop_gradient(weights), lax.stop_gradient(distances)
+    return sharded.unsharded(partial(_apply, name, request, "predecessors"), *arrays)
+
+
+distances = jax.custom_jvp(_solve, nondiff_argnums=(0, 1))
+
+
+@distances.defjvp
+def _distances_jvp(name: str, request: Request, primals: tuple[Tensor], tangents: tuple[Tensor]) -> tuple[Tensor, Tensor]:
+    result = distances(name, request, primals[0])
+    if result.dtype.kind != "f":
+        return result, np.zeros(result.shape, jax.dtypes.float0)
+
+    def along_paths(parents: Tensor, tangent: Tensor) -> Tensor:
+        has_parent, safe = parents >= 0, jnp.maximum(parents, 0)
+
+        def take(values: Tensor, axis: int) -> Tensor:
+            return jnp.where(has_parent, jnp.take_along_axis(values, safe, axis, mode="promise_in_bounds"), 0)
+
+        sums = lax.custom_linear_solve(
+            lambda x: x - take(x, -1),
+            take(tangent, -2),
+            solve=lambda _, values: _apply(name, request, "path_sums", parents, values),
+            transpose_solve=lambda _, values: _apply(name, request, "subtree_sums", parents, values),
+        )
+        return jnp.where(has_parent, sums, 0)
+
+    return result, sharded.unsharded(along_paths, predecessors(name, request, primals[0], result), tangents[0])
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def minplus(name: str, a: Tensor, b: Tensor) -> Tensor:
+    return sharded.unsharded(partial(_apply, name, Request(), "minplus"), a, b)
+
+
+@minplus.defjvp
+def _minplus_jvp(name: str, primals: tuple[Tensor, Tensor], tangents: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
+    result = minplus(name, *primals)
+    if result.dtype.kind != "f":
+        return result, np.zeros(result.shape, jax.dtypes.float0)
+
+    def at_pivots(result: Tensor, a: Tensor, b: Tensor, a_tangent: Tensor, b_tangent: Tensor) -> Tensor:
+        pivots = jnp.maximum(_apply(name, Request(), "minplus_pivots", a, b), 0)
+        tangent = jnp.take_along_axis(a_tangent, pivots, -1) + jnp.take_along_axis(b_tangent, pivots, -2)
+        return jnp.where(jnp.isfinite(result), tangent, 0)
+
+    return result, sharded.unsharded(at_pivots, *lax.stop_gradient((result, *primals)), *tangents)

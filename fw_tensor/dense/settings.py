@@ -1,0 +1,80 @@
+"""Where block size, kappa and kernel choices come from: the caller, a tuned profile, or a rule."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+from fw_tensor.dense.schedule import block_count
+from fw_tensor.errors import require_choice, require_count
+from fw_tensor.profiles import Knobs, find_profile, profile_path
+from fw_tensor.weights import DType
+
+Choices = Mapping[str, Sequence[int | str]]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the caller fixed. `knobs` are a back end's own settings, which only the tuner sets."""
+
+    method: str = "blocked"
+    block_size: int | None = None
+    kappa: int | None = None
+    knobs: tuple[tuple[str, int | str], ...] = ()
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, ["blocked", "scan"])
+        for name in ("block_size", "kappa"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, require_count(name, value))
+
+    @classmethod
+    def exactly(cls, settings: Knobs) -> "Request":
+        return cls(knobs=tuple(sorted(settings.items())))
+
+
+@dataclass(frozen=True)
+class Settings:
+    block_size: int
+    kappa: int
+    knobs: tuple[tuple[str, int | str], ...]
+    origin: str = field(compare=False)
+
+    def number(self, name: str) -> int:
+        return int(dict(self.knobs)[name])
+
+    def word(self, name: str) -> str:
+        return str(dict(self.knobs)[name])
+
+
+@dataclass(frozen=True)
+class Tunable:
+    """What a back end tells the tuner and the profile lookup about itself."""
+
+    backend: str
+    devices: Callable[[], tuple[str, ...]]  # the exact name first, then the family
+    rule: Callable[[DType, int], Knobs]
+    choices: Callable[[DType], Choices]
+
+    def resolve(self, request: Request, dtype: DType, size: int) -> Settings:
+        values, origin = dict(self.rule(dtype, size)), "built-in rule"
+        if profile := find_profile(self.devices(), self.backend, dtype.name, size):
+            choices = self.choices(dtype)
+            if all(value in choices.get(name, ()) for name, value in profile.settings.items()):
+                values.update(profile.settings)
+                origin = f"{profile.basis} profile"
+            else:
+                _warn_once(f"ignoring a profile in {profile_path()} with unknown settings {profile.settings}")
+        values.update(request.knobs)
+        given = {name: value for name in ("block_size", "kappa") if (value := getattr(request, name))}
+        values.update(given)
+        if given:
+            origin = "arguments" if len(given) == 2 else f"{next(iter(given))} argument and {origin}"
+        block_size = int(values.pop("block_size"))
+        kappa = min(int(values.pop("kappa")), max(block_count(size, block_size), 1))
+        return Settings(block_size, kappa, tuple(sorted(values.items())), origin)
+
+
+@cache
+def _warn_once(message: str) -> None:
+    warnings.warn(message, stacklevel=2)

@@ -1,0 +1,1 @@
+"""The bridge to machine code: compilation, instruction sets and vector operations."""

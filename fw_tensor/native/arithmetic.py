@@ -1,0 +1,86 @@
+"""The min-plus semiring as LLVM instructions, for scalars and vectors of every lane type.
+
+A *form* is one way to write a relaxation:
+
+- `add`: a plain add. Unsigned lanes keep to half their range, so a sum never wraps.
+- `fma`: floats, with the add written `fma(a, 1, b)`, which rounds alike and uses other ports.
+- `saturate`: unsigned lanes over their whole range.
+- `signed`: signed lanes, where the maximum means "no path" whatever is added to it.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from fw_tensor.weights import DType, no_path
+
+I32, I64 = ir.IntType(32), ir.IntType(64)
+
+
+def call_intrinsic(builder: Any, name: str, *operands: Any) -> Any:
+    """Call an LLVM intrinsic whose result has the type of its first operand."""
+    kind = operands[0].type
+    lane = getattr(kind, "element", kind)
+    suffix = (f"v{kind.count}" if lane is not kind else "") + lane.intrinsic_name
+    full_name = f"llvm.{name}.{suffix}"
+    signature = ir.FunctionType(kind, [operand.type for operand in operands])
+    function = builder.module.globals.get(full_name) or ir.Function(builder.module, signature, full_name)
+    return builder.call(function, operands)
+
+
+def splat(builder: Any, scalar: Any, count: int) -> Any:
+    if count == 1:
+        return scalar
+    undefined = ir.VectorType(scalar.type, count)(ir.Undefined)
+    first = builder.insert_element(undefined, scalar, I32(0))
+    return builder.shuffle_vector(first, undefined, ir.VectorType(I32, count)(None))
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    dtype: DType
+    form: str
+
+    @classmethod
+    def whole_range(cls, dtype: DType) -> "Arithmetic":
+        return cls(dtype, {"f": "add", "u": "saturate", "i": "signed"}[dtype.kind])
+
+    @property
+    def ceiling(self) -> Any:
+        """The value that stands for "no path", and that longer distances saturate to."""
+        top = no_path(self.dtype)
+        return top >> 1 if self.dtype.kind == "u" and self.form == "add" else top
+
+    def type(self, count: int = 1) -> Any:
+        if self.dtype.kind == "f":
+            lane = ir.FloatType() if self.dtype == np.float32 else ir.DoubleType()
+        else:
+            lane = ir.IntType(8 * self.dtype.itemsize)
+        return lane if count == 1 else ir.VectorType(lane, count)
+
+    def ceilings(self, builder: Any, count: int) -> Any:
+        return splat(builder, self.type()(self.ceiling.item()), count)
+
+    def plus(self, builder: Any, a: Any, b: Any, one: Any = None) -> Any:
+        if self.dtype.kind == "f":
+            fused = self.form == "fma" and one is not None
+            return call_intrinsic(builder, "fma", a, one, b) if fused else builder.fadd(a, b)
+        if self.form == "add":
+            return builder.add(a, b)
+        if self.form == "saturate":
+            return call_intrinsic(builder, "uadd.sat", a, b)
+        top = self.ceilings(builder, getattr(a.type, "count", 1))
+        missing = builder.icmp_signed("==", call_intrinsic(builder, "smax", a, b), top)
+        return builder.select(missing, top, call_intrinsic(builder, "sadd.sat", a, b))
+
+    def less(self, builder: Any, a: Any, b: Any) -> Any:
+        compare = {"f": builder.fcmp_ordered, "u": builder.icmp_unsigned, "i": builder.icmp_signed}
+        return compare[self.dtype.kind]("<", a, b)
+
+    def minimum(self, builder: Any, candidate: Any, best: Any) -> Any:
+        """Compare and select: one instruction on x86, and a NaN from inf - inf loses."""
+        if self.dtype.kind == "f":
+            return builder.select(self.less(builder, candidate, best), candidate, best)
+        return call_intrinsic(builder, "umin" if self.dtype.kind == "u" else "smin", candidate, best)

@@ -1,0 +1,162 @@
+"""Wide vectors as values inside Numba kernels.
+
+A lane table is a C-ordered array of shape (vertices, lane_count(dtype)): each lane works on
+another source or graph. LLVM splits a row over as many registers as the processor needs.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+from numba.np.numpy_support import as_dtype
+
+from fw_tensor.native.arithmetic import I32, I64, Arithmetic, splat
+from fw_tensor.native.jit import kernel
+from fw_tensor.weights import Array, frozen
+
+ROW_BYTES = 256
+TILE = 8  # side of the squares that are transposed in registers
+
+
+def lane_count(dtype: Any) -> int:
+    return int(ROW_BYTES // np.dtype(dtype).itemsize)
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Array:
+    """An array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    offset = -raw.ctypes.data % 64
+    return raw[offset : offset + size].view(dtype).reshape(shape)
+
+
+def lane_table(vertices: int, dtype: Any) -> Array:
+    return aligned_empty((vertices, lane_count(dtype)), dtype)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Vector({dtype}, {count})")
+
+    @property
+    def arithmetic(self) -> Arithmetic:
+        return Arithmetic.whole_range(as_dtype(self.dtype))
+
+    @property
+    def llvm(self) -> Any:
+        return self.arithmetic.type(self.count)
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, vector.llvm)
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: list[Any], target: Any) -> Any:
+    fields = context.make_array(kind)(context, builder, array)
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, fields, index), target.as_pointer())
+
+
+@intrinsic
+def load(typing: Any, table: Any, row: Any) -> Any:
+    vector = Vector(table.dtype, lane_count(as_dtype(table.dtype)))
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = _pointer(context, builder, table, values[0], [values[1], I64(0)], vector.llvm)
+        return builder.load(pointer, align=1)
+
+    return vector(table, types.int64), emit
+
+
+@intrinsic
+def store(typing: Any, table: Any, row: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = _pointer(context, builder, table, values[0], [values[1], I64(0)], vector.llvm)
+        builder.store(values[2], pointer, align=1)
+
+    return types.void(table, types.int64, vector), emit
+
+
+@intrinsic
+def spread(typing: Any, value: Any, like: Any) -> Any:
+    """`value` in as many lanes as a row of the table `like` has."""
+    vector = Vector(value, lane_count(as_dtype(like.dtype)))
+    return vector(value, like), lambda context, builder, _, values: splat(builder, values[0], vector.count)
+
+
+@intrinsic
+def plus(typing: Any, a: Any, b: Any) -> Any:
+    return a(a, a), lambda context, builder, _, values: a.arithmetic.plus(builder, *values)
+
+
+@intrinsic
+def minimum(typing: Any, candidate: Any, best: Any) -> Any:
+    return best(best, best), lambda context, builder, _, values: best.arithmetic.minimum(builder, *values)
+
+
+@intrinsic
+def where_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(a.arithmetic.less(builder, *values[:2]), *values[2:])
+
+    return then(a, a, then, then), emit
+
+
+@intrinsic
+def any_less(typing: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(a.arithmetic.less(builder, *values), ir.IntType(a.count))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(a, a), emit
+
+
+@intrinsic
+def _transpose_tile(typing: Any, table: Any, rows: Any, first: Any, lane: Any, skip: Any, out: Any) -> Any:
+    """out[lane + i, first + j] = table[rows[first + j], skip + lane + i] for i and j below TILE."""
+    source, target = Vector(table.dtype, TILE), Vector(out.dtype, TILE)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        table_value, rows_value, first_value, lane_value, skip_value, out_value = values
+        lines = []
+        for j in range(TILE):
+            where = _pointer(context, builder, rows, rows_value, [builder.add(first_value, I64(j))], I32)
+            index = [builder.sext(builder.load(where), I64), builder.add(skip_value, lane_value)]
+            lines.append(builder.load(_pointer(context, builder, table, table_value, index, source.llvm), align=1))
+        half = TILE // 2
+        zips = [
+            ir.VectorType(I32, TILE)([start + i // 2 + TILE * (i % 2) for i in range(TILE)]) for start in (0, half)
+        ]
+        for _ in range(TILE.bit_length() - 1):  # log2(TILE) perfect shuffles make a transpose
+            lines = [builder.shuffle_vector(lines[i], lines[i + half], mask) for i in range(half) for mask in zips]
+        for i, line in enumerate(lines):
+            if table.dtype != out.dtype:
+                line = builder.fpext(line, target.llvm)
+            index = [builder.add(lane_value, I64(i)), first_value]
+            builder.store(line, _pointer(context, builder, out, out_value, index, target.llvm), align=1)
+
+    return types.void(table, rows, types.int64, types.int64, types.int64, out), emit
+
+
+@kernel
+def _transpose(table: Array, rows: Array, skip: int, out: Array) -> None:
+    height, width = out.shape
+    tiled_height, tiled_width = height - height % TILE, width - width % TILE
+    for start in range(0, tiled_width, 64):
+        for lane in range(0, tiled_height, TILE):
+            for first in range(start, min(start + 64, tiled_width), TILE):
+                _transpose_tile(table, rows, first, lane, skip, out)
+    for i in range(height):
+        for j in range(tiled_width if i < tiled_height else 0, width):
+            out[i, j] = table[rows[j], skip + i]
+
+
+def transpose_rows(table: Array, rows: Array, out: Array, skip: int = 0) -> None:
+    """out[i, j] = table[rows[j], skip + i]. `rows` is int32; float32 may widen to float64."""
+    _transpose(frozen(table), frozen(rows), skip, out)

@@ -1,0 +1,98 @@
+"""Raw memory operations for Numba kernels: copies, shared counters and the stop flag."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from fw_tensor.native.arithmetic import I32, I64
+
+
+def _element(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+
+
+@intrinsic
+def is_set(typing: Any, flag: Any) -> Any:
+    """Read a flag that another thread raises; a plain load would be hoisted out of its loop."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        byte = builder.load_atomic(_element(context, builder, flag, values[0], I64(0)), "monotonic", 1)
+        return builder.icmp_unsigned("!=", byte, byte.type(0))
+
+    return types.boolean(flag), emit
+
+
+def _atomic(operation: str) -> Any:
+    @intrinsic
+    def update(typing: Any, array: Any, index: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.atomic_rmw(operation, _element(context, builder, array, *values[:2]), values[2], "seq_cst")
+
+        return array.dtype(array, types.int64, array.dtype), emit
+
+    return update
+
+
+fetch_add = _atomic("add")
+fetch_min = _atomic("min")
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        emit_prefetch(builder, _element(context, builder, array, *values))
+
+    return types.void(array, types.int64), emit
+
+
+def emit_prefetch(builder: Any, pointer: Any) -> None:
+    signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, I32, I32, I32])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t), I32(0), I32(3), I32(1)])
+
+
+@intrinsic
+def copy_bytes(typing: Any, target: Any, source: Any, count: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        to, start = (builder.inttoptr(value, cgutils.voidptr_t) for value in values[:2])
+        cgutils.raw_memcpy(builder, to, start, values[2], 1)
+
+    return types.void(types.int64, types.int64, types.int64), emit
+
+
+@intrinsic
+def same_bytes(typing: Any, first: Any, second: Any, count: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(I32, [cgutils.voidptr_t, cgutils.voidptr_t, I64])
+        memcmp = cgutils.get_or_insert_function(builder.module, kind, "memcmp")
+        pointers = [builder.inttoptr(value, cgutils.voidptr_t) for value in values[:2]]
+        return builder.icmp_signed("==", builder.call(memcmp, [*pointers, values[2]]), I32(0))
+
+    return types.boolean(types.int64, types.int64, types.int64), emit
+
+
+@intrinsic
+def call_address(typing: Any, address: Any, arguments: Any) -> Any:
+    """Call compiled code that takes 64-bit integers and returns nothing."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [I64] * len(arguments))
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), cgutils.unpack_tuple(builder, values[1]))
+
+    return types.void(types.int64, types.UniTuple(types.int64, len(arguments))), emit
+
+
+@intrinsic
+def lowest_bit(typing: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda context, builder, _, values: builder.cttz(values[0], cgutils.true_bit)
+
+
+@intrinsic
+def bit_length(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.sub(I64(64), builder.ctlz(values[0], cgutils.false_bit))
+
+    return types.int64(types.int64), emit

@@ -1,0 +1,90 @@
+"""How many cores and how much memory and disk this process may use, container limits included."""
+
+import math
+import os
+import shutil
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+from fw_tensor.errors import TooLargeError, require_count
+
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+ALWAYS_FITS = 32 << 20  # asking the system would cost more than a job this small
+
+
+def _cgroup_folders(controller: str) -> Iterator[Path]:
+    """This process's control group and its ancestors, in both versions of the layout."""
+    try:
+        lines = Path("/proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        lines = []
+    yield from (CGROUP_ROOT, CGROUP_ROOT / controller)
+    for line in lines:
+        _, controllers, name = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            group = Path(name.lstrip("/"))
+            for folder in (group, *group.parents):
+                yield CGROUP_ROOT / controllers / folder
+
+
+def _words(*paths: Path) -> list[str]:
+    try:
+        return [word for path in paths for word in path.read_text().split()]
+    except OSError:
+        return []
+
+
+@cache
+def _cpu_quota() -> float:
+    quota = math.inf
+    for folder in _cgroup_folders("cpu"):
+        words = _words(folder / "cpu.max") or _words(folder / "cpu.cfs_quota_us", folder / "cpu.cfs_period_us")
+        if len(words) == 2 and words[0].isdigit():
+            quota = min(quota, math.ceil(int(words[0]) / int(words[1])))
+    return quota
+
+
+def usable_cores() -> int:
+    if text := os.environ.get("FW_TENSOR_THREADS"):
+        return require_count("FW_TENSOR_THREADS", int(text) if text.isdigit() else text)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(min(cores or 1, _cpu_quota()))
+
+
+def available_memory() -> int:
+    import psutil
+
+    available = int(psutil.virtual_memory().available)
+    for folder in _cgroup_folders("memory"):
+        limit = _words(folder / "memory.max") or _words(folder / "memory.limit_in_bytes")
+        if limit and limit[0].isdigit():
+            words = _words(folder / "memory.stat")
+            usage = dict(zip(words[::2], words[1::2], strict=False))
+            # Cached file pages are given back on demand, so only private ones count as used.
+            used = int(usage.get("anon", usage.get("total_rss", "0")))
+            available = min(available, int(limit[0]) - used)
+    return max(available, 0)
+
+
+def format_bytes(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB", "PB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:.3g} EB"
+
+
+def require_memory(needed: int, purpose: str, advice: str) -> None:
+    if needed > ALWAYS_FITS and needed > (available := available_memory()):
+        raise TooLargeError(
+            f"{purpose} needs {format_bytes(needed)} of memory and {format_bytes(available)} is available; {advice}"
+        )
+
+
+def require_disk(needed: int, folder: Path) -> None:
+    if needed > (free := shutil.disk_usage(folder).free):
+        raise TooLargeError(
+            f"the result needs {format_bytes(needed)} of disk and {folder} has {format_bytes(free)} free; "
+            "use fewer sources or targets, a narrower dtype, or another place for out"
+        )

@@ -1,0 +1,32 @@
+"""What the methods with one lane for each source share."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fw_tensor.native.lanes import lane_count, lane_table, transpose_rows
+from fw_tensor.output import Output, RowSolver
+from fw_tensor.resources import require_memory
+from fw_tensor.task import Task
+from fw_tensor.weights import Array
+
+SLOW_FROM_EDGES = 200_000
+
+
+class TableSolver(RowSolver):
+    """Holds the distances from a block of sources as table[vertex, lane]."""
+
+    def __init__(self, task: Task) -> None:
+        self.task, self.dtype = task, task.lane_dtype
+        self.table, self.ceiling = lane_table(task.network.size, self.dtype), task.ceiling(self.dtype)
+
+    def write(self, first: int, out: Array) -> None:
+        transpose_rows(self.table, self.task.targets, out, first)
+
+
+def fill_by_lanes(task: Task, output: Output, make_solver: Callable[[], TableSolver], *, slow: bool = False) -> int:
+    lanes = lane_count(task.lane_dtype)
+    tables = min(task.job.threads, -(-len(task.sources) // lanes))
+    needed = tables * task.network.size * lanes * np.dtype(task.lane_dtype).itemsize
+    require_memory(needed, "a table of lanes for each thread", "use fewer threads, or method='dijkstra-heap'")
+    return output.fill(make_solver, task.sources, lanes, task.job, slow=slow or task.network.edge_count > SLOW_FROM_EDGES)

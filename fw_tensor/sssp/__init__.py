@@ -1,0 +1,1 @@
+"""Single-source methods: one search, and a file for each rule that picks the next vertex to scan."""

@@ -1,0 +1,165 @@
+"""Delta-stepping (Meyer and Sanders, 2003).
+
+A whole bucket of width Δ is scanned at once: its light edges again and again until it stays empty,
+and then its heavy edges, once. A large batch is shared among threads, which lower distances by an
+atomic minimum on their bits; non-negative floats order like integers. Small batches never leave the
+kernel, because a barrier would cost more than they do.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fw_tensor.edges import Edges
+from fw_tensor.native.jit import inline, kernel
+from fw_tensor.native.memory import fetch_add, fetch_min, is_set, prefetch
+from fw_tensor.output import Output, RowSolver
+from fw_tensor.sssp.buckets import CURRENT, Circle, too_narrow
+from fw_tensor.sssp.search import EMPTY, NO_BUDGET, registers, sources_per_call, vertex_array
+from fw_tensor.task import Method, Stats, Task, require_positive
+from fw_tensor.threads import Job, spans
+from fw_tensor.weights import Array
+
+WORTH_THREADS = 2048  # vertices in a batch
+MOST_BUCKETS = 1 << 18
+BATCH, SETTLED, HEAVY, SCANS = range(4)  # registers
+LOOK_AHEAD = 8
+
+
+class Steps(NamedTuple):
+    circle: Circle
+    delta: float
+    batch: Array
+    settled: Array  # what the current bucket held, whose heavy edges are still to do
+    is_settled: Array
+    counts: Array
+
+
+@inline
+def _next_batch(steps: Steps) -> int:
+    bins, counts, size = steps.circle.bins, steps.counts, 0
+    number = steps.circle.at[CURRENT]
+    counts[HEAVY] = bins.first_in(number) == EMPTY and counts[SETTLED] > 0
+    if counts[HEAVY]:
+        for vertex in steps.settled[: counts[SETTLED]]:
+            steps.batch[size], steps.is_settled[vertex] = vertex, False
+            size += 1
+        counts[SETTLED] = 0
+        return size
+    number = bins.next_around(number, 0)
+    while number != EMPTY and bins.first_in(number) != EMPTY:
+        steps.circle.at[CURRENT] = number
+        steps.batch[size] = vertex = bins.first_in(number)
+        bins.unlink(vertex)
+        size += 1
+        if not steps.is_settled[vertex]:
+            steps.is_settled[vertex], steps.settled[counts[SETTLED]] = True, vertex
+            counts[SETTLED] += 1
+    counts[SCANS] += size
+    return size
+
+
+@inline
+def _fetch_ahead(edges: Edges, batch: Array, slot: int, distance: Array) -> None:
+    far, near = batch[min(slot + LOOK_AHEAD, len(batch) - 1)], batch[min(slot + LOOK_AHEAD // 2, len(batch) - 1)]
+    prefetch(edges.offsets, far)
+    prefetch(distance, far)
+    prefetch(edges.heads, edges.offsets[near])
+    prefetch(edges.weights, edges.offsets[near])
+
+
+@kernel
+def _advance(edges: Edges, steps: Steps, source: int, improved: Array, share_from: int, distance: Array, stop: Array) -> int:
+    """Go on alone until a batch is worth sharing, and return its size, or 0 at the end."""
+    if source != EMPTY:
+        steps.circle.restart(edges, source)
+        steps.circle.push(source, 0.0, source)
+    for vertex in improved:
+        steps.circle.push(np.int64(vertex), distance[vertex], source)
+    while not is_set(stop):
+        size = _next_batch(steps)
+        if size == 0 or size >= share_from:
+            return size
+        heavy = steps.counts[HEAVY] == 1
+        for slot in range(size):
+            _fetch_ahead(edges, steps.batch[:size], slot, distance)
+            tail = steps.batch[slot]
+            for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
+                head, offer = np.int64(edges.heads[edge]), distance[tail] + edges.weights[edge]
+                if (edges.weights[edge] > steps.delta) == heavy and offer < distance[head]:
+                    distance[head] = offer
+                    steps.circle.push(head, offer, source)
+    return 0
+
+
+@kernel
+def _relax_shared(edges: Edges, batch: Array, delta: float, heavy: bool, distance: Array, claims: Array, improved: Array) -> int:
+    bits, count = distance.view(np.int64), 0
+    for slot in range(len(batch)):
+        _fetch_ahead(edges, batch, slot, distance)
+        tail = batch[slot]
+        for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
+            head, offer = edges.heads[edge], distance[tail] + edges.weights[edge]
+            if (edges.weights[edge] > delta) == heavy and offer < distance[head]:
+                fetch_min(bits, head, np.float64(offer).view(np.int64))
+                if not claims[head] and fetch_add(claims, head, 1) == 0:
+                    improved[count] = head
+                    count += 1
+    return count
+
+
+def bucket_width(task: Task) -> float:
+    network = task.network
+    by_degree = 2 * network.typical_weight * network.size / max(network.edge_count, network.size)
+    return float(task.options.get("delta", max(by_degree, network.facts.heaviest / MOST_BUCKETS, 1e-300)))
+
+
+class DeltaStepping(RowSolver):
+    def __init__(self, task: Task, team: Job) -> None:
+        self.task, self.team, delta = task, team, bucket_width(task)
+        settled = np.zeros(task.network.size, bool)
+        self.steps = Steps(Circle.of(task, delta), delta, vertex_array(task), vertex_array(task), settled, registers())
+        self.claims = np.zeros(task.network.size, np.int32)
+        self.found = np.empty((team.threads, task.network.size), np.int32)
+
+    def _share(self, size: int, distance: Array) -> Array:
+        edges, steps = self.task.network.edges, self.steps
+
+        def relax(share: tuple[slice, Array]) -> Array:
+            batch, found = steps.batch[share[0]], share[1]
+            return found[: _relax_shared(edges, batch, steps.delta, bool(steps.counts[HEAVY]), distance, self.claims, found)]
+
+        shares = list(zip(spans(0, size, -(-size // self.team.threads)), self.found, strict=False))
+        improved = np.concatenate(self.team.map(relax, shares))
+        self.claims[improved] = 0
+        return improved
+
+    def write(self, first: int, out: Array) -> None:
+        task, share_from = self.task, WORTH_THREADS if self.team.threads > 1 else NO_BUDGET
+        for source, row in zip(self.sources[first:].tolist(), out, strict=False):
+            distance = row if task.to_everyone else np.empty(task.network.size)
+            distance.fill(task.ceiling())
+            distance[source], improved = 0, self.claims[:0]
+            while size := _advance(task.network.edges, self.steps, source, improved, share_from, distance, task.job.stop_flag):
+                source, improved = EMPTY, self._share(size, distance)
+            if distance is not row:
+                row[:] = distance[task.targets]
+        self.scans = int(self.steps.counts[SCANS])
+
+
+def _run(task: Task, output: Output) -> Stats:
+    team = task.job.serial()
+    team.threads = max(task.job.threads // len(task.sources), 1)
+    scans = output.fill(lambda: DeltaStepping(task, team), task.sources, sources_per_call(task), task.job, slow=True)
+    return {"scans": scans, "delta": bucket_width(task)}
+
+
+METHODS = (
+    Method(
+        "delta-stepping",
+        "whole buckets at once, shared among threads",
+        _run,
+        refusal=too_narrow,
+        options={"delta": require_positive},
+    ),
+)

@@ -1,0 +1,54 @@
+"""Dijkstra's algorithm as he wrote it: the nearest waiting vertex is found by looking at all of them."""
+
+from typing import NamedTuple
+
+from fw_tensor.edges import Edges
+from fw_tensor.output import Output
+from fw_tensor.sssp.search import EMPTY, compiled, registers, searching, vertex_array
+from fw_tensor.task import Method, Stats, Task
+from fw_tensor.weights import Array
+
+
+class Unsorted(NamedTuple):
+    waiting: Array
+    seen: Array
+    length: Array
+
+    @compiled
+    def restart(self, edges: Edges, source: int) -> None:
+        self.length[0] = 0
+        self.seen[:] = False
+
+    @compiled
+    def push(self, vertex: int, key: float, parent: int) -> None:
+        if not self.seen[vertex]:
+            self.seen[vertex], self.waiting[self.length[0]] = True, vertex
+            self.length[0] += 1
+
+    @compiled
+    def pop(self, edges: Edges, distance: Array) -> int:
+        last = self.length[0] - 1
+        if last < 0:
+            return EMPTY
+        best, least = last, distance[self.waiting[last]]
+        for slot in range(last):
+            if distance[self.waiting[slot]] < least:
+                best, least = slot, distance[self.waiting[slot]]
+        vertex = self.waiting[best]
+        self.waiting[best], self.length[0] = self.waiting[last], last
+        return int(vertex)
+
+
+def unsorted(task: Task) -> Unsorted:
+    return Unsorted(vertex_array(task), vertex_array(task, bool), registers())
+
+
+def _run(task: Task, output: Output) -> Stats:
+    if task.backend == "cpu":
+        return searching(unsorted, settles=True)(task, output)
+    from fw_tensor.sssp.jax_programs import DijkstraLanes
+
+    return DijkstraLanes.run(task, output)
+
+
+METHODS = (Method("dijkstra-array", "Dijkstra with a linear search", _run, backends=("cpu", "jax")),)

@@ -1,0 +1,140 @@
+"""The labelling method that every single-source algorithm here shares (Cherkassky, Goldberg and Radzik, 1996).
+
+To *scan* a vertex is to relax the edges out of it. Algorithms differ only in which vertex they scan
+next, so each is a *queue*: a named tuple of arrays whose methods Numba compiles into the search.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numba import types
+from numba.extending import overload_method
+
+from fw_tensor.edges import Edges
+from fw_tensor.native.jit import INLINE_OPTIONS, kernel
+from fw_tensor.native.memory import is_set
+from fw_tensor.output import Output, RowSolver
+from fw_tensor.task import Stats, Task
+from fw_tensor.weights import Array, frozen
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+EMPTY = -1
+EDGES_PER_CALL = 200_000  # enough work to hide the cost of a call from Python
+NO_BUDGET = 2**62
+_compiled_names: set[str] = set()
+
+
+def compiled(method: Function) -> Function:
+    """Let kernels call this method of a named tuple."""
+    name = method.__name__
+    if name not in _compiled_names:
+        _compiled_names.add(name)
+
+        @wraps(method)  # for its parameters, which all methods of this name share
+        def resolve(self: Any, *arguments: Any, **named: Any) -> Any:
+            return getattr(self.instance_class, name, None)
+
+        overload_method(types.BaseNamedTuple, name, strict=False, jit_options=INLINE_OPTIONS)(resolve)
+    return method
+
+
+class Queue(Protocol):
+    def restart(self, edges: Edges, source: int) -> None:
+        """Forget everything. The source is pushed next."""
+
+    def push(self, vertex: int, key: float, parent: int) -> None:
+        """A scan of `parent` lowered the distance of `vertex` to `key`."""
+
+    def pop(self, edges: Edges, distance: Array) -> int:
+        """The vertex to scan next, or EMPTY."""
+
+
+@kernel
+def _search(
+    edges: Edges, queue: Queue, source: int, ceiling: float, wanted: Array, waiting: int, budget: int, distance: Array, stop: Array
+) -> int:
+    """Returns the number of scans. Ends early once `waiting` of the `wanted` vertices were popped."""
+    offsets, heads, weights = edges
+    distance[:] = ceiling
+    distance[source] = 0
+    queue.restart(edges, source)
+    queue.push(source, 0.0, source)
+    scans = 0
+    while scans < budget and not is_set(stop):
+        tail = queue.pop(edges, distance)
+        if tail == EMPTY:
+            break
+        if waiting and wanted[tail]:
+            waiting -= 1
+            if not waiting:
+                break
+        scans += 1
+        base = distance[tail]
+        for edge in range(offsets[tail], offsets[tail + 1]):
+            head, offer = np.int64(heads[edge]), base + weights[edge]
+            if offer < distance[head]:
+                distance[head] = offer
+                queue.push(head, offer, tail)
+    return scans
+
+
+class OverBudgetError(Exception):
+    """A method that was only being tried needed too many scans."""
+
+
+class Search(RowSolver):
+    """`settles` says that a popped vertex has its final distance, so a search can end at its last target."""
+
+    def __init__(self, task: Task, queue: Queue, *, settles: bool, budget: int = NO_BUDGET) -> None:
+        self.task, self.queue, self.budget, self.ceiling = task, queue, budget, task.ceiling()
+        self.distance = np.empty(0 if task.to_everyone else task.network.size)
+        self.wanted = np.zeros(len(self.distance), bool)
+        if settles and not task.to_everyone:
+            self.wanted[task.targets] = True
+        self.waiting = int(np.count_nonzero(self.wanted))
+
+    def write(self, first: int, out: Array) -> None:
+        task, wanted = self.task, frozen(self.wanted)
+        for source, row in zip(self.sources[first:].tolist(), out, strict=False):
+            distance = row if task.to_everyone else self.distance
+            scans = _search(
+                task.network.edges, self.queue, source, self.ceiling, wanted, self.waiting, self.budget, distance, task.job.stop_flag
+            )
+            if scans >= self.budget:
+                raise OverBudgetError
+            self.scans += scans + getattr(self.queue, "own_scans", 0)
+            if distance is not row:
+                np.take(distance, task.targets, out=row, mode="clip")
+
+
+def sources_per_call(task: Task) -> int:
+    most = EDGES_PER_CALL // (task.network.size + task.network.edge_count)
+    return max(min(most, len(task.sources) // task.job.threads), 1)
+
+
+def searching(make_queue: Callable[[Task], Queue], *, settles: bool = False) -> Callable[[Task, Output], Stats]:
+    """The `run` of a method that is a queue."""
+
+    def run(task: Task, output: Output) -> Stats:
+        budget = task.options.get("max_scans", NO_BUDGET)
+        # A method that may scan a vertex again can take very long even on a small graph.
+        slow = task.network.edge_count > EDGES_PER_CALL // 10 or not (settles or budget < NO_BUDGET)
+
+        def make_solver() -> Search:
+            return Search(task, make_queue(task), settles=settles, budget=budget)
+
+        return {"scans": output.fill(make_solver, task.sources, sources_per_call(task), task.job, slow=slow)}
+
+    return run
+
+
+def vertex_array(task: Task, dtype: Any = np.int32) -> Array:
+    return np.empty(task.network.size + 1, dtype)
+
+
+def registers() -> Array:
+    """A queue's counters live in an array, because a tuple cannot change."""
+    return np.zeros(8, np.int64)

@@ -1,0 +1,22 @@
+# Sourced by the other scripts. `prepare EXTRA` makes .venv and installs the project into it, with
+# that extra (or "base" for none), unless this pyproject.toml has been installed there already.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+venv=$root/.venv
+
+prepare() {
+    local extra=$1 target=$root
+    local stamp=$venv/installed-$extra
+    if cmp -s "$root/pyproject.toml" "$stamp"; then
+        return
+    fi
+    if [ "$extra" != base ]; then
+        target="${root}[$extra]"
+    fi
+    echo "Installing fw-tensor ($extra) into $venv" >&2
+    if [ ! -x "$venv/bin/pip" ]; then
+        "${PYTHON:-python3}" -m venv "$venv" >&2
+    fi
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$target" >&2
+    cp "$root/pyproject.toml" "$stamp"
+}

@@ -1,0 +1,87 @@
+"""Plain solvers and checks that share no code with the library."""
+
+import numpy as np
+
+INF = np.inf
+
+
+def top_of(dtype):
+    return INF if np.dtype(dtype).kind == "f" else np.iinfo(dtype).max
+
+
+def as_float(values):
+    values = np.asarray(values)
+    floats = values.astype(np.float64)
+    if values.dtype.kind in "iu":
+        floats[values == np.iinfo(values.dtype).max] = INF
+    if values.dtype.kind == "i":
+        floats[values == np.iinfo(values.dtype).min] = -INF
+    return floats
+
+
+def as_dtype(weights, dtype):
+    typed = np.where(np.isinf(weights), 0, weights).astype(dtype)
+    typed[np.isinf(weights)] = top_of(dtype)
+    return typed
+
+
+def plain_distances(weights):
+    d = as_float(weights)
+    np.fill_diagonal(d, np.minimum(d.diagonal(), 0))
+    with np.errstate(invalid="ignore", over="ignore"):
+        for k in range(len(d)):
+            d = np.fmin(d, d[:, k, None] + d[k])
+    reach = (d < INF).astype(float)
+    d[(reach * (d.diagonal() < 0)) @ reach > 0] = -INF
+    return d
+
+
+def plain_minplus(a, b):
+    return (as_float(a)[..., :, :, None] + as_float(b)[..., None, :, :]).min(-2)
+
+
+def matrix_of(edges, size=None):
+    """A weight matrix from text such as "0>1:2 1>2:5"."""
+    triples = triples_of(edges)
+    size = size or 1 + max(max(u, v) for u, v, _ in triples)
+    weights = np.full((size, size), INF)
+    for u, v, w in triples:
+        weights[u, v] = min(weights[u, v], w)
+    return weights
+
+
+def triples_of(edges):
+    words = [edge.replace(">", ":").split(":") for edge in edges.split()]
+    return [(int(u), int(v), float(w)) for u, v, w in words]
+
+
+def random_weights(seed, size, *, density=0.3, low=1, high=20, real=False, potentials=0):
+    rng = np.random.default_rng(seed)
+    draw = rng.uniform if real else lambda low, high, shape: rng.integers(low, high + 1, shape).astype(float)
+    weights = draw(low, high, (size, size))
+    if potentials:
+        shift = draw(0, potentials, size)
+        weights += shift[:, None] - shift
+    weights[rng.random((size, size)) >= density] = INF
+    np.fill_diagonal(weights, 0)
+    return weights
+
+
+def assert_valid_trees(weights, distances, predecessors, sources=None, tolerance=1e-9):
+    """Every finite distance has a simple path over real edges that sums to it."""
+    weights, distances, predecessors = as_float(weights), as_float(distances), np.asarray(predecessors)
+    size = len(weights)
+    sources = np.arange(size) if sources is None else np.asarray(sources)
+    wanted = np.isfinite(distances) & (np.arange(size) != sources[:, None])
+    np.testing.assert_array_equal(predecessors >= 0, wanted)
+    rows, at = np.nonzero(wanted)
+    expected, total = distances[rows, at], np.zeros(len(at))
+    for _ in range(size):
+        walking = at != sources[rows]
+        if not walking.any():
+            break
+        before = predecessors[rows[walking], at[walking]]
+        total[walking] += weights[before, at[walking]]
+        at[walking] = before
+    assert (at == sources[rows]).all(), "a path never reaches its source"
+    np.testing.assert_allclose(total, expected, rtol=tolerance, atol=tolerance)
