@@ -67,7 +67,9 @@ def _merge(edges: Edges, rule: int, slot_of: Array) -> tuple[int, int, int]:
                 return merged, tail, head
             if rule == _SUM:
                 weights[slot] += weight
-            elif rule == _LAST or (rule == _MIN and weight < weights[slot]) or (rule == _MAX and weight > weights[slot]):
+            elif (
+                rule == _LAST or (rule == _MIN and weight < weights[slot]) or (rule == _MAX and weight > weights[slot])
+            ):
                 weights[slot] = weight
         start, offsets[tail + 1] = stop, count
     return merged, -1, -1

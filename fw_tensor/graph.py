@@ -53,7 +53,9 @@ class Graph:
         for name, ends in (("sources", tails), ("targets", heads)):
             if len(ends) and not 0 <= ends.min() <= ends.max() < size:
                 edge = int(np.argmax((ends < 0) | (ends >= size)))
-                raise InputError(f"{name}[{edge}] is {ends[edge]}, but vertices run from 0 to num_vertices - 1 = {size - 1}")
+                raise InputError(
+                    f"{name}[{edge}] is {ends[edge]}, but vertices run from 0 to num_vertices - 1 = {size - 1}"
+                )
         return build_graph(tails, heads, weights, Labels(range(size)), directed=directed)
 
     @classmethod
@@ -78,7 +80,9 @@ class Graph:
             tails, heads, labels = number_names(tails.tolist(), heads.tolist())
         else:
             tails, heads, labels = number_ids(tails.astype(np.int64), heads.astype(np.int64))
-        return build_graph(tails, heads, None if weight is None else frame[weight].to_numpy(), labels, directed=directed)
+        return build_graph(
+            tails, heads, None if weight is None else frame[weight].to_numpy(), labels, directed=directed
+        )
 
     @property
     def num_vertices(self) -> int:
@@ -110,7 +114,9 @@ class Graph:
             return self.network
         offsets, heads, weights = self.network.edges
         moved = offsets[self.closed_count]
-        starts = np.concatenate([np.maximum(offsets - moved, 0), offsets[1 : self.closed_count + 1] + (len(heads) - moved)])
+        starts = np.concatenate(
+            [np.maximum(offsets - moved, 0), offsets[1 : self.closed_count + 1] + (len(heads) - moved)]
+        )
         return Network(Edges(starts, np.roll(heads, -moved), np.roll(weights, -moved)))
 
     def departures(self, positions: Array) -> Array:
@@ -168,7 +174,9 @@ def result_dtype(weights: DType) -> DType:
 
 
 def bad_weight(weight: float, tail: Hashable, head: Hashable) -> InputError:
-    return InputError(f"the edge {tail!r} -> {head!r} has weight {weight}; mark a missing edge with inf, or leave it out")
+    return InputError(
+        f"the edge {tail!r} -> {head!r} has weight {weight}; mark a missing edge with inf, or leave it out"
+    )
 
 
 def build_graph(
@@ -197,6 +205,8 @@ def build_graph(
         weights = np.repeat(weights, 2)[keep.ravel()]
     edges, merged, refused = merge_parallel(group_by_tail(tails, heads, weights, len(labels)), duplicates)
     if refused:
-        raise InputError(f"the edge {labels[refused[0]]!r} -> {labels[refused[1]]!r} appears twice, and duplicates='error'")
+        raise InputError(
+            f"the edge {labels[refused[0]]!r} -> {labels[refused[1]]!r} appears twice, and duplicates='error'"
+        )
     reading = {"merged_duplicates": merged if any_directed else merged // 2, "duplicates": duplicates}
     return Graph(Network(edges), labels, any_directed, result_dtype(weights.dtype), reading=reading)

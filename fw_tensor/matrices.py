@@ -44,7 +44,9 @@ def _float_rows(matrix: Array, rows: slice, no_edge: float | None) -> Array:
     return floats
 
 
-def graph_of_dense(matrix: Array, no_edge: float | None = None, labels: Labels | None = None, *, warn: bool = True) -> Graph:
+def graph_of_dense(
+    matrix: Array, no_edge: float | None = None, labels: Labels | None = None, *, warn: bool = True
+) -> Graph:
     size = _require_square(matrix.shape)
     labels, chunks = labels or Labels(range(size)), row_chunks(size, size)
     count = sum(int(np.count_nonzero(_float_rows(matrix, rows, no_edge) != np.inf)) for rows in chunks)
@@ -66,7 +68,9 @@ def graph_of_dense(matrix: Array, no_edge: float | None = None, labels: Labels |
     return Graph(Network(edges), labels, dtype=result_dtype(matrix.dtype))
 
 
-def graph_of_sparse(matrix: Any, no_edge: float | None = None, *, directed: bool = True, duplicates: str = "min") -> Graph:
+def graph_of_sparse(
+    matrix: Any, no_edge: float | None = None, *, directed: bool = True, duplicates: str = "min"
+) -> Graph:
     """Every stored entry is an edge, zeros and repeated entries too."""
     size = _require_square(matrix.shape)
     entries = matrix.tocoo()

@@ -55,7 +55,9 @@ def _open_range(dtype: DType) -> tuple[float, float]:
     if dtype.kind == "f":
         return -float(np.finfo(dtype).max), float(np.finfo(dtype).max)
     exact = exact_below(np.float64)
-    return float(max(int(unbounded(dtype)), -exact)) if dtype.kind == "i" else -1.0, float(min(int(no_path(dtype)), exact))
+    return float(max(int(unbounded(dtype)), -exact)) if dtype.kind == "i" else -1.0, float(
+        min(int(no_path(dtype)), exact)
+    )
 
 
 @dataclass
@@ -74,7 +76,9 @@ class Output:
             zeros = self.zeros[1][order], self.zeros[0][order]
         return Output(self.matrix.T, self.limit, self.shifts and self.shifts[::-1], zeros, self.checkpoint)
 
-    def fill(self, make_solver: Callable[[], RowSolver], sources: Array, block: int, job: Job, *, slow: bool = False) -> int:
+    def fill(
+        self, make_solver: Callable[[], RowSolver], sources: Array, block: int, job: Job, *, slow: bool = False
+    ) -> int:
         """Solve all rows, `block` sources at a time on the job's threads. Returns the number of scans."""
         done = self.checkpoint.done if self.checkpoint else 0
         idle: list[RowSolver] = []

@@ -67,6 +67,10 @@ def available_memory() -> int:
     return max(available, 0)
 
 
+def fits_easily(needed: int) -> bool:
+    return needed <= ALWAYS_FITS or needed <= available_memory() // 2
+
+
 def format_bytes(count: float) -> str:
     for unit in ("bytes", "kB", "MB", "GB", "TB", "PB"):
         if count < 999.5:

@@ -186,7 +186,11 @@ class _Call:
         shape = (*arrays[0].shape[:-1], arrays[-1].shape[-1])
         if 0 in (*shape, *arrays[0].shape):
             dtype = self.xp.int32 if operation == "predecessors" else arrays[0].dtype
-            return self.xp.full(shape, no_path(np.dtype(_dtype_name(arrays[0]))).item(), dtype=dtype) if 0 not in shape else self.xp.zeros(shape, dtype=dtype)
+            return (
+                self.xp.full(shape, no_path(np.dtype(_dtype_name(arrays[0]))).item(), dtype=dtype)
+                if 0 not in shape
+                else self.xp.zeros(shape, dtype=dtype)
+            )
         if self.library == "jax":
             from fw_tensor.dense.jax.entry import run
 

@@ -70,7 +70,9 @@ def time_methods(query: Query, methods: Sequence[str], time_limit: float, repeat
             while len(times) < repeats and min(times) < REPEAT_WITHIN_SECONDS:
                 times.append(solve(replace(attempt, job=Job(query.job.threads))).stats["seconds"])
             check(result)
-            yield Timing(name, "agrees", min(times), result.stats.get("scans"), result.plan.method if name == "auto" else "")
+            yield Timing(
+                name, "agrees", min(times), result.stats.get("scans"), result.plan.method if name == "auto" else ""
+            )
         except StoppedError:
             yield Timing(name, "stopped", note=f"over {time_limit:g} s")
         except VerificationError as error:

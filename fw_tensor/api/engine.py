@@ -74,16 +74,28 @@ class Run:
         if cycle and not query.marks_cycles:
             raise _cycle_error(graph, cycle)
         if cycle and query.dtype.kind == "u":
-            raise InputError(f"dtype={query.dtype} cannot mark pairs past a negative cycle; use a signed or float dtype")
+            raise InputError(
+                f"dtype={query.dtype} cannot mark pairs past a negative cycle; use a signed or float dtype"
+            )
         self.has_marks = bool(cycle)
         rows, columns = query.shape
-        self.flipped = 2 * columns <= rows and (columns <= FEW_TARGETS or not query.to_file) and query.method != "acyclic"
+        self.flipped = (
+            2 * columns <= rows and (columns <= FEW_TARGETS or not query.to_file) and query.method != "acyclic"
+        )
         self._adopt(*self._choose())
         self.planning_seconds = time.perf_counter() - started
 
     def _task(self, *, reduced: bool) -> Task:
         query, verdict = self.query, self.verdict
-        task = Task(query.graph.routing, self.departures, query.targets, query.job, query.dtype, query.limit, options=query.options)
+        task = Task(
+            query.graph.routing,
+            self.departures,
+            query.targets,
+            query.job,
+            query.dtype,
+            query.limit,
+            options=query.options,
+        )
         if verdict:
             # A path may pass the limit and come back, and cancelling weights need all the precision there is.
             task = replace(task, network=verdict.reduced if reduced else verdict.cleaned, dtype=FLOAT64, limit=np.inf)
@@ -118,7 +130,9 @@ class Run:
         if backend == "auto":
             backend = "triton" if "triton" in method.backends and planner.suits_gpu(task) else method.backends[0]
         if backend not in method.backends:
-            raise BackendError(f"method={method.name!r} runs on {' or '.join(method.backends)}, not on backend={backend!r}")
+            raise BackendError(
+                f"method={method.name!r} runs on {' or '.join(method.backends)}, not on backend={backend!r}"
+            )
         if backend == "triton":
             backend_class(backend)()  # says why not, where it cannot run
         self.method, self.task = method, replace(task, backend=backend)
@@ -176,7 +190,12 @@ class Run:
         self.plan = replace(self.plan, settings=stats.pop("settings", self.plan.settings))
         self.query.job.report(1.0)
         seconds = time.perf_counter() - started + self.planning_seconds
-        return {**stats, "seconds": seconds, "planning_seconds": self.planning_seconds, "threads": self.query.job.threads}
+        return {
+            **stats,
+            "seconds": seconds,
+            "planning_seconds": self.planning_seconds,
+            "threads": self.query.job.threads,
+        }
 
 
 def _equal_pairs(sources: Array, targets: Array, below: int) -> tuple[Array, Array]:

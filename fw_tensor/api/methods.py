@@ -40,7 +40,11 @@ def stand_in(task: Task) -> str:
 def _runners(task: Task) -> list[Method]:
     names = task.options.get("methods", ("two-queue", "dijkstra-double-buckets", stand_in(task)))
     runners = [METHODS[name] for name in names]
-    return [method for method in runners if not (refusal(method, task) or (method.negative != "takes" and task.network.negative))]
+    return [
+        method
+        for method in runners
+        if not (refusal(method, task) or (method.negative != "takes" and task.network.negative))
+    ]
 
 
 def _race(task: Task, output: Output) -> Stats:
@@ -51,7 +55,9 @@ def _require_runners(name: str, value: Any) -> None:
     if isinstance(value, str) or not isinstance(value, Sequence) or not value:
         raise InputError(f"{name} must be a list of methods, not {value!r}")
     for entry in value:
-        require_choice(name, entry, [key for key, method in METHODS.items() if "cpu" in method.backends and key != "race"])
+        require_choice(
+            name, entry, [key for key, method in METHODS.items() if "cpu" in method.backends and key != "race"]
+        )
 
 
 _RACE = Method(

@@ -8,7 +8,7 @@ from fw_tensor.api.methods import METHODS, refusal
 from fw_tensor.dense.devices import has_gpu
 from fw_tensor.dense.method import works_in_place
 from fw_tensor.native.lanes import ROW_BYTES
-from fw_tensor.resources import ALWAYS_FITS, available_memory
+from fw_tensor.resources import fits_easily
 from fw_tensor.sparse import costs
 from fw_tensor.sparse.eliminator import Eliminator
 from fw_tensor.task import Task
@@ -65,10 +65,6 @@ def _for_few_sources(task: Task) -> Choice:
     return dependable(task)
 
 
-def _fits(needed: int) -> bool:
-    return needed <= ALWAYS_FITS or needed <= available_memory() // 2
-
-
 def _probe_elimination(task: Task, rival: float) -> float | None:
     """Eliminate for a small share of the rival's time, and price the rest as a dense core."""
     budget = PROBE_SHARE * rival - costs.PROBE_EDGE * task.network.edge_count
@@ -84,7 +80,7 @@ def _probe_elimination(task: Task, rival: float) -> float | None:
 
 def _estimates(task: Task) -> dict[str, float]:
     network, estimates = task.network, {}
-    if works_in_place(task, task.dtype) or _fits(network.size**2 * task.lane_dtype.itemsize):
+    if works_in_place(task, task.dtype) or fits_easily(network.size**2 * task.lane_dtype.itemsize):
         estimates["floyd-warshall"] = costs.floyd_warshall(task, None)
         if estimates["floyd-warshall"] < max(TOO_QUICK_TO_PLAN, costs.least_sparse(task)):
             return estimates
@@ -92,7 +88,7 @@ def _estimates(task: Task) -> dict[str, float]:
     if estimates:
         estimates["floyd-warshall"] = costs.floyd_warshall(task, seen) / (GPU_ADVANTAGE if suits_gpu(task) else 1)
     estimates[dependable(task).method] = costs.dijkstra(task) * seen.reached
-    if not _fits(network.size * ROW_BYTES * task.job.threads):
+    if not fits_easily(network.size * ROW_BYTES * task.job.threads):
         return estimates
     if not refusal(METHODS["bfs"], task):
         estimates["bfs"] = costs.breadth_first(task, seen)

@@ -62,7 +62,9 @@ class ShortestPaths:
         return places
 
     def _cell(self, source: Hashable, target: Hashable) -> tuple[int, int]:
-        row, column = (int(self._places[axis, self.labels.position(label)]) for axis, label in enumerate((source, target)))
+        row, column = (
+            int(self._places[axis, self.labels.position(label)]) for axis, label in enumerate((source, target))
+        )
         if row < 0 or column < 0:
             label, role = (source, "sources") if row < 0 else (target, "targets")
             raise LabelError(f"{label!r} is not among the {role} of this result; solve again with it in {role}")
@@ -87,7 +89,9 @@ class ShortestPaths:
     def legs(self, source: Hashable, target: Hashable) -> list[tuple[Any, Any, float]]:
         """The edges of `path`, each with its weight."""
         weight, position = self.graph.network.weight, self.labels.position
-        return [(tail, head, weight(position(tail), position(head))) for tail, head in pairwise(self.path(source, target))]
+        return [
+            (tail, head, weight(position(tail), position(head))) for tail, head in pairwise(self.path(source, target))
+        ]
 
     def save(self, path: PathLike) -> None:
         """Write the result and its graph as a .npz file, for `load`."""

@@ -52,12 +52,22 @@ def shortest_paths(
     >>> result.distance("a", "c"), result.path("a", "c")
     (5.0, ['a', 'b', 'c'])
     """
-    job, to_file = Job(threads), isinstance(out, str | os.PathLike)
-    if isinstance(out, np.ndarray) and dtype is None:
-        dtype = out.dtype
-    query = make_query(graph, sources, targets, method, backend, dtype, limit, no_edge, negative_cycles, options, job, to_file)
-    _require_room(query, out)
-    with progress_bar(progress, "Solving") as job.progress:
+    query = make_query(
+        graph,
+        sources=sources,
+        targets=targets,
+        method=method,
+        backend=backend,
+        dtype=out.dtype if isinstance(out, np.ndarray) and dtype is None else dtype,
+        limit=limit,
+        no_edge=no_edge,
+        negative_cycles=negative_cycles,
+        options=options,
+        job=Job(threads),
+        to_file=isinstance(out, str | os.PathLike),
+    )
+    require_room(query, out)
+    with progress_bar(progress, "Solving") as query.job.progress:
         return solve(query, out)
 
 
@@ -76,7 +86,20 @@ def plan(
     options: Mapping[str, Any] | None = None,
 ) -> Plan:
     """What `shortest_paths` would run with these arguments, and why, without solving."""
-    return Run(make_query(graph, sources, targets, method, backend, dtype, limit, no_edge, negative_cycles, options, Job(threads))).plan
+    query = make_query(
+        graph,
+        sources=sources,
+        targets=targets,
+        method=method,
+        backend=backend,
+        dtype=dtype,
+        limit=limit,
+        no_edge=no_edge,
+        negative_cycles=negative_cycles,
+        options=options,
+        job=Job(threads),
+    )
+    return Run(query).plan
 
 
 def solve(query: Query, out: Any = None) -> ShortestPaths:
@@ -93,16 +116,17 @@ def solve(query: Query, out: Any = None) -> ShortestPaths:
 
 def make_query(
     graph: Any,
-    sources: Any,
-    targets: Any,
-    method: str,
-    backend: str,
-    dtype: Any,
-    limit: float | None,
-    no_edge: float | None,
-    negative_cycles: str,
-    options: Mapping[str, Any] | None,
+    *,
     job: Job,
+    sources: Any = None,
+    targets: Any = None,
+    method: str = "auto",
+    backend: str = "auto",
+    dtype: Any = None,
+    limit: float | None = None,
+    no_edge: float | None = None,
+    negative_cycles: str = "raise",
+    options: Mapping[str, Any] | None = None,
     to_file: bool = False,
 ) -> Query:
     require_choice("method", method, ["auto", *METHODS])
@@ -111,11 +135,24 @@ def make_query(
     options = _checked_options(method, options)
     graph = as_graph(graph, no_edge)
     if graph.routing.facts.path_bound > np.finfo(np.float64).max / 4:
-        raise InputError("the weights are so large that a path may overflow float64; name a mark for no edge with no_edge")
+        raise InputError(
+            "the weights are so large that a path may overflow float64; name a mark for no edge with no_edge"
+        )
     result_dtype = _checked_dtype(graph, dtype)
     ends = _positions(graph, "sources", sources), _positions(graph, "targets", targets)
     marks = negative_cycles == "mark"
-    return Query(graph, *ends, job, result_dtype, _checked_limit(limit, graph, result_dtype), method, backend, options, marks, to_file)
+    return Query(
+        graph,
+        *ends,
+        job,
+        result_dtype,
+        _checked_limit(limit, graph, result_dtype),
+        method,
+        backend,
+        options,
+        marks,
+        to_file,
+    )
 
 
 def _positions(graph: Graph, argument: str, labels: Any) -> Array:
@@ -151,7 +188,9 @@ def _checked_dtype(graph: Graph, dtype: Any) -> DType:
     if not chosen.isnative or (chosen.kind not in "iu" and chosen.name not in ("float32", "float64")):
         raise InputTypeError(f"dtype={chosen} cannot hold distances; use float64, float32 or an integer type")
     if chosen.kind != "f" and not graph.routing.facts.whole:
-        raise InputError(f"dtype={chosen} needs whole numbers, and some weights have fractions; use float32, or round them")
+        raise InputError(
+            f"dtype={chosen} needs whole numbers, and some weights have fractions; use float32, or round them"
+        )
     return chosen
 
 
@@ -166,7 +205,7 @@ def _checked_limit(limit: Any, graph: Graph, dtype: DType) -> float:
         return float(dtype.type(limit))
 
 
-def _require_room(query: Query, out: Any) -> None:
+def require_room(query: Query, out: Any) -> None:
     rows, columns = query.shape
     needed = rows * columns * query.dtype.itemsize
     if out is None:
@@ -175,10 +214,14 @@ def _require_room(query: Query, out: Any) -> None:
     elif query.to_file:
         require_writable(out)
         if Path(out).suffix.lower() in (".npz", ".csv"):
-            raise InputError(f"out={os.fspath(out)!r} would hold NumPy's .npy format; name it so, or use save or to_csv")
+            raise InputError(
+                f"out={os.fspath(out)!r} would hold NumPy's .npy format; name it so, or use save or to_csv"
+            )
         if not partial_path(out).exists():
             require_disk(needed, Path(out).parent)
     elif not isinstance(out, np.ndarray):
         raise InputTypeError(f"out must be a path or a NumPy array, not {type(out).__name__}")
     elif (out.shape, out.dtype, out.flags.writeable) != (query.shape, query.dtype, True):
-        raise InputError(f"out must be a writable {query.dtype} array of shape {query.shape}, not {out.dtype} {out.shape}")
+        raise InputError(
+            f"out must be a writable {query.dtype} array of shape {query.shape}, not {out.dtype} {out.shape}"
+        )

@@ -26,7 +26,9 @@ EDGES_PER_TASK = 5_000_000
 
 
 @kernel
-def _certify(edges: Edges, closed: int, source: int, distance: Array, tolerance: float, scale: float, scratch: Array) -> tuple[int, int, int]:
+def _certify(
+    edges: Edges, closed: int, source: int, distance: Array, tolerance: float, scale: float, scratch: Array
+) -> tuple[int, int, int]:
     """Returns the fault, the vertex, and the tail of the edge that shows it. -inf entries are taken as right."""
     queue, reached = scratch[0], scratch[1]
     reached[:] = 0
@@ -70,7 +72,9 @@ class _Checker:
 
     def fault(self, source: int, target: int, value: float, why: str) -> VerificationError:
         labels = self.graph.labels
-        return VerificationError(f"the distance from {labels[source]!r} to {labels[target]!r} is given as {value}, but {why}")
+        return VerificationError(
+            f"the distance from {labels[source]!r} to {labels[target]!r} is given as {value}, but {why}"
+        )
 
     def check_row(self, source: int, row: Array) -> None:
         graph, size = self.graph, self.graph.num_vertices
@@ -78,7 +82,11 @@ class _Checker:
         if self.verdict and len(self.verdict.cycle_starts):
             unbounded = self.verdict.unbounded_from(int(graph.departures(np.array([source]))[0]))[:size]
         if len(wrong := np.flatnonzero(unbounded != (row == -np.inf))):
-            why = "a walk there can pass a negative cycle" if unbounded[wrong[0]] else "no walk there passes a negative cycle"
+            why = (
+                "a walk there can pass a negative cycle"
+                if unbounded[wrong[0]]
+                else "no walk there passes a negative cycle"
+            )
             raise self.fault(source, wrong[0], row[wrong[0]], why)
         tolerance = self.tolerance_of(row)
         if not (unbounded[source] or abs(row[source]) <= tolerance * self.scale):
@@ -106,7 +114,9 @@ class _Checker:
         """Part of a row proves nothing by itself, so it is compared with whole rows that are proven first."""
         graph = self.graph
         for rows in spans(0, len(sources), SOLVED_CELLS // graph.num_vertices + 1):
-            whole = solve_rows(graph.routing, graph.dtype, graph.departures(sources[rows]), self.job)[:, : graph.num_vertices]
+            whole = solve_rows(graph.routing, graph.dtype, graph.departures(sources[rows]), self.job)[
+                :, : graph.num_vertices
+            ]
             own = np.arange(len(whole)), sources[rows]
             whole[own] = np.where(whole[own] == -np.inf, -np.inf, 0)
             self.check_rows(sources[rows], whole)

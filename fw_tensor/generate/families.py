@@ -51,7 +51,9 @@ FAMILIES: Mapping[str, Callable[..., Graph]] = MappingProxyType(
         "Grid-SWide": lambda n, seed: grid(16, max(n // 16, 1), seed=seed),
         "Grid-SLong": lambda n, seed: grid(max(n // 16, 1), 16, seed=seed),
         "Grid-PHard": lambda n, seed: _hard(n, seed, scale="square"),
-        "Grid-PHarder": lambda n, seed: _hard(n, seed, 16, layer_weights=(0, 1000), ax=256, ix=10, ih=2, scale="square"),
+        "Grid-PHarder": lambda n, seed: _hard(
+            n, seed, 16, layer_weights=(0, 1000), ax=256, ix=10, ih=2, scale="square"
+        ),
         "Grid-NHard": lambda n, seed: _hard(n, seed, weights=(-10_000, -1_000), scale=None),
         "Rand-4": lambda n, seed: rand(n, seed=seed),
         "Rand-1:4": lambda n, seed: rand(n, max(n * n // 4, n), seed=seed),

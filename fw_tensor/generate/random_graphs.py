@@ -7,7 +7,17 @@ from fw_tensor.generate.parts import Parts, Range, gap_power, require_share
 from fw_tensor.graph import Graph
 
 
-def _backbone_and_random(n: int, m: int | None, length: int | None, spine: int, weights: Range, scale: str | None, seed: int | None, *, closed: bool) -> Graph:
+def _backbone_and_random(
+    n: int,
+    m: int | None,
+    length: int | None,
+    spine: int,
+    weights: Range,
+    scale: str | None,
+    seed: int | None,
+    *,
+    closed: bool,
+) -> Graph:
     n = require_count("n", n, 2)
     step = n - 1 if length is None else require_count("length", length, 2) - 1
     heads = np.arange(1, n)

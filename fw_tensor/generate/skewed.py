@@ -73,7 +73,11 @@ def ssca2(
     largest = require_count("max_clique", int(2 ** (min(scale, 40) / 3)) if max_clique is None else max_clique)
     require_share("one_way", one_way)
     require_share("link", link)
-    parts = Parts(size, int(size * min(largest, size) * (2 - one_way) * (1 + require_count("max_parallel", max_parallel)) / 6), seed)
+    parts = Parts(
+        size,
+        int(size * min(largest, size) * (2 - one_way) * (1 + require_count("max_parallel", max_parallel)) / 6),
+        seed,
+    )
     rng, vertices, weights = parts.rng, np.arange(size, dtype=np.int32), weights or (0, size)
     stops = np.cumsum(rng.integers(1, largest, size, endpoint=True))
     clique_stop = np.minimum(stops[np.searchsorted(stops, vertices, "right")], size)

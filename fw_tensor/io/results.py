@@ -18,12 +18,23 @@ from fw_tensor.files import PathLike, atomic_write, file_errors, require_writabl
 from fw_tensor.graph import Graph
 from fw_tensor.labels import Labels
 from fw_tensor.network import Network
-from fw_tensor.resources import ALWAYS_FITS, available_memory, require_disk, require_memory
+from fw_tensor.resources import fits_easily, require_disk, require_memory
 from fw_tensor.weights import Array
 
 FORMAT = "fw-tensor-result"
 VERSION = 1
-_DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, struct.error, EOFError, LookupError, ValueError, TypeError, SyntaxError, RuntimeError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    tokenize.TokenError,
+    struct.error,
+    EOFError,
+    LookupError,
+    ValueError,
+    TypeError,
+    SyntaxError,
+    RuntimeError,
+)
 
 
 class Stored(NamedTuple):
@@ -90,13 +101,13 @@ def write(path: PathLike, stored: Stored) -> None:
 
 
 @contextmanager
-def damage_errors(path: PathLike) -> Iterator[None]:
+def damage_errors(path: PathLike, kind: str = "a result that fw-tensor saved") -> Iterator[None]:
     try:
         yield
     except Error:
         raise
     except _DAMAGE as error:
-        raise InputError(f"{path} is damaged, or not a result that fw-tensor saved ({error})") from error
+        raise InputError(f"{path} is damaged, or not {kind} ({error})") from error
 
 
 def is_result(path: PathLike) -> bool:
@@ -113,8 +124,7 @@ def read_member(archive: zipfile.ZipFile, name: str, *, may_map: bool = False) -
     with archive.open(entry) as stream:
         shape, fortran, dtype = read_npy_header(stream, entry.file_size)
         header = stream.tell()
-    too_large = entry.file_size > ALWAYS_FITS and entry.file_size > available_memory() // 2
-    if may_map and too_large and entry.compress_type == zipfile.ZIP_STORED and archive.filename:
+    if may_map and not fits_easily(entry.file_size) and entry.compress_type == zipfile.ZIP_STORED and archive.filename:
         with open(archive.filename, "rb") as raw:
             raw.seek(entry.header_offset + 26)
             start = entry.header_offset + 30 + sum(struct.unpack("<HH", raw.read(4)))
@@ -155,18 +165,22 @@ def _read_graph(archive: zipfile.ZipFile, about: dict[str, Any]) -> Graph:
     return Graph(Network(edges), labels, about["directed"], np.dtype(about["weight_dtype"]), *zones, about["reading"])
 
 
+def read_stored_graph(archive: zipfile.ZipFile, path: PathLike) -> tuple[Graph, dict[str, Any]]:
+    if read_member(archive, "format") != FORMAT:
+        raise ValueError("it belongs to another program")
+    if (version := int(read_member(archive, "version"))) > VERSION:
+        raise InputError(f"{path} has format version {version}, and this fw-tensor reads up to {VERSION}; upgrade it")
+    about = json.loads(str(read_member(archive, "about")))
+    return _read_graph(archive, about), about
+
+
 def read(path: PathLike) -> Stored:
     with file_errors("read", path), damage_errors(path):
         with open(path, "rb") as stream:
             if stream.read(6) == b"\x93NUMPY":
                 raise InputError(f"{path} holds distances alone; open it with numpy.load, or save the result as .npz")
         with zipfile.ZipFile(path) as archive:
-            if read_member(archive, "format") != FORMAT:
-                raise ValueError("it belongs to another program")
-            if (version := int(read_member(archive, "version"))) > VERSION:
-                raise InputError(f"{path} has format version {version}, and this fw-tensor reads up to {VERSION}; upgrade it")
-            about = json.loads(str(read_member(archive, "about")))
-            graph = _read_graph(archive, about)
+            graph, about = read_stored_graph(archive, path)
             ends = [_require_within(read_member(archive, name), graph.num_vertices) for name in ("sources", "targets")]
             distances = read_member(archive, "distances", may_map=True)
             if distances.shape != tuple(map(len, ends)) or distances.dtype.kind not in "fiu":

@@ -130,9 +130,7 @@ def _transpose_tile(typing: Any, table: Any, rows: Any, first: Any, lane: Any, s
             index = [builder.sext(builder.load(where), I64), builder.add(skip_value, lane_value)]
             lines.append(builder.load(_pointer(context, builder, table, table_value, index, source.llvm), align=1))
         half = TILE // 2
-        zips = [
-            ir.VectorType(I32, TILE)([start + i // 2 + TILE * (i % 2) for i in range(TILE)]) for start in (0, half)
-        ]
+        zips = [ir.VectorType(I32, TILE)([start + i // 2 + TILE * (i % 2) for i in range(TILE)]) for start in (0, half)]
         for _ in range(TILE.bit_length() - 1):  # log2(TILE) perfect shuffles make a transpose
             lines = [builder.shuffle_vector(lines[i], lines[i + half], mask) for i in range(half) for mask in zips]
         for i, line in enumerate(lines):

@@ -21,7 +21,9 @@ HALF_WORD = 32
 
 
 @kernel
-def _search(edges: Edges, sources: Array, last_level: int, sets: Array, planes: Array, lists: Array, listed: Array, stop: Array) -> tuple[int, int]:
+def _search(
+    edges: Edges, sources: Array, last_level: int, sets: Array, planes: Array, lists: Array, listed: Array, stop: Array
+) -> tuple[int, int]:
     """planes[0] ends as the vertices seen, and the others as the digits. Returns the digits used, and the scans."""
     seen, frontier, arriving = planes[0], sets[0], sets[1]
     active, touched = lists[0], lists[1]
@@ -66,7 +68,9 @@ def _search(edges: Edges, sources: Array, last_level: int, sets: Array, planes: 
 
 
 @kernel
-def _read_rows(planes: Array, targets: Array, first: int, weight: float, columns: Array, levels: Array, out: Array) -> None:
+def _read_rows(
+    planes: Array, targets: Array, first: int, weight: float, columns: Array, levels: Array, out: Array
+) -> None:
     """`planes` is in half words here. `columns` keeps those of the current 32 sources, target by target."""
     scale, infinity = out.dtype.type(weight), out.dtype.type(np.inf)
     for lane in range(first, first + len(out)):
@@ -113,7 +117,13 @@ def _run(task: Task, output: Output) -> Stats:
 
 def needs_equal_weights(task: Task) -> str | None:
     facts = task.network.facts
-    return None if facts.lightest == facts.heaviest else f"its weights must be equal, not {facts.lightest:g} to {facts.heaviest:g}"
+    return (
+        None
+        if facts.lightest == facts.heaviest
+        else f"its weights must be equal, not {facts.lightest:g} to {facts.heaviest:g}"
+    )
 
 
-METHODS = (Method("bfs", "breadth-first search with one bit a source, for equal weights", _run, refusal=needs_equal_weights),)
+METHODS = (
+    Method("bfs", "breadth-first search with one bit a source, for equal weights", _run, refusal=needs_equal_weights),
+)

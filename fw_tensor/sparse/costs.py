@@ -45,7 +45,12 @@ def relaxation(task: Task, lane_bytes: int) -> float:
 
 def prices(task: Task) -> Prices:
     lane_bytes = task.lane_dtype.itemsize
-    return Prices(LIST_ENTRY, _lane_edge(task), relaxation(task, lane_bytes), CORE_CELL * _rounds(task, lane_count(task.lane_dtype)))
+    return Prices(
+        LIST_ENTRY,
+        _lane_edge(task),
+        relaxation(task, lane_bytes),
+        CORE_CELL * _rounds(task, lane_count(task.lane_dtype)),
+    )
 
 
 def dijkstra(task: Task) -> float:

@@ -107,7 +107,9 @@ def _touch(table: Array, reached: Array, vertex: int, ceiling: float) -> None:
 
 
 @kernel
-def _sweep(hierarchy: Hierarchy, sources: Array, ceiling: float, table: Array, reached: Array, entries: Array, places: Array) -> None:
+def _sweep(
+    hierarchy: Hierarchy, sources: Array, ceiling: float, table: Array, reached: Array, entries: Array, places: Array
+) -> None:
     up, down, far = hierarchy.up, hierarchy.down, spread(ceiling, table)
     reached[:] = False
     for lane, source in enumerate(sources):

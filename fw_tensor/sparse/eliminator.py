@@ -73,7 +73,11 @@ def _build(edges: Edges, lists: Lists) -> None:
         start, stop = spans[vertex, START], spans[vertex, START] + spans[vertex, LENGTH]
         spans[vertex, LENGTH] = 0
         for entry in range(start, stop):
-            neighbour, out, back = np.int64(lists.neighbours[entry]), lists.weights[entry, OUT], lists.weights[entry, IN]
+            neighbour, out, back = (
+                np.int64(lists.neighbours[entry]),
+                lists.weights[entry, OUT],
+                lists.weights[entry, IN],
+            )
             twin = lists.seen[neighbour]
             if twin >= start:
                 lists.weights[twin, OUT] = min(lists.weights[twin, OUT], out)

@@ -20,7 +20,16 @@ from fw_tensor.weights import Array, frozen
 
 
 @kernel
-def _relax(incoming: Edges, components: Components, sources: Array, ceiling: float, table: Array, clocks: Array, fresh: Array, stop: Array) -> int:
+def _relax(
+    incoming: Edges,
+    components: Components,
+    sources: Array,
+    ceiling: float,
+    table: Array,
+    clocks: Array,
+    fresh: Array,
+    stop: Array,
+) -> int:
     changed_at, visited_at = clocks[0], clocks[1]
     for vertex in range(len(table)):
         store(table, vertex, spread(ceiling, table))
@@ -63,7 +72,9 @@ class Lanes(TableSolver):
 
     def start(self, sources: Array) -> None:
         network, scratch = self.task.network, (self.table, self.clocks, self.fresh)
-        self.scans += _relax(network.reversed.edges, network.components, frozen(sources), self.ceiling, *scratch, self.task.job.stop_flag)
+        self.scans += _relax(
+            network.reversed.edges, network.components, frozen(sources), self.ceiling, *scratch, self.task.job.stop_flag
+        )
 
 
 def _run(task: Task, output: Output) -> Stats:

@@ -29,4 +29,6 @@ def fill_by_lanes(task: Task, output: Output, make_solver: Callable[[], TableSol
     tables = min(task.job.threads, -(-len(task.sources) // lanes))
     needed = tables * task.network.size * lanes * np.dtype(task.lane_dtype).itemsize
     require_memory(needed, "a table of lanes for each thread", "use fewer threads, or method='dijkstra-heap'")
-    return output.fill(make_solver, task.sources, lanes, task.job, slow=slow or task.network.edge_count > SLOW_FROM_EDGES)
+    return output.fill(
+        make_solver, task.sources, lanes, task.job, slow=slow or task.network.edge_count > SLOW_FROM_EDGES
+    )

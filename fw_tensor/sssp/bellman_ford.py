@@ -94,7 +94,12 @@ def parent_checking(task: Task) -> ParentChecking:
 
 METHODS = (
     Method("bellman-ford", "first in, first out", searching(one_list), "takes"),
-    Method("bellman-ford-parent", "first in, first out; skips a vertex whose parent waits", searching(parent_checking), "takes"),
+    Method(
+        "bellman-ford-parent",
+        "first in, first out; skips a vertex whose parent waits",
+        searching(parent_checking),
+        "takes",
+    ),
     Method(
         "bellman-ford-stack",
         "last in, first out; exponential at worst",

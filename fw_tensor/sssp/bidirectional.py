@@ -51,7 +51,9 @@ def _meet(sides: tuple[Side, Side], source: int, target: int, ceiling: float, st
 class Bidirectional(RowSolver):
     def __init__(self, task: Task) -> None:
         self.task, size = task, task.network.size
-        forward, backward = ((side.edges, Heap.of(size), np.empty(size)) for side in (task.network, task.network.reversed))
+        forward, backward = (
+            (side.edges, Heap.of(size), np.empty(size)) for side in (task.network, task.network.reversed)
+        )
         self.sides = forward, backward
 
     def write(self, first: int, out: Array) -> None:
@@ -69,4 +71,6 @@ def _needs_one_pair(task: Task) -> str | None:
     return None if len(task.sources) == len(task.targets) == 1 else "it takes one source and one target"
 
 
-METHODS = (Method("dijkstra-bidirectional", "Dijkstra from both ends of one pair", _run, "potentials", _needs_one_pair),)
+METHODS = (
+    Method("dijkstra-bidirectional", "Dijkstra from both ends of one pair", _run, "potentials", _needs_one_pair),
+)

@@ -36,7 +36,11 @@ class Bins(NamedTuple):
     @compiled
     def unlink(self, vertex: int) -> None:
         following, previous = self.links[vertex, NEXT], self.links[vertex, PREVIOUS]
-        self.links[previous, NEXT], self.links[following, PREVIOUS], self.links[vertex, NEXT] = following, previous, EMPTY
+        self.links[previous, NEXT], self.links[following, PREVIOUS], self.links[vertex, NEXT] = (
+            following,
+            previous,
+            EMPTY,
+        )
 
     @compiled
     def move(self, vertex: int, number: int) -> None:

@@ -29,7 +29,9 @@ class Circle(NamedTuple):
 
     @classmethod
     def of(cls, task: Task, width: float) -> "Circle":
-        return cls(Bins.of(task.network.size, power_of_two(task.network.facts.heaviest / width + 3)), 1 / width, registers())
+        return cls(
+            Bins.of(task.network.size, power_of_two(task.network.facts.heaviest / width + 3)), 1 / width, registers()
+        )
 
     @compiled
     def restart(self, edges: Edges, source: int) -> None:

@@ -69,7 +69,9 @@ def _fetch_ahead(edges: Edges, batch: Array, slot: int, distance: Array) -> None
 
 
 @kernel
-def _advance(edges: Edges, steps: Steps, source: int, improved: Array, share_from: int, distance: Array, stop: Array) -> int:
+def _advance(
+    edges: Edges, steps: Steps, source: int, improved: Array, share_from: int, distance: Array, stop: Array
+) -> int:
     """Go on alone until a batch is worth sharing, and return its size, or 0 at the end."""
     if source != EMPTY:
         steps.circle.restart(edges, source)
@@ -93,7 +95,9 @@ def _advance(edges: Edges, steps: Steps, source: int, improved: Array, share_fro
 
 
 @kernel
-def _relax_shared(edges: Edges, batch: Array, delta: float, heavy: bool, distance: Array, claims: Array, improved: Array) -> int:
+def _relax_shared(
+    edges: Edges, batch: Array, delta: float, heavy: bool, distance: Array, claims: Array, improved: Array
+) -> int:
     bits, count = distance.view(np.int64), 0
     for slot in range(len(batch)):
         _fetch_ahead(edges, batch, slot, distance)
@@ -127,7 +131,9 @@ class DeltaStepping(RowSolver):
 
         def relax(share: tuple[slice, Array]) -> Array:
             batch, found = steps.batch[share[0]], share[1]
-            return found[: _relax_shared(edges, batch, steps.delta, bool(steps.counts[HEAVY]), distance, self.claims, found)]
+            return found[
+                : _relax_shared(edges, batch, steps.delta, bool(steps.counts[HEAVY]), distance, self.claims, found)
+            ]
 
         shares = list(zip(spans(0, size, -(-size // self.team.threads)), self.found, strict=False))
         improved = np.concatenate(self.team.map(relax, shares))
@@ -140,7 +146,9 @@ class DeltaStepping(RowSolver):
             distance = row if task.to_everyone else np.empty(task.network.size)
             distance.fill(task.ceiling())
             distance[source], improved = 0, self.claims[:0]
-            while size := _advance(task.network.edges, self.steps, source, improved, share_from, distance, task.job.stop_flag):
+            while size := _advance(
+                task.network.edges, self.steps, source, improved, share_from, distance, task.job.stop_flag
+            ):
                 source, improved = EMPTY, self._share(size, distance)
             if distance is not row:
                 row[:] = distance[task.targets]

@@ -88,7 +88,9 @@ class FibonacciHeap(NamedTuple):
         if nearest == EMPTY:
             return EMPTY
         following, child = int(self.nodes[nearest, RIGHT]), int(self.nodes[nearest, CHILD])
-        highest = max(self.consolidate(EMPTY if following == nearest else following, nearest), self.consolidate(child, child))
+        highest = max(
+            self.consolidate(EMPTY if following == nearest else following, nearest), self.consolidate(child, child)
+        )
         self.least[0] = EMPTY
         for rank in range(highest + 1):
             if self.by_rank[rank] != EMPTY:

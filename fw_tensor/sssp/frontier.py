@@ -14,4 +14,6 @@ def _run(task: Task, output: Output) -> Stats:
     return TritonFrontier.run(task, output)
 
 
-METHODS = (Method("frontier", "rounds over all edges at once, for accelerators", _run, "takes", backends=("jax", "triton")),)
+METHODS = (
+    Method("frontier", "rounds over all edges at once, for accelerators", _run, "takes", backends=("jax", "triton")),
+)

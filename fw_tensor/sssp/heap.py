@@ -23,7 +23,9 @@ class Heap(NamedTuple):
 
     @classmethod
     def of(cls, size: int, arity: int = 4) -> "Heap":
-        return cls(np.empty(size), np.empty(size, np.int32), np.empty(size, np.int32), registers(), arity.bit_length() - 1)
+        return cls(
+            np.empty(size), np.empty(size, np.int32), np.empty(size, np.int32), registers(), arity.bit_length() - 1
+        )
 
     @compiled
     def restart(self, edges: Edges, source: int) -> None:

@@ -73,7 +73,12 @@ class _Program(BatchSolver):
         spare = 0, _round_size(network.edge_count, 512) - network.edge_count
         offsets, heads, weights = network.edges
         offsets = np.pad(offsets, (0, self.shape[0] - network.size), "edge")
-        arrays = offsets, np.pad(network.edges.tails(), spare), np.pad(heads, spare), np.pad(weights, spare, constant_values=np.inf)
+        arrays = (
+            offsets,
+            np.pad(network.edges.tails(), spare),
+            np.pad(heads, spare),
+            np.pad(weights, spare, constant_values=np.inf),
+        )
         with jax.enable_x64(True):
             self.edges = tuple(map(jnp.asarray, arrays))
 

@@ -65,7 +65,17 @@ def _disassemble(forest: Forest, root: int, tail: int) -> bool:
 
 
 @kernel
-def _settle(edges: Edges, of_vertex: Array, members: Array, allowance: float, forest: Forest, queued: Array, ring: Array, closing: Array, stop: Array) -> None:
+def _settle(
+    edges: Edges,
+    of_vertex: Array,
+    members: Array,
+    allowance: float,
+    forest: Forest,
+    queued: Array,
+    ring: Array,
+    closing: Array,
+    stop: Array,
+) -> None:
     """Bellman-Ford from zero inside the components of `members`. `closing` gets an edge of each cycle found."""
     top, front, waiting = len(of_vertex), 0, len(members)
     forest.following[top] = forest.previous[top] = top
@@ -84,7 +94,9 @@ def _settle(edges: Edges, of_vertex: Array, members: Array, allowance: float, fo
             if high > forest.high[head] or of_vertex[head] != component:
                 continue
             # A tie brings back a vertex that left its tree for a gain too small to arrive.
-            if high == forest.high[head] and (low > forest.low[head] or (low == forest.low[head] and forest.depth[head])):
+            if high == forest.high[head] and (
+                low > forest.low[head] or (low == forest.low[head] and forest.depth[head])
+            ):
                 continue
             if _disassemble(forest, head, tail):
                 forest.parent[head], closing[component] = tail, head
@@ -143,7 +155,9 @@ class Verdict:
     def reduced(self) -> Network:
         """No negative weights; each distance grows by potentials[source] - potentials[target]."""
         edges = self.cleaned.edges
-        return self.cleaned.with_weights(np.maximum(edges.weights + (self.potentials[edges.tails()] - self.potentials[edges.heads]), 0))
+        return self.cleaned.with_weights(
+            np.maximum(edges.weights + (self.potentials[edges.tails()] - self.potentials[edges.heads]), 0)
+        )
 
     def cycle_reached_from(self, sources: Array) -> list[int]:
         """The vertices of one such cycle in order, or none."""

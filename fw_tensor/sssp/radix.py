@@ -44,4 +44,6 @@ def radix_heap(task: Task) -> RadixHeap:
     return RadixHeap(Bins.of(task.network.size, 64), registers())
 
 
-METHODS = (Method("dijkstra-radix", "Dijkstra with a radix heap", searching(radix_heap, settles=True), refusal=needs_integers),)
+METHODS = (
+    Method("dijkstra-radix", "Dijkstra with a radix heap", searching(radix_heap, settles=True), refusal=needs_integers),
+)

@@ -54,7 +54,15 @@ class Queue(Protocol):
 
 @kernel
 def _search(
-    edges: Edges, queue: Queue, source: int, ceiling: float, wanted: Array, waiting: int, budget: int, distance: Array, stop: Array
+    edges: Edges,
+    queue: Queue,
+    source: int,
+    ceiling: float,
+    wanted: Array,
+    waiting: int,
+    budget: int,
+    distance: Array,
+    stop: Array,
 ) -> int:
     """Returns the number of scans. Ends early once `waiting` of the `wanted` vertices were popped."""
     offsets, heads, weights = edges
@@ -101,7 +109,15 @@ class Search(RowSolver):
         for source, row in zip(self.sources[first:].tolist(), out, strict=False):
             distance = row if task.to_everyone else self.distance
             scans = _search(
-                task.network.edges, self.queue, source, self.ceiling, wanted, self.waiting, self.budget, distance, task.job.stop_flag
+                task.network.edges,
+                self.queue,
+                source,
+                self.ceiling,
+                wanted,
+                self.waiting,
+                self.budget,
+                distance,
+                task.job.stop_flag,
             )
             if scans >= self.budget:
                 raise OverBudgetError

@@ -62,4 +62,6 @@ def threshold(task: Task) -> Threshold:
     return Threshold(Ring.of(task), vertex_array(task), registers(), vertex_array(task, np.uint8))
 
 
-METHODS = (Method("threshold", "phases that drain the waiting vertices below a threshold", searching(threshold), "takes"),)
+METHODS = (
+    Method("threshold", "phases that drain the waiting vertices below a threshold", searching(threshold), "takes"),
+)

@@ -119,11 +119,15 @@ class Ascending(NamedTuple):
 
 def passes(task: Task, follows: int) -> Passes:
     order, improved, path = (vertex_array(task) for _ in range(3))
-    return Passes(follows, order, improved, path, vertex_array(task, np.int64), vertex_array(task, np.uint8), registers())
+    return Passes(
+        follows, order, improved, path, vertex_array(task, np.int64), vertex_array(task, np.uint8), registers()
+    )
 
 
 def _one_pass(task: Task) -> Passes | Ascending:
-    return Ascending(vertex_array(task, bool), registers()) if task.network.facts.ascending else passes(task, EVERY_EDGE)
+    return (
+        Ascending(vertex_array(task, bool), registers()) if task.network.facts.ascending else passes(task, EVERY_EDGE)
+    )
 
 
 def _meets_cycle(task: Task) -> str | None:

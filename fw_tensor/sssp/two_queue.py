@@ -46,4 +46,6 @@ def two_queues(task: Task) -> TwoQueues:
     return TwoQueues(Ring.of(task), Ring.of(task), vertex_array(task, np.uint8))
 
 
-METHODS = (Method("two-queue", "a queue of vertices scanned before, then one of new ones", searching(two_queues), "takes"),)
+METHODS = (
+    Method("two-queue", "a queue of vertices scanned before, then one of new ones", searching(two_queues), "takes"),
+)

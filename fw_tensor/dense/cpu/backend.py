@@ -69,7 +69,9 @@ class CpuBackend(Backend):
 
     def _survey(self, array: Array) -> Survey:
         rows = array.reshape(-1, array.shape[-1])
-        return combine(self.job.map(lambda part: survey(rows[part], rows.shape[1]), row_chunks(len(rows), rows.shape[1] // 4)))
+        return combine(
+            self.job.map(lambda part: survey(rows[part], rows.shape[1]), row_chunks(len(rows), rows.shape[1] // 4))
+        )
 
     def close(self, weights: Array) -> Array:
         weights = np.ascontiguousarray(weights)

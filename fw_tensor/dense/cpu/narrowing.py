@@ -99,7 +99,9 @@ def _bit_sets(mask: Array) -> Array:
 class Closure:
     """Solves into `out` the weights that `read` gives a few rows at a time. Past `limit`, distances may be anything past it."""
 
-    def __init__(self, read: Callable[[slice], Array], out: Array, facts: Survey, job: Job, limit: float = np.inf) -> None:
+    def __init__(
+        self, read: Callable[[slice], Array], out: Array, facts: Survey, job: Job, limit: float = np.inf
+    ) -> None:
         self.read, self.out, self.facts, self.job = read, out, facts, job
         self.size, self.limit = len(out), limit
 

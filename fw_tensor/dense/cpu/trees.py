@@ -7,7 +7,17 @@ picking each vertex's best such edge, for many sources at once in lanes, costs f
 import numpy as np
 
 from fw_tensor.native.jit import inline, kernel
-from fw_tensor.native.lanes import aligned_empty, lane_count, load, minimum, plus, spread, store, transpose_rows, where_less
+from fw_tensor.native.lanes import (
+    aligned_empty,
+    lane_count,
+    load,
+    minimum,
+    plus,
+    spread,
+    store,
+    transpose_rows,
+    where_less,
+)
 from fw_tensor.threads import Job, row_chunks, spans
 from fw_tensor.weights import Array, frozen, no_path
 

@@ -58,7 +58,9 @@ class JaxBackend(Backend):
 
     def when(self, flags: Tensor, change: Callable[[State], State], state: State) -> State:
         # A loop of one turn or none: under vmap, `cond` would always pay for the rare branch.
-        result: State = lax.while_loop(lambda pair: pair[0], lambda pair: (False, change(pair[1])), (flags.any(), state))[1]
+        result: State = lax.while_loop(
+            lambda pair: pair[0], lambda pair: (False, change(pair[1])), (flags.any(), state)
+        )[1]
         return result
 
     def repeat(self, flags: Callable[[State], Tensor], change: Callable[[State], State], state: State) -> State:

@@ -14,7 +14,9 @@ except ImportError:  # it is experimental, and may move
     buffer_callback = None  # type: ignore[assignment]
 
 
-def call_host(fill: Callable[..., None], dtype: Any, shape: tuple[int, ...], *arrays: Any, in_place: bool = False) -> Any:
+def call_host(
+    fill: Callable[..., None], dtype: Any, shape: tuple[int, ...], *arrays: Any, in_place: bool = False
+) -> Any:
     """Run fill(out, *arrays) on the host. Under `vmap` all of them gain the same leading axes.
 
     With `in_place`, `out` starts as the first array, and `fill` gets only the others.

@@ -30,13 +30,17 @@ def lower(best: Array, candidate: Array) -> Array:
     return jnp.where(candidate < best, candidate, best)
 
 
-def _over_pivots(step: Callable[[State, Array, Array, Array], State], state: State, a: Array, b: Array, count: int) -> State:
+def _over_pivots(
+    step: Callable[[State, Array, Array, Array], State], state: State, a: Array, b: Array, count: int
+) -> State:
     depth = a.shape[1]
     count = min(count, depth)
 
     def body(index: Array, state: State) -> State:
         first = jnp.minimum(index * count, depth - count)  # a ragged end repeats pivots, which is harmless
-        return step(state, lax.dynamic_slice_in_dim(a, first, count, 1), lax.dynamic_slice_in_dim(b, first, count), first)
+        return step(
+            state, lax.dynamic_slice_in_dim(a, first, count, 1), lax.dynamic_slice_in_dim(b, first, count), first
+        )
 
     result: State = lax.fori_loop(0, -(-depth // count), body, state)
     return result

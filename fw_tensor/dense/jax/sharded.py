@@ -68,7 +68,8 @@ class ShardBackend(JaxBackend):
     def __init__(self, request: Request, layout: Layout, size: int, *, on_cpu: bool) -> None:
         super().__init__(request, Job(max(usable_cores() // jax.local_device_count(), 1)))
         self.row_axes, self.column_axes = (
-            () if axes is None else (axes,) if isinstance(axes, str) else tuple(axes) for axes in tuple(layout.spec)[-2:]
+            () if axes is None else (axes,) if isinstance(axes, str) else tuple(axes)
+            for axes in tuple(layout.spec)[-2:]
         )
         self.whole_size, self.on_cpu = size, on_cpu
         self.depth = panel_depth(request, size)
@@ -113,14 +114,20 @@ class ShardBackend(JaxBackend):
     def _accumulate(self, c: Tensor, a: Tensor, b: Tensor) -> Tensor:
         if self.on_cpu:
             return call_host(lambda *arrays: self._cpu().accumulate(*arrays), c.dtype, c.shape, c, a, b, in_place=True)
-        update = jnp.vectorize(lambda *arrays: minplus.accumulate(*arrays, self.settings(c)), signature="(i,j),(i,k),(k,j)->(i,j)")
+        update = jnp.vectorize(
+            lambda *arrays: minplus.accumulate(*arrays, self.settings(c)), signature="(i,j),(i,k),(k,j)->(i,j)"
+        )
         return update(c, a, b)
 
     def _close_core(self, core: Tensor) -> Tensor:
         def close_in_place(matrix: Array) -> None:
             self._cpu().close(matrix)
 
-        return call_host(close_in_place, core.dtype, core.shape, core, in_place=True) if self.on_cpu else super().close(core)
+        return (
+            call_host(close_in_place, core.dtype, core.shape, core, in_place=True)
+            if self.on_cpu
+            else super().close(core)
+        )
 
     def _over_groups(self, step: Callable[[Tensor, Tensor], Tensor], share: Tensor) -> Tensor:
         return lax.fori_loop(0, -(-self.whole_size // self.depth), step, share)
@@ -162,7 +169,9 @@ def distances(name: str, request: Request, layout: Layout, weights: Tensor) -> T
     if is_traced(result):
         return result
     if invalid.any():
-        raise InputError(f"weights holds NaN or {unbounded(weights.dtype)}; mark a missing edge with {no_path(weights.dtype)}")
+        raise InputError(
+            f"weights holds NaN or {unbounded(weights.dtype)}; mark a missing edge with {no_path(weights.dtype)}"
+        )
     if overflow.any():
         raise DistanceOverflowError.of(weights.dtype)
     return result if result.sharding == weights.sharding else jax.device_put(result, weights.sharding)

@@ -39,7 +39,9 @@ def _host_program(name: str, request: Request, operation: str) -> Any:
     def program(*arrays: Tensor) -> Tensor:
         dtype = np.int32 if operation in ("predecessors", "minplus_pivots") else arrays[-1].dtype
         shape = (*arrays[0].shape[:-1], arrays[-1].shape[-1])
-        return call_host(lambda *buffers: _fill(backend_class(name)(request), operation, *buffers), dtype, shape, *arrays)
+        return call_host(
+            lambda *buffers: _fill(backend_class(name)(request), operation, *buffers), dtype, shape, *arrays
+        )
 
     return jax.jit(program)
 
@@ -65,7 +67,9 @@ distances = jax.custom_jvp(_solve, nondiff_argnums=(0, 1))
 
 
 @distances.defjvp
-def _distances_jvp(name: str, request: Request, primals: tuple[Tensor], tangents: tuple[Tensor]) -> tuple[Tensor, Tensor]:
+def _distances_jvp(
+    name: str, request: Request, primals: tuple[Tensor], tangents: tuple[Tensor]
+) -> tuple[Tensor, Tensor]:
     result = distances(name, request, primals[0])
     if result.dtype.kind != "f":
         return result, np.zeros(result.shape, jax.dtypes.float0)

@@ -1,0 +1,3 @@
+from fw_tensor.cli.main import main
+
+raise SystemExit(main())

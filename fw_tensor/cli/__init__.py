@@ -1,0 +1,1 @@
+"""The `fw-tensor` command, a subcommand a file."""

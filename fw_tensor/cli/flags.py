@@ -1,0 +1,143 @@
+"""The flags that several subcommands share, and their way to keyword arguments."""
+
+import ast
+import json
+import re
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from typing import Any
+
+from fw_tensor.api.engine import Query
+from fw_tensor.api.methods import METHODS
+from fw_tensor.api.solve import make_query
+from fw_tensor.dense.registry import BACKENDS
+from fw_tensor.edges import DUPLICATE_RULES
+from fw_tensor.graph import Graph
+from fw_tensor.io.read import FORMATS, read_graph
+from fw_tensor.labels import Labels
+from fw_tensor.threads import Job
+
+_READING = (
+    "format",
+    "directed",
+    "source",
+    "target",
+    "weight",
+    "no_edge",
+    "duplicates",
+    "decimal",
+    "header",
+    "encoding",
+)
+
+
+def _column(text: str) -> int | str:
+    return int(text) if re.fullmatch(r"-?[0-9]{1,9}", text) else text
+
+
+def literal(text: str) -> Any:
+    """A number, a tuple such as 1,100, or else the text itself."""
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text.split(",") if "," in text else text
+
+
+def _option(text: str) -> dict[str, Any]:
+    if text.startswith("{"):
+        return dict(json.loads(text))
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} is not NAME=VALUE, such as kappa=8")
+    return {name.replace("-", "_"): literal(value)}
+
+
+def add_reading(parser: ArgumentParser, about_file: str = "a graph file, or - for standard input") -> None:
+    parser.add_argument("file", metavar="FILE", help=about_file)
+    add = parser.add_argument_group("reading the file, where its content leaves something open").add_argument
+    add("--format", choices=FORMATS, metavar="FORMAT", help=", ".join(FORMATS))
+    add("--directed", action="store_const", const=True, help="each edge leads one way")
+    add(
+        "--undirected",
+        "--no-directed",
+        dest="directed",
+        action="store_const",
+        const=False,
+        help="each edge leads both ways",
+    )
+    for name in ("source", "target", "weight"):
+        add(
+            f"--{name}",
+            type=_column,
+            metavar="COLUMN",
+            help=f"the column of each edge's {name}, by name or number from 0",
+        )
+    add("--unweighted", dest="weight", action="store_const", const=False, help="every edge weighs 1")
+    add("--no-edge", type=float, metavar="NUMBER", help="the weight that marks a missing edge")
+    add("--duplicates", choices=DUPLICATE_RULES, help="how to merge parallel edges (default: min)")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--header", action=BooleanOptionalAction, help="whether the first row is a header")
+    add("--encoding", help="of the text, such as cp1250")
+
+
+def add_ends(parser: ArgumentParser) -> None:
+    for name in ("sources", "targets"):
+        parser.add_argument(
+            f"--{name}", nargs="+", action="extend", metavar="LABEL", help="labels, or 'zones' (default: all)"
+        )
+    parser.add_argument("--limit", type=float, help="pairs farther apart count as unreachable")
+
+
+def add_solving(parser: ArgumentParser, *, chooses_method: bool = True) -> None:
+    add = parser.add_argument_group("solving").add_argument
+    if chooses_method:
+        add("--method", default="auto", metavar="METHOD", help=f"auto (the default), {', '.join(METHODS)}")
+        add(
+            "--options", "--option", type=_option, action="append", metavar="NAME=VALUE", help="a setting of the method"
+        )
+        add("--block-size", type=int, metavar="R", help="short for --options block_size=R")
+        add("--kappa", type=int, help="short for --options kappa=KAPPA")
+    add("--backend", default="auto", choices=["auto", *BACKENDS])
+    add("--dtype", help="of the distances, such as float32 or uint16 (default: float64)")
+    add("--negative-cycles", default="raise", choices=["raise", "mark"], help="mark gives -inf instead of an error")
+    add("--threads", type=int, help="default: all that this process may use")
+    add("--progress", action=BooleanOptionalAction, help="show a progress bar (default: on a terminal)")
+
+
+def shows_progress(flags: Namespace) -> bool:
+    return sys.stderr.isatty() if flags.progress is None else bool(flags.progress)
+
+
+def graph_from(flags: Namespace) -> Graph:
+    return read_graph(flags.file, **{name: getattr(flags, name) for name in _READING})
+
+
+def label_from(text: str, labels: Labels) -> Any:
+    """The label that is written so. An unknown one stays as it is, for the library to refuse."""
+    spellings = [text, text.strip(), literal(text.strip())]
+    return next((label for label in spellings if label in labels), _column(text))
+
+
+def labels_from(words: list[str] | None, graph: Graph) -> Any:
+    if words is None or words == ["zones"]:
+        return words and words[0]
+    parts = [part for word in words for part in ([word] if word in graph.labels else word.split(","))]
+    return [label_from(part, graph.labels) for part in parts]
+
+
+def query_from(flags: Namespace, graph: Graph, sources: Any, targets: Any) -> Query:
+    given = vars(flags)
+    options = {name: value for option in given.get("options") or [] for name, value in option.items()}
+    options.update({name: given[name] for name in ("block_size", "kappa") if given.get(name) is not None})
+    return make_query(
+        graph,
+        sources=sources,
+        targets=targets,
+        method=given.get("method", "auto"),
+        backend=flags.backend,
+        dtype=flags.dtype,
+        limit=given.get("limit"),
+        negative_cycles=flags.negative_cycles,
+        options=options,
+        job=Job(flags.threads),
+    )

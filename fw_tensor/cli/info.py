@@ -1,0 +1,88 @@
+"""Show the hardware, the back ends and the tuned profiles."""
+
+import os
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from fw_tensor import __version__
+from fw_tensor.cli.terminal import print_json, print_rows
+from fw_tensor.dense.devices import has_gpu, has_gpu_extra
+from fw_tensor.dense.registry import tunable
+from fw_tensor.dense.settings import Request
+from fw_tensor.native.isa import active_set, processor_name
+from fw_tensor.profiles import profile_path, read_profiles
+from fw_tensor.resources import available_memory, format_bytes, usable_cores
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--size", type=int, default=2048, help="show the settings for this many vertices (default: 2048)"
+    )
+    parser.add_argument("--json", action="store_true", help="print it as JSON")
+
+
+def _triton_status() -> str:
+    if not has_gpu_extra():
+        return "not installed; it needs the gpu extra"
+    if os.environ.get("TRITON_INTERPRET") == "1":
+        return "in the interpreter, which is for tests"
+    return f"ready on {tunable('triton').devices()[0]}" if has_gpu() else "installed, but there is no GPU"
+
+
+def _facts(size: int) -> dict[str, Any]:
+    settings = {
+        name: tunable("cpu").resolve(Request(), np.dtype(name), size) for name in ("float64", "float32", "uint16")
+    }
+    return {
+        "version": __version__,
+        "processor": processor_name(),
+        "instruction_set": active_set().name,
+        "threads": usable_cores(),
+        "available_memory": available_memory(),
+        "backends": {
+            "cpu": f"ready, Numba {version('numba')}",
+            "jax": f"ready, JAX {version('jax')}",
+            "triton": _triton_status(),
+        },
+        "settings": {
+            name: {"block_size": s.block_size, "kappa": s.kappa, **dict(s.knobs), "origin": s.origin}
+            for name, s in settings.items()
+        },
+        "profile_path": str(profile_path()),
+        "profiles": [asdict(profile) for profile in read_profiles()],
+    }
+
+
+def _knobs(settings: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in settings.items() if name != "origin")
+
+
+def run(flags: Namespace) -> None:
+    facts = _facts(flags.size)
+    if flags.json:
+        print_json(facts)
+        return
+    rows = [
+        ("fw-tensor", facts["version"]),
+        ("Processor", f"{facts['processor']}, {facts['instruction_set']}, threads: {facts['threads']}"),
+        ("Memory", f"{format_bytes(facts['available_memory'])} available"),
+        *((f"Back end {name}", status) for name, status in facts["backends"].items()),
+        *(
+            (f"cpu {name}, n={flags.size}", f"{_knobs(values)}, from {values['origin']}")
+            for name, values in facts["settings"].items()
+        ),
+        ("Profiles", f"{len(facts['profiles']) or 'none'} in {facts['profile_path']}; fw-tune makes them"),
+    ]
+    for profile in facts["profiles"]:
+        scope = f"n={profile['min_size']}..{profile['max_size']} on {profile['device']}"
+        rows.append(
+            (
+                f"  {profile['backend']} {profile['dtype']}",
+                f"{scope}: {_knobs(profile['settings'])} ({profile['basis']})",
+            )
+        )
+    print_rows(rows)

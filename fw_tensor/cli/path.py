@@ -1,0 +1,42 @@
+"""Print a shortest route, the cost of each leg, and the total."""
+
+from argparse import ArgumentParser, Namespace
+from itertools import accumulate
+
+from fw_tensor.api.result import load
+from fw_tensor.api.solve import solve
+from fw_tensor.cli import flags as shared
+from fw_tensor.cli.terminal import number, print_json, print_rows, printable
+from fw_tensor.io.results import is_result
+from fw_tensor.progress import progress_bar
+
+
+def configure(parser: ArgumentParser) -> None:
+    shared.add_reading(parser, "a graph file, a saved .npz result, or - for standard input")
+    parser.add_argument("start", metavar="FROM")
+    parser.add_argument("end", metavar="TO")
+    parser.add_argument("--json", action="store_true", help="print the route as JSON")
+    parser.add_argument("--limit", type=float, help="a longer route counts as none")
+    shared.add_solving(parser)
+
+
+def run(flags: Namespace) -> None:
+    result = load(flags.file) if is_result(flags.file) else None
+    graph = result.graph if result else shared.graph_from(flags)
+    start, end = (
+        graph.labels[graph.labels.position(shared.label_from(text, graph.labels))] for text in (flags.start, flags.end)
+    )
+    if result is None:
+        query = shared.query_from(flags, graph, [start], [end])
+        with progress_bar(shared.shows_progress(flags), "Solving") as query.job.progress:
+            result = solve(query)
+    route, legs, total = result.path(start, end), result.legs(start, end), result.distance(start, end)
+    if flags.json:
+        print_json({"path": route, "weights": [weight for *_, weight in legs], "distance": total})
+        return
+    print(" -> ".join(map(printable, route)))
+    sums = accumulate(weight for *_, weight in legs)
+    rows = [
+        (tail, head, number(weight), f"{so_far:.12g}") for (tail, head, weight), so_far in zip(legs, sums, strict=True)
+    ]
+    print_rows([("From", "To", "Cost", "So far"), *rows, ("Total", "", "", f"{total:.12g}")], right=(2, 3))

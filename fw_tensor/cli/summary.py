@@ -1,0 +1,84 @@
+"""What `solve` reports: how the file was understood, what ran, and what came out."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from fw_tensor.api.planner import Plan
+from fw_tensor.api.result import ShortestPaths
+from fw_tensor.cli.terminal import number
+from fw_tensor.graph import Graph
+from fw_tensor.threads import Job, row_chunks
+from fw_tensor.weights import Array, to_float
+
+Summary = dict[str, Any]
+
+
+def of_graph(file: str, graph: Graph) -> Summary:
+    facts = {"file": file, "vertices": graph.num_vertices, "edges": graph.num_edges, "directed": graph.directed}
+    return {**facts, **graph.reading, "zones": graph.zone_count, "closed_zones": graph.closed_count}
+
+
+def of_plan(plan: Plan) -> Summary:
+    return {"method": plan.method, "backend": plan.backend, "plan": asdict(plan)}
+
+
+def of_distances(distances: Array) -> Summary:
+    def totals(rows: slice) -> tuple[float, ...]:
+        values = to_float(np.asarray(distances[rows])).ravel()
+        finite = values[np.isfinite(values)]
+        return len(finite), np.count_nonzero(values == -np.inf), finite.sum(), finite.max(initial=-np.inf)
+
+    parts = np.array(Job().map(totals, row_chunks(*distances.shape))).reshape(-1, 4)
+    finite, unbounded = int(parts[:, 0].sum()), int(parts[:, 1].sum())
+    return {
+        "sources": distances.shape[0],
+        "targets": distances.shape[1],
+        "dtype": distances.dtype.name,
+        "finite_entries": finite,
+        "unreachable": distances.size - finite - unbounded,
+        "unbounded": unbounded,
+        "sum": float(parts[:, 2].sum()),
+        "max": float(parts[:, 3].max(initial=-np.inf)),
+    }
+
+
+def of_result(result: ShortestPaths) -> Summary:
+    return {**of_plan(result.plan), **of_distances(result.distances), "stats": dict(result.stats)}
+
+
+def _read_as(summary: Summary) -> str:
+    notes = [summary.get("format"), *(summary.get(name) for name in ("compression", "encoding", "layout"))]
+    notes += [f"sheet {summary['sheet']!r}"] if "sheet" in summary else []
+    if "source" in summary:
+        notes.append(f"from {summary['source']} to {summary['target']}, first on line {summary['first_edge_line']}")
+    return ", ".join(filter(None, notes))
+
+
+def as_rows(summary: Summary) -> list[tuple[str, str]]:
+    direction = "directed" if summary["directed"] else "undirected, each edge counted both ways"
+    weight = summary.get("weight", "the file's values")
+    rows = [
+        ("File", f"{summary['file']} ({_read_as(summary)})"),
+        ("Graph", f"{summary['vertices']:,} vertices, {summary['edges']:,} edges, {direction}"),
+        ("Weights", "none, so every edge weighs 1" if weight == "none" else weight),
+        ("Duplicates", f"{summary.get('merged_duplicates', 0):,} merged, by {summary.get('duplicates', 'min')}"),
+    ]
+    if summary["zones"]:
+        rows.append(("Zones", f"{summary['zones']:,}, and no path crosses the first {summary['closed_zones']:,}"))
+    rows.append(("Plan", str(Plan(**summary["plan"]))))
+    if "stats" not in summary:
+        return rows + [
+            ("Estimate", f"{name} {seconds:.3g} s") for name, seconds in summary["plan"]["estimates"].items()
+        ]
+    pairs = f"{summary['finite_entries']:,} with a distance, {summary['unreachable']:,} unreachable"
+    rows += [
+        ("Result", f"{summary['sources']:,} sources by {summary['targets']:,} targets, {summary['dtype']}"),
+        ("Pairs", pairs + (f", {summary['unbounded']:,} past a negative cycle" if summary["unbounded"] else "")),
+    ]
+    if summary["finite_entries"]:
+        mean = summary["sum"] / summary["finite_entries"]
+        rows.append(("Distances", f"sum {number(summary['sum'])}, mean {mean:.6g}, max {number(summary['max'])}"))
+    rows.append(("Time", f"{summary['stats']['seconds']:.3g} s, threads: {summary['stats']['threads']}"))
+    return rows + [(name.capitalize(), summary[name]) for name in ("output", "plot") if summary.get(name)]

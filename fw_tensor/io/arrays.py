@@ -1,0 +1,58 @@
+"""NumPy's .npy and .npz, SciPy's sparse .npz, and the graph inside a saved result. Nothing is unpickled."""
+
+import io
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from fw_tensor.errors import InputError
+from fw_tensor.graph import Graph
+from fw_tensor.io import results
+from fw_tensor.io.reading import Options, graph_of_edges, graph_of_matrix, numbered
+
+
+def recognises_npy(data: bytes) -> bool:
+    return data.startswith(b"\x93NUMPY")
+
+
+def recognises_npz(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def read_npy(data: bytes, options: Options) -> Graph:
+    stream = io.BytesIO(data)
+    with results.damage_errors("it", "a NumPy array"):
+        shape, fortran, dtype = results.read_npy_header(stream, len(data))
+        matrix = np.ndarray(shape, dtype, data, stream.tell(), order="F" if fortran else "C")
+    return graph_of_matrix(matrix, None, options)
+
+
+def _sparse_entries(archive: zipfile.ZipFile, data: bytes) -> Any:
+    from scipy.sparse import load_npz
+
+    sizes = [results.read_member(archive, name.removesuffix(".npy")).size for name in archive.namelist()]
+    rows, columns = results.read_member(archive, "shape").tolist()
+    if rows != columns:
+        raise InputError(f"the matrix is {rows} by {columns}, which is not square")
+    numbered(0, rows, max(sizes))
+    matrix = load_npz(io.BytesIO(data))
+    if hasattr(matrix, "check_format"):
+        matrix.check_format()  # SciPy's conversions trust the indices
+    return matrix.tocoo()
+
+
+def read_npz(data: bytes, options: Options) -> Graph:
+    options.require_no_columns("a matrix")
+    with results.damage_errors("it", "a sparse matrix or a saved result"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        names = archive.namelist()
+        if "about.npy" in names:
+            if options != Options():
+                raise InputError("a saved result holds its graph as it was read, so it takes no options")
+            return results.read_stored_graph(archive, "it")[0]
+        if "shape.npy" not in names or "format.npy" not in names:
+            raise InputError(f"it holds {', '.join(names[:5])}, not one matrix, one graph file or a workbook")
+        entries = _sparse_entries(archive, data)
+    keep = entries.data if entries.dtype.kind == "b" else slice(None)
+    labels = numbered(0, entries.shape[0], entries.nnz)
+    return graph_of_edges(entries.row[keep], entries.col[keep], entries.data[keep], labels, options)

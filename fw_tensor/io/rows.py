@@ -1,0 +1,166 @@
+"""Text as rows of cells, for every format that is made of lines.
+
+One pass handles quotes, comments, stray spaces and rows of any length, and remembers each row's line
+for messages; the CSV readers of Python and Arrow each lack some of that, or the speed. The cells
+land in Arrow's layout, so its kernels convert whole columns.
+"""
+
+import statistics
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow
+
+from fw_tensor.errors import InputError
+from fw_tensor.io.cells import Cells, arrow_integers
+from fw_tensor.native.jit import inline, kernel
+from fw_tensor.weights import Array
+
+SPACES = " "  # the delimiter that stands for any run of spaces and tabs
+NEWLINE, QUOTE, SPACE, TAB, HASH = b'\n" \t#'
+START, WIDTH, FILLED, LINE = range(4)
+COMMENT = -1  # in place of a row's width
+
+
+@inline
+def _space_at(text: Array, at: int, delimiter: int) -> int:
+    """The bytes of padding at this place: a space, a tab or a no-break space."""
+    if text[at] == SPACE or (text[at] == TAB and delimiter != TAB):
+        return 1
+    return 2 if text[at] == 0xC2 and text[at + 1] == 0xA0 else 0
+
+
+@inline
+def _skip_spaces(text: Array, at: int, delimiter: int) -> int:
+    while _space_at(text, at, delimiter):
+        at += _space_at(text, at, delimiter)
+    return at
+
+
+@inline
+def _trim(out: Array, start: int, size: int) -> int:
+    while size > start:
+        if out[size - 1] == SPACE or out[size - 1] == TAB:
+            size -= 1
+        elif size - 1 > start and out[size - 1] == 0xA0 and out[size - 2] == 0xC2:
+            size -= 2
+        else:
+            break
+    return size
+
+
+@kernel
+def _split(text: Array, delimiter: int, is_comment: Array, out: Array, ends: Array, rows: Array) -> tuple[int, int]:
+    """`text` ends in a newline. Returns the numbers of rows and cells, or -1 and the line of an open quote."""
+    at = size = count = line = 0
+    cells, second_delimiter = 1, TAB if delimiter == SPACE else delimiter  # cell 0 stays empty
+    while at < len(text):
+        line += 1
+        first, first_line, filled, at = cells, line, 0, _skip_spaces(text, at, delimiter)
+        comment = is_comment[text[at]]
+        while True:
+            start = size
+            if text[at] == QUOTE:
+                at = _skip_spaces(text, at + 1, delimiter)
+                while text[at] != QUOTE or text[at + 1] == QUOTE:
+                    at += text[at] == QUOTE
+                    out[size] = text[at]
+                    line, size, at = line + (text[at] == NEWLINE), size + 1, at + 1
+                    if at == len(text):
+                        return -1, first_line
+                at += 1
+            while text[at] != NEWLINE and (comment or (text[at] != delimiter and text[at] != second_delimiter)):
+                out[size] = text[at]
+                size, at = size + 1, at + 1
+            ends[cells + 1] = size = _trim(out, start, size)
+            cells += 1
+            filled = cells - first if size > start else filled
+            if text[at] == NEWLINE:
+                break
+            at = _skip_spaces(text, at + 1, delimiter)
+            if delimiter == SPACE and text[at] == HASH and text[at + 1] == SPACE:
+                while text[at] != NEWLINE:
+                    at += 1
+            if delimiter == SPACE and text[at] == NEWLINE:
+                break
+        at += 1
+        rows[START, count], rows[WIDTH, count] = first, COMMENT if comment else cells - first
+        rows[FILLED, count], rows[LINE, count] = filled, first_line
+        count += filled > 0
+    return count, cells
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows that hold something. `filled` counts a row's cells up to the last that is not empty."""
+
+    texts: Any
+    index: Array
+    delimiter: str
+
+    def __len__(self) -> int:
+        return int(self.index.shape[1])
+
+    def __getitem__(self, which: slice | Array) -> "Rows":
+        return replace(self, index=self.index[:, which])
+
+    @property
+    def widths(self) -> Array:
+        return np.asarray(self.index[WIDTH])
+
+    @property
+    def filled(self) -> Array:
+        return np.asarray(self.index[FILLED])
+
+    @property
+    def lines(self) -> Array:
+        return np.asarray(self.index[LINE])
+
+    @cached_property
+    def usual_width(self) -> int:
+        """The commonest number of filled cells; on a tie, the one that comes last."""
+        return statistics.mode(self.filled[:1000][::-1].tolist() or [0])
+
+    def row(self, number: int) -> list[str]:
+        start, _, filled, _ = self.index[:, number].tolist()
+        return list(self.texts[start : start + filled].to_pylist())
+
+    def cells(self, rows: Array | slice, columns: Array | int) -> Cells:
+        """A cell outside its row is empty."""
+        start, _, filled, lines = self.index[:, rows]
+        places = np.where((columns >= 0) & (columns < filled), start + columns, 0)
+        return Cells(self.texts.take(arrow_integers(places)), lines, self.delimiter)
+
+    def column(self, number: int) -> Cells:
+        return self.cells(slice(None), number)
+
+    def flat(self) -> Cells:
+        counts = self.filled if self.delimiter == SPACES else self.widths
+        rows = np.repeat(np.arange(len(self), dtype=np.int32), counts)
+        return self.cells(rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows])
+
+    def without_first_column(self) -> "Rows":
+        return replace(self, index=self.index + np.array([[1], [-1], [-1], [0]]))
+
+    def require_width(self, width: int, shape: str) -> None:
+        if len(wrong := np.flatnonzero(self.filled != width)):
+            raise InputError(f"line {self.lines[wrong[0]]} is {' '.join(self.row(wrong[0]))[:80]!r}, not {shape}")
+
+
+def split_rows(text: bytes, delimiter: str = SPACES, comments: str = "") -> tuple[Rows, Rows]:
+    """The rows, and apart from them the lines that begin with one of `comments`, each as one cell."""
+    padded = np.frombuffer(text if text.endswith(b"\n") else text + b"\n", np.uint8)
+    is_comment = np.isin(np.arange(256), list(comments.encode()))
+    lines = text.count(b"\n") + 1
+    most = lines + text.count(delimiter.encode()) + (text.count(b"\t") if delimiter == SPACES else 0)
+    out, ends, index = np.empty(len(padded), np.uint8), np.zeros(most + 2, np.int64), np.empty((4, lines), np.int64)
+    count, cells = _split(padded, ord(delimiter), is_comment, out, ends, index)
+    if count < 0:
+        raise InputError(f"line {cells} opens a quote that is never closed")
+    texts = pyarrow.LargeStringArray.from_buffers(cells, pyarrow.py_buffer(ends), pyarrow.py_buffer(out))
+    rows = Rows(texts, index[:, :count], delimiter)
+    remarks = np.flatnonzero(rows.widths == COMMENT)
+    all_lead = not len(remarks) or remarks[-1] == len(remarks) - 1
+    return rows[slice(len(remarks), None) if all_lead else rows.widths != COMMENT], rows[remarks]
