@@ -52,7 +52,9 @@ def _read_as(summary: Summary) -> str:
     notes = [summary.get("format"), *(summary.get(name) for name in ("compression", "encoding", "layout"))]
     notes += [f"sheet {summary['sheet']!r}"] if "sheet" in summary else []
     if "source" in summary:
-        notes.append(f"from {summary['source']} to {summary['target']}, first on line {summary['first_edge_line']}")
+        notes.append(
+            f"source: {summary['source']}, target: {summary['target']}, first edge on line {summary['first_edge_line']}"
+        )
     return ", ".join(filter(None, notes))
 
 

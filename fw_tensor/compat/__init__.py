@@ -1,0 +1,1 @@
+"""Faces for code that was written for SciPy or NetworkX."""
