@@ -51,8 +51,8 @@ class Task:
 
     def ceiling(self, dtype: Any = np.float64) -> Any:
         """The least value past the limit. Distances that start there need no test against the limit."""
-        with np.errstate(over="ignore"):
-            return np.nextafter(np.dtype(dtype).type(self.limit), np.inf)
+        with np.errstate(over="ignore"):  # XLA would flush the subnormal just past 0 to zero
+            return max(np.nextafter(np.dtype(dtype).type(self.limit), np.inf), np.finfo(dtype).tiny)
 
 
 def is_everyone(positions: Array, size: int) -> bool:

@@ -7,7 +7,7 @@ from fw_tensor.api.compare import Timing, time_methods
 from fw_tensor.api.engine import Run
 from fw_tensor.api.methods import METHODS
 from fw_tensor.cli import flags as shared
-from fw_tensor.cli.terminal import print_json, print_rows
+from fw_tensor.cli.terminal import print_json, print_rows, shows_progress
 from fw_tensor.errors import VerificationError, require_choice, require_count
 from fw_tensor.progress import progress_bar
 from fw_tensor.resources import require_memory
@@ -54,7 +54,7 @@ def run(flags: Namespace) -> None:
     )
     Run(replace(query, backend="auto"))  # a negative cycle is an error once, not once for each method
     timings = []
-    with progress_bar(shared.shows_progress(flags), "Comparing") as report:
+    with progress_bar(shows_progress(flags.progress), "Comparing") as report:
         for timing in time_methods(query, names, flags.time_limit, repeats):
             timings.append(timing)
             if report:

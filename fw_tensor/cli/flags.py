@@ -3,7 +3,6 @@
 import ast
 import json
 import re
-import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from typing import Any
 
@@ -102,10 +101,6 @@ def add_solving(parser: ArgumentParser, *, chooses_method: bool = True) -> None:
     add("--negative-cycles", default="raise", choices=["raise", "mark"], help="mark gives -inf instead of an error")
     add("--threads", type=int, help="default: all that this process may use")
     add("--progress", action=BooleanOptionalAction, help="show a progress bar (default: on a terminal)")
-
-
-def shows_progress(flags: Namespace) -> bool:
-    return sys.stderr.isatty() if flags.progress is None else bool(flags.progress)
 
 
 def graph_from(flags: Namespace) -> Graph:

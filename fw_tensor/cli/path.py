@@ -6,7 +6,7 @@ from itertools import accumulate
 from fw_tensor.api.result import load
 from fw_tensor.api.solve import solve
 from fw_tensor.cli import flags as shared
-from fw_tensor.cli.terminal import number, print_json, print_rows, printable
+from fw_tensor.cli.terminal import number, print_json, print_rows, printable, shows_progress
 from fw_tensor.io.results import is_result
 from fw_tensor.progress import progress_bar
 
@@ -28,7 +28,7 @@ def run(flags: Namespace) -> None:
     )
     if result is None:
         query = shared.query_from(flags, graph, [start], [end])
-        with progress_bar(shared.shows_progress(flags), "Solving") as query.job.progress:
+        with progress_bar(shows_progress(flags.progress), "Solving") as query.job.progress:
             result = solve(query)
     route, legs, total = result.path(start, end), result.legs(start, end), result.distance(start, end)
     if flags.json:

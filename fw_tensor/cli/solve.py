@@ -14,7 +14,7 @@ from fw_tensor.api.result import ShortestPaths
 from fw_tensor.api.solve import require_room, solve
 from fw_tensor.cli import flags as shared
 from fw_tensor.cli import summary
-from fw_tensor.cli.terminal import print_json, print_rows
+from fw_tensor.cli.terminal import print_json, print_rows, shows_progress
 from fw_tensor.errors import InputError
 from fw_tensor.files import require_writable
 from fw_tensor.io import plot, tables_out
@@ -97,7 +97,7 @@ def run(flags: Namespace) -> None:
         with _place_for_rows(query, flags.out, suffix) as place:
             query = replace(query, to_file=place is not None)
             require_room(query, place)
-            with progress_bar(shared.shows_progress(flags), "Solving") as query.job.progress:
+            with progress_bar(shows_progress(flags.progress), "Solving") as query.job.progress:
                 result = solve(query, place)
             _write(result, flags, suffix)
             facts.update(summary.of_result(result), output=flags.out, plot=flags.plot)

@@ -45,6 +45,10 @@ def print_rows(rows: Iterable[Sequence[object]], *, right: Sequence[int] = (), s
         print("  ".join(cells).rstrip(), file=stream)
 
 
+def shows_progress(asked: bool | None) -> bool:
+    return sys.stderr.isatty() if asked is None else asked
+
+
 def _finite(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _finite(entry) for name, entry in value.items()}

@@ -4,7 +4,7 @@ import os
 from functools import cache
 from importlib.util import find_spec
 
-TRITON_DTYPES = ("float32", "float64", "int8", "int16", "int32", "uint8")
+TRITON_DTYPES = ("float32", "float64", "int8", "int16", "int32", "int64", "uint8")
 
 
 def has_gpu_extra() -> bool:

@@ -55,9 +55,8 @@ def accumulate(c: Array, a: Array, b: Array, settings: Settings) -> Array:
             for k in range(len(b)):
                 c = lower(c, plus(a[:, k : k + 1], b[k : k + 1]))
             return c
-        axis = 1 if reduction == "middle-axis" else 0
-        sums = plus(a[:, :, None], b[None]) if axis else plus(a.T[:, :, None], b[:, None])
-        return lower(c, lower(jnp.full_like(sums, no_path(c.dtype)), sums).min(axis))
+        sums = plus(a[:, :, None], b[None])
+        return lower(c, lower(jnp.full_like(sums, no_path(c.dtype)), sums).min(1))
 
     return _over_pivots(step, c, a, b, settings.number("pivots"))
 

@@ -21,7 +21,7 @@ def _choices(dtype: DType) -> Choices:
     return {
         "block_size": [8, 16, 32, 64, 128],
         "kappa": [1, 2, 4, 8],
-        "reduction": ["unrolled", "middle-axis", "first-axis"],
+        "reduction": ["unrolled", "middle-axis"],
         "pivots": [4, 8, 16, 32],
     }
 

@@ -1,0 +1,158 @@
+"""The `triton` back end on PyTorch tensors, which stay on their device."""
+
+from typing import Any
+
+import numpy as np
+import torch
+import triton
+
+from fw_tensor.dense.backend import Backend, Tensor
+from fw_tensor.dense.devices import TRITON_DTYPES, has_gpu
+from fw_tensor.dense.settings import Request, Settings
+from fw_tensor.dense.triton import launches
+from fw_tensor.dense.triton.launches import Blocking
+from fw_tensor.dense.triton.tuning import TUNABLE
+from fw_tensor.errors import BackendError
+from fw_tensor.threads import Job
+from fw_tensor.weights import Array, DType, exact_below
+
+
+def kernel_view(tensor: Tensor) -> Tensor:
+    """One batch axis, and integers as unsigned, whose upper half takes the sums."""
+    unsigned = {torch.int32: torch.uint32, torch.int64: torch.uint64}
+    return tensor.view(unsigned.get(tensor.dtype, tensor.dtype)).reshape(-1, *tensor.shape[-2:])
+
+
+def _top(dtype: Any) -> Any:
+    return torch.inf if dtype.is_floating_point else torch.iinfo(dtype).max
+
+
+def _carrier(terms: int, *tensors: Tensor) -> Any:
+    """The dtype in which kernels work. Integers of mixed signs take float64, where inf absorbs whatever is added."""
+    dtype = tensors[0].dtype
+    if dtype.is_floating_point:
+        return dtype
+    if not any(bool((tensor < 0).any()) for tensor in tensors):
+        return torch.promote_types(dtype, torch.int32)
+    if any(
+        float(torch.where(t == _top(dtype), 0, t).double().abs().max()) * terms >= exact_below(np.float64)
+        for t in tensors
+    ):
+        raise BackendError(
+            "backend='triton' adds negative integers as float64, and these are too large for that; use backend='cpu'"
+        )
+    return torch.float64
+
+
+def _convert(tensor: Tensor, dtype: Any) -> Tensor:
+    """Keeps the mark for no path, and saturates."""
+    if tensor.dtype == dtype:
+        return tensor
+    if dtype.is_floating_point or dtype.itemsize > tensor.dtype.itemsize:
+        return tensor.to(dtype).masked_fill(tensor == _top(tensor.dtype), _top(dtype))
+    high, low = tensor >= _top(dtype), tensor <= torch.iinfo(dtype).min
+    return (
+        tensor.masked_fill(high | low, 0)
+        .to(dtype)
+        .masked_fill(high, _top(dtype))
+        .masked_fill(low, torch.iinfo(dtype).min)
+    )
+
+
+def _padded(tensor: Tensor, rows: int, columns: int) -> Tensor:
+    out = tensor.new_full((*tensor.shape[:-2], rows, columns), _top(tensor.dtype))
+    out[..., : tensor.shape[-2], : tensor.shape[-1]] = tensor
+    return out
+
+
+class TritonBackend(Backend):
+    name, xp, mask_dtype = "triton", torch, "float32"
+
+    def __init__(self, request: Request | None = None, job: Job | None = None) -> None:
+        super().__init__(request, job)
+        if not (has_gpu() or triton.knobs.runtime.interpret):
+            raise BackendError(
+                "backend='triton' needs a GPU, and PyTorch sees none; use backend='cpu' or 'auto', "
+                "or set TRITON_INTERPRET=1 to run the kernels, very slowly, on the CPU"
+            )
+        self.device = torch.device("cuda" if has_gpu() else "cpu")
+
+    def _settings(self, like: Tensor) -> Settings:
+        return TUNABLE.resolve(self.request, self.dtype(like), like.shape[-1])
+
+    def _run(self, sequence: Any) -> None:
+        with np.errstate(invalid="ignore", over="ignore"):  # the interpreter computes in NumPy
+            for launch in sequence:
+                self.job.check()
+                launch.run()
+
+    def close(self, weights: Tensor) -> Tensor:
+        size = weights.shape[-1]
+        matrices = _convert(weights, _carrier(size, weights)).contiguous()
+        if self.request.method == "scan":
+            self._run(launches.scan(kernel_view(matrices)))
+            return _convert(matrices, weights.dtype)
+        settings = self._settings(matrices)
+        blocking, vertices = Blocking.of(settings, size), torch.arange(size, device=weights.device)
+        places, side = (
+            vertices // blocking.vertices * blocking.side + vertices % blocking.vertices,
+            blocking.padded(size),
+        )
+        cells: Any = (
+            (..., slice(size), slice(size)) if blocking.vertices == blocking.side else (..., places[:, None], places)
+        )
+        padded = matrices
+        if side > size:
+            padded = matrices.new_full((*weights.shape[:-2], side, side), _top(matrices.dtype))
+            padded[cells] = matrices
+        self._run(launches.blocked(kernel_view(padded), blocking, settings))
+        return _convert(padded[cells].contiguous(), weights.dtype)
+
+    def _multiply(self, a: Tensor, b: Tensor, *, witnessed: bool) -> tuple[Tensor, Tensor]:
+        carrier, (height, depth), width = _carrier(2, a, b), a.shape[-2:], b.shape[-1]
+        left, right = _convert(a, carrier), _convert(b, carrier)
+        settings = self._settings(right)
+        depth, columns = depth + -depth % settings.number("pivots"), width + -width % launches.tile_of(settings)[1]
+        c = left.new_full((*a.shape[:-1], columns), _top(carrier))
+        pivots = torch.empty_like(c, dtype=torch.int32) if witnessed else None
+        operands = map(kernel_view, (_padded(left, height, depth), _padded(right, depth, columns), c))
+        self._run([launches.product(*operands, pivots, settings)])  # type: ignore[call-arg]
+        values = _convert(c[..., :width].contiguous(), a.dtype)
+        return values, None if pivots is None else pivots[..., :width].masked_fill(values == _top(a.dtype), -1)
+
+    def product(self, a: Tensor, b: Tensor) -> Tensor:
+        return self._multiply(a, b, witnessed=False)[0]
+
+    def witness(self, a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
+        return self._multiply(a, b, witnessed=True)
+
+    def from_numpy(self, array: Array) -> Tensor:
+        return torch.from_numpy(np.array(array, order="C")).to(self.device)
+
+    def to_numpy(self, tensor: Tensor) -> Array:
+        return np.asarray(tensor.cpu().numpy())
+
+    def take(self, values: Tensor, columns: Tensor) -> Tensor:
+        return values.gather(-1, columns.long())
+
+    def scatter_add(self, values: Tensor, columns: Tensor, amounts: Tensor) -> Tensor:
+        return values.scatter_add(-1, columns.long(), amounts)
+
+    def dtype(self, tensor: Tensor) -> DType:
+        name = str(tensor.dtype).removeprefix("torch.")
+        if name not in TRITON_DTYPES:
+            raise BackendError(
+                f"backend='triton' takes {', '.join(TRITON_DTYPES)}, not {name}; convert it, or use backend='cpu'"
+            )
+        return np.dtype(name)
+
+    def cast(self, tensor: Tensor, dtype: DType | str) -> Tensor:
+        return tensor.to(getattr(torch, str(dtype)))
+
+    def indices(self, like: Tensor) -> tuple[Tensor, Tensor]:
+        rows, columns = (torch.arange(size, dtype=torch.int32, device=like.device) for size in like.shape[-2:])
+        return rows[:, None], columns[None, :]
+
+    def marks(self, tensor: Tensor) -> tuple[Any, Any]:
+        top, bottom = super().marks(tensor)
+        return top.item(), bottom.item()

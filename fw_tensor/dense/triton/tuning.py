@@ -1,0 +1,37 @@
+"""The settings of the `triton` back end: its built-in rule, and what the tuner may choose from."""
+
+import torch
+
+from fw_tensor.dense.devices import has_gpu
+from fw_tensor.dense.settings import Choices, Tunable
+from fw_tensor.profiles import Knobs
+from fw_tensor.weights import DType
+
+FILLS_A_GPU_FROM = 1536  # below this size there are too few large tiles for all multiprocessors
+
+
+def _devices() -> tuple[str, ...]:
+    if not has_gpu():
+        return ("interpreter",)
+    device = torch.cuda.get_device_properties(torch.cuda.current_device())
+    family = device.gcnArchName.partition(":")[0] if torch.version.hip else f"sm_{device.major}{device.minor}"
+    return device.name, family
+
+
+def _rule(dtype: DType, size: int) -> Knobs:
+    tile, warps = ("128x128", 8) if size >= FILLS_A_GPU_FROM and dtype.itemsize < 8 else ("64x64", 4)
+    return {"block_size": 32, "kappa": 4, "tile": tile, "warps": warps, "stages": 1, "pivots": 4}
+
+
+def _choices(dtype: DType) -> Choices:
+    return {
+        "block_size": [16, 32, 64],
+        "kappa": [1, 2, 4, 8, 16],
+        "tile": ["64x64", "64x128", "128x128"],
+        "warps": [4, 8],
+        "stages": [1, 2, 3],
+        "pivots": [4, 8, 16],
+    }
+
+
+TUNABLE = Tunable("triton", _devices, _rule, _choices)

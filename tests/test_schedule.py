@@ -1,0 +1,47 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import fw_tensor as fw
+from fw_tensor.dense import schedule
+from fw_tensor.dense.cpu import blocked, executor
+
+
+@pytest.mark.parametrize("blocks", [1, 2, 5, 7, 8])
+def test_each_tile_runs_exactly_once(blocks):
+    for kappa in range(1, blocks + 2):
+        multitiles = list(schedule.multitiles(blocks, kappa))
+        tiles = Counter((k, tile.row, tile.column) for tile in multitiles for k in range(tile.first, tile.stop))
+        assert tiles == Counter(np.ndindex(blocks, blocks, blocks))
+        assert schedule.traffic(blocks, kappa).stores == len(multitiles)
+
+
+def test_block_stores_are_those_of_the_paper():
+    assert [schedule.traffic(8, kappa).stores for kappa in (1, 2, 4, 8)] == [512, 316, 218, 169]
+    assert [schedule.traffic(256, kappa).stores for kappa in (1, 8)] == [16_777_216, 2_211_616]
+
+
+@pytest.mark.parametrize("layers", range(1, 9))
+def test_no_multitile_of_a_wave_reads_what_another_writes(layers):
+    for wave in schedule.core_waves(layers):
+        written = {(tile.row, tile.column) for tile in wave}
+        for _, i, j, first, stop in wave:
+            assert not {block for k in range(first, stop) for block in ((i, k), (k, j))} & (written - {(i, j)})
+
+
+def test_kappa_cuts_the_stores_that_the_cpu_really_makes(monkeypatch):
+    stores, run = Counter(), blocked._run
+
+    def counting(stage, *rest):
+        sizes = stage.updates[:, 2::2] - stage.updates[:, 1::2]
+        stores[kappa] += int((sizes[:, 0] * sizes[:, 1]).sum()) // 16**2
+        assert set(stage.updates[:, 0]) <= {executor.PRODUCT, executor.PIVOTS}
+        run(stage, *rest)
+
+    monkeypatch.setattr(blocked, "_run", counting)
+    for kappa in (1, 2, 4, 8):
+        fw.floyd_warshall(np.full((512, 512), 0.5), block_size=16, kappa=kappa)
+        # The last layer of a lead multitile in the core reads its own block, which costs one store more.
+        assert 0 <= stores[kappa] - schedule.traffic(32, kappa).stores <= 32 // kappa * (kappa**2 - 1)
+    assert stores[8] * 5 < stores[1]
