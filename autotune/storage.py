@@ -10,6 +10,7 @@ from pathlib import Path
 import optuna
 from filelock import FileLock
 from optuna.trial import TrialState
+from sqlalchemy import URL
 from sqlalchemy.exc import DatabaseError, OperationalError
 
 from autotune.problem import Problem
@@ -29,8 +30,6 @@ def study_path(problem: Problem) -> Path:
 
 
 def load_study(path: Path) -> optuna.Study:
-    from sqlalchemy import URL
-
     url = URL.create("sqlite", database=str(path)).render_as_string()
     storage = optuna.storages.RDBStorage(
         url, engine_kwargs={"connect_args": {"timeout": 30}}, skip_compatibility_check=True

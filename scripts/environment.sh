@@ -20,3 +20,14 @@ prepare() {
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$target" >&2
     cp "$root/pyproject.toml" "$stamp"
 }
+
+# Installs the extras that these command-line arguments call for.
+prepare_for() {
+    prepare base
+    for word in "$@"; do
+        case $word in
+        --plot* | --report*) prepare plot ;;
+        triton | --backend=triton) prepare gpu ;;
+        esac
+    done
+}

@@ -75,6 +75,10 @@ class Arithmetic:
         missing = builder.icmp_signed("==", call_intrinsic(builder, "smax", a, b), top)
         return builder.select(missing, top, call_intrinsic(builder, "sadd.sat", a, b))
 
+    def stored(self, builder: Any, value: Any) -> Any:
+        """Hides a select from the store after it, or LLVM makes them one masked store, which is slow on AMD."""
+        return call_intrinsic(builder, "arithmetic.fence", value) if self.dtype.kind == "f" else value
+
     def less(self, builder: Any, a: Any, b: Any) -> Any:
         compare = {"f": builder.fcmp_ordered, "u": builder.icmp_unsigned, "i": builder.icmp_signed}
         return compare[self.dtype.kind]("<", a, b)

@@ -78,7 +78,7 @@ def load(typing: Any, table: Any, row: Any) -> Any:
 def store(typing: Any, table: Any, row: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer = _pointer(context, builder, table, values[0], [values[1], I64(0)], vector.llvm)
-        builder.store(values[2], pointer, align=1)
+        builder.store(vector.arithmetic.stored(builder, values[2]), pointer, align=1)
 
     return types.void(table, types.int64, vector), emit
 

@@ -20,6 +20,8 @@ from fw_tensor.native.arithmetic import I64, Arithmetic, call_intrinsic, splat
 from fw_tensor.native.isa import InstructionSet
 from fw_tensor.native.memory import emit_prefetch
 
+UNROLL = 4  # pivots in a turn of the inner loop
+
 
 @dataclass(frozen=True)
 class Design:
@@ -73,7 +75,7 @@ class Emitter:
         return self.builder.load(self.pointer(address, count), align=1)
 
     def store(self, value: Any, address: Any, count: int) -> None:
-        self.builder.store(value, self.pointer(address, count), align=1)
+        self.builder.store(self.arithmetic.stored(self.builder, value), self.pointer(address, count), align=1)
 
     def lower(self, address: Any, candidate: Any, count: int) -> None:
         self.store(self.arithmetic.minimum(self.builder, candidate, self.load(address, count)), address, count)
@@ -106,13 +108,20 @@ def _emit_tile(module: Any, design: Design) -> None:
         for line in range(0, design.vectors * step, 64):
             emit_prefetch(builder, emit.pointer(emit.offset(c_row, line, 1), 1))
     tile = [[emit.accumulator() for _ in range(design.vectors)] for _ in rows]
-    with emit.loop(depth) as pivot:
+
+    def take(pivot: Any) -> None:
         panel_row = emit.offset(panel, pivot, design.vectors * step)
         b_vectors = [emit.load(emit.offset(panel_row, vector, step), lanes) for vector in range(design.vectors)]
         for a_row, accumulators in zip(a_rows, tile, strict=True):
             a_vector = splat(builder, emit.load(emit.offset(a_row, pivot, emit.item_bytes), 1), lanes)
             for accumulator, b_vector in zip(accumulators, b_vectors, strict=True):
                 emit.relax(accumulator, a_vector, b_vector)
+
+    with emit.loop(builder.udiv(depth, I64(UNROLL))) as turn:
+        for pivot in range(UNROLL):
+            take(emit.offset(I64(pivot), turn, UNROLL))
+    with emit.loop(builder.urem(depth, I64(UNROLL))) as turn:
+        take(builder.sub(builder.sub(depth, I64(1)), turn))
     for c_row, accumulators in zip(c_rows, tile, strict=True):
         for vector, accumulator in enumerate(accumulators):
             emit.lower(emit.offset(c_row, vector, step), builder.load(accumulator), lanes)

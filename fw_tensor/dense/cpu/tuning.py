@@ -8,9 +8,12 @@ from fw_tensor.profiles import Knobs
 from fw_tensor.weights import DType
 
 
-def _shapes() -> list[str]:
+def _shapes(dtype: DType) -> list[str]:
     """Rows x vectors of accumulators that leave registers for the operands; the default first."""
-    return ["6x4", "4x4", "8x3", "8x2", "12x2"] if active_set().registers == 32 else ["6x2", "4x2", "5x2", "3x3"]
+    if active_set().registers == 32:
+        return ["6x4", "4x4", "8x3", "8x2", "12x2"]
+    # The form fma needs a register for its 1.
+    return ["5x2", "4x2", "6x2", "3x3"] if _forms(dtype)[0] == "fma" else ["6x2", "4x2", "5x2", "3x3"]
 
 
 def _forms(dtype: DType) -> list[str]:
@@ -26,7 +29,7 @@ def _forms(dtype: DType) -> list[str]:
 
 
 def _rule(dtype: DType, size: int) -> Knobs:
-    shape = _shapes()[0]
+    shape = _shapes(dtype)[0]
     columns = int(shape.partition("x")[2]) * active_set().vector_bytes // dtype.itemsize
     block_size = max(columns, 32 if size <= 512 else 64)
     depth = 256 if size > 1400 else 128 if size > 700 else 64
@@ -37,7 +40,7 @@ def _choices(dtype: DType) -> Choices:
     return {
         "block_size": [16, 32, 48, 64, 96, 128, 192, 256],
         "kappa": [1, 2, 3, 4, 6, 8, 16],
-        "shape": _shapes(),
+        "shape": _shapes(dtype),
         "form": _forms(dtype),
     }
 

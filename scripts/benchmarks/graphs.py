@@ -1,0 +1,54 @@
+"""The graphs of the sparse benchmarks."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import Delaunay, KDTree
+
+import fw_tensor as fw
+from benchmarks.harness import DATA
+from fw_tensor.network import Network
+
+
+def public(name: str, **options: object) -> Iterator[fw.Graph]:
+    """The graph, if the folder of public files is there."""
+    if (DATA / name).exists():
+        yield fw.read_graph(DATA / name, **options)
+    else:
+        print(f"| {name} is skipped: FW_TENSOR_DATA names the folder of public files |")
+
+
+def fresh(graph: fw.Graph) -> fw.Graph:
+    """The same graph with nothing remembered about it."""
+    return replace(graph, network=Network(graph.network.edges))
+
+
+def random_sparse(size: int, edges: int) -> fw.Graph:
+    rng = np.random.default_rng(0)
+    return fw.Graph.from_edges(*rng.integers(0, size, (2, edges)), rng.uniform(1, 100, edges), num_vertices=size)
+
+
+def with_real_weights(graph: fw.Graph) -> fw.Graph:
+    weights = graph.network.edges.weights
+    return replace(graph, network=graph.network.with_weights(weights + np.random.default_rng(0).random(len(weights))))
+
+
+def neighbours_on_a_surface(size: int, count: int = 10) -> fw.Graph:
+    """Points on a Swiss roll, each joined both ways to its nearest."""
+    rng = np.random.default_rng(0)
+    turn, height = 1.5 * np.pi * (1 + 2 * rng.random(size)), 21 * rng.random(size)
+    points = np.column_stack([turn * np.cos(turn), height, turn * np.sin(turn)])
+    lengths, nearest = KDTree(points).query(points, count + 1)
+    return fw.Graph.from_edges(np.repeat(np.arange(size), count), nearest[:, 1:].ravel(), lengths[:, 1:].ravel(), directed=False)
+
+
+def road_like(size: int) -> fw.Graph:
+    """A planar graph with about three roads at a junction, numbered at random, with whole lengths."""
+    rng = np.random.default_rng(0)
+    points = rng.random((size, 2)) * np.sqrt(size)
+    starts, heads = Delaunay(points).vertex_neighbor_vertices
+    tails = np.repeat(np.arange(size), np.diff(starts))
+    keep = (tails < heads) & (rng.random(len(tails)) < 0.55)
+    lengths = np.ceil(20 * np.linalg.norm(points[tails[keep]] - points[heads[keep]], axis=1))
+    return fw.Graph.from_edges(tails[keep], heads[keep], lengths, num_vertices=size, directed=False)

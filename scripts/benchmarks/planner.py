@@ -1,0 +1,98 @@
+"""`auto` beside the best method. Each run gets a graph about which nothing is remembered."""
+
+import json
+import time
+from dataclasses import replace
+
+import numpy as np
+
+import fw_tensor as fw
+from benchmarks import graphs
+from benchmarks.harness import DATA, table
+from fw_tensor.api.compare import solve_within
+from fw_tensor.api.solve import make_query
+from fw_tensor.errors import StoppedError
+from fw_tensor.threads import Job
+
+HOPELESS = 3  # a method this many times slower than auto is stopped
+SLACK_SECONDS = 0.01
+ON_THE_CPU = [name for name, method in fw.METHODS.items() if "cpu" in method.backends]
+
+
+def configure(parser):
+    parser.add_argument("--size", type=int, help="of the generated graphs (default: 4096 for all pairs, 2¹⁷ for one source)")
+
+
+def _contest(graph, rounds, *, keeps_facts, **arguments):
+    """The fastest run of auto and of each method that comes near it, and auto's result."""
+    query, best = make_query(graph, job=Job(), negative_cycles="mark", **arguments), {}
+    first, names = solve_within(query, 1e6), ["auto", *ON_THE_CPU]
+    fw.verify(graph, replace(first, _rows=first._rows[:20], distances=first.distances[:20]))
+    for turn in range(rounds):
+        for name in list(names):
+            attempt = replace(query, graph=graph if keeps_facts else graphs.fresh(graph), method=name)
+            try:
+                started = time.perf_counter()
+                result = solve_within(attempt, 1e6 if name == "auto" else HOPELESS * best["auto"] + SLACK_SECONDS)
+                seconds = time.perf_counter() - started
+            except (StoppedError, fw.InputError):
+                names = [other for other in names if other != name or other in best]
+                continue
+            if turn == 0:
+                np.testing.assert_allclose(result.distances[::50], first.distances[::50], rtol=1e-10, atol=1e-9)
+            if name == "auto" and seconds < best.get(name, np.inf):
+                chosen = result.plan.method, result.stats["planning_seconds"]
+            best[name] = min(seconds, best.get(name, np.inf))
+            del result
+    return best, *chosen
+
+
+def _compile_all():
+    for family, sources in (("Rand-4", None), ("Rand-4", [0]), ("Acyc-Pos", None), ("Rand-P", None)):
+        whole = fw.generate.family(family, 300)
+        for graph in (whole, graphs.with_real_weights(whole), fw.Graph.from_edges(*whole.to_scipy().tocoo().coords)):
+            for name in ON_THE_CPU:
+                try:
+                    solve_within(make_query(graph, job=Job(), sources=sources, method=name), 0.2)
+                except (StoppedError, fw.InputError):
+                    continue
+
+
+def _families(size):
+    for name in fw.generate.FAMILIES:
+        yield name, fw.generate.family(name, min(size, 2048) if "1:4" in name else size)
+
+
+def _all_pairs_cases(size):
+    for case in json.loads((DATA / "expected.json").read_text()) if DATA.is_dir() else []:
+        if case.get("vertices", 0) > 300:
+            yield case["file"].partition("/")[2], fw.read_graph(DATA / case["file"], **case["options"])
+    yield from _families(size)
+    yield "Random, m = 8n, real", graphs.random_sparse(size, 8 * size)
+    yield "10 nearest neighbours", graphs.neighbours_on_a_surface(size)
+
+
+def _rows(cases, rounds, goal, slack, **arguments):
+    _compile_all()
+    for name, graph in cases:
+        best, method, planning = _contest(graph, rounds, **arguments)
+        auto = best.pop("auto")
+        winner = min(best, key=best.get)
+        verdict = "met" if auto <= max(goal * best[winner], best[winner] + slack) else "missed"
+        yield name, method, 1000 * auto, winner, 1000 * best[winner], f"{auto / best[winner]:.2f}× ({verdict})", f"{planning / auto:.1%}"
+
+
+HEADER = ["Graph", "auto chose", "ms", "Best method", "ms", "auto against it", "Planning"]
+
+
+def all_pairs(flags):
+    rows = _rows(_all_pairs_cases(flags.size or 4096), flags.rounds, 1.3, SLACK_SECONDS, keeps_facts=False)
+    table("All pairs; the goal is 1.3× or 10 ms", HEADER, rows)
+
+
+def one_source(flags):
+    rows = _rows(_families(flags.size or 1 << 17), flags.rounds, 2, 0, keeps_facts=True, sources=[0])
+    table("One source; the goal is 2×", HEADER, rows)
+
+
+PARTS = {part.__name__: part for part in (all_pairs, one_source)}
