@@ -38,9 +38,7 @@ def _print(outcome: Outcome) -> None:
     if verdict is None:
         if states["failed"] and not states["timed"]:
             raise BackendError(f"every candidate failed; the last with {outcome.trials[-1].note}")
-        print(
-            "The budget ended before a final, so no profile changed. Run again with a larger --budget: the search resumes."
-        )
+        print("The budget ended before a final, so no profile changed. Run again with a larger --budget to go on.")
         return
     entrants = (
         ("default", problem.default, verdict.default_seconds, verdict.default_spread, ""),
@@ -63,7 +61,8 @@ def _print(outcome: Outcome) -> None:
         )
     elif outcome.kept:
         print(
-            f"The gain is more than the noise of {verdict.noise:.1%} over {verdict.rounds} rounds. Kept in {outcome.profile_path}."
+            f"The gain is more than the noise of {verdict.noise:.1%} over {verdict.rounds} rounds. "
+            f"Kept in {outcome.profile_path}."
         )
     else:
         print(

@@ -1,4 +1,4 @@
-"""Candidates run in a process of their own, so that a crash, a lack of memory or the end of the budget stops only them."""
+"""Candidates run in a process of their own, so that a crash, a lack of memory or the deadline stops only them."""
 
 import json
 import os

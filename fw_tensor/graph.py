@@ -68,7 +68,7 @@ class Graph:
         *,
         directed: bool = True,
     ) -> "Graph":
-        """One edge a row; the cells of `source` and `target` are labels. A column "weight" is used unless another is named."""
+        """One edge a row; `source` and `target` hold labels. A column "weight" is used unless another is named."""
         weight = "weight" if weight is None and "weight" in frame.columns else weight
         for argument, name in (("source", source), ("target", target), ("weight", weight)):
             if name is not None and name not in frame.columns:

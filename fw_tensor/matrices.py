@@ -15,7 +15,7 @@ from fw_tensor.threads import row_chunks
 from fw_tensor.weights import Array, no_path
 
 
-def _require_square(shape: tuple[int, ...]) -> int:
+def require_square(shape: tuple[int, ...]) -> int:
     if len(shape) != 2 or shape[0] != shape[1]:
         advice = "; floyd_warshall takes a batch" if len(shape) > 2 else ""
         raise InputError(f"the matrix has shape {shape}, which is not square{advice}")
@@ -27,7 +27,7 @@ def is_marked(values: Array, no_edge: float) -> Array:
     return marked
 
 
-def _float_rows(matrix: Array, rows: slice, no_edge: float | None) -> Array:
+def float_rows(matrix: Array, rows: slice, no_edge: float | None) -> Array:
     """Rows with inf for every kind of missing edge."""
     values = np.asarray(matrix[rows])
     missing = matrix[rows].mask if isinstance(matrix, np.ma.MaskedArray) else np.False_
@@ -47,13 +47,13 @@ def _float_rows(matrix: Array, rows: slice, no_edge: float | None) -> Array:
 def graph_of_dense(
     matrix: Array, no_edge: float | None = None, labels: Labels | None = None, *, warn: bool = True
 ) -> Graph:
-    size = _require_square(matrix.shape)
+    size = require_square(matrix.shape)
     labels, chunks = labels or Labels(range(size)), row_chunks(size, size)
-    count = sum(int(np.count_nonzero(_float_rows(matrix, rows, no_edge) != np.inf)) for rows in chunks)
+    count = sum(int(np.count_nonzero(float_rows(matrix, rows, no_edge) != np.inf)) for rows in chunks)
     require_memory(12 * count, f"a graph of {count:,} edges", "give floyd_warshall the matrix, which needs no copy")
     edges = Edges(np.zeros(size + 1, np.int64), np.empty(count + 1, np.int32), np.empty(count + 1))
     for rows in chunks:
-        compress_rows(_float_rows(matrix, rows, no_edge), rows.start, edges)
+        compress_rows(float_rows(matrix, rows, no_edge), rows.start, edges)
     edges = Edges(edges.offsets, edges.heads[: edges.offsets[-1]], edges.weights[: edges.offsets[-1]])
     lightest = edges.weights.min(initial=1)
     if not lightest > -np.inf:
@@ -72,7 +72,7 @@ def graph_of_sparse(
     matrix: Any, no_edge: float | None = None, *, directed: bool = True, duplicates: str = "min"
 ) -> Graph:
     """Every stored entry is an edge, zeros and repeated entries too."""
-    size = _require_square(matrix.shape)
+    size = require_square(matrix.shape)
     entries = matrix.tocoo()
     tails, heads, weights = entries.row, entries.col, entries.data
     if no_edge is not None or weights.dtype.kind == "b":

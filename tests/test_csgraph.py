@@ -20,7 +20,8 @@ from fw_tensor.compat import small
 small.LARGEST = {largest}
 for name in {names}:
     setattr(theirs, name, getattr(ours, name))
-code = pytest.main(["--pyargs", "scipy.sparse.csgraph.tests.test_shortest_path", "-q", "-p", "no:cacheprovider", "-k", {wanted!r}])
+module = "scipy.sparse.csgraph.tests.test_shortest_path"
+code = pytest.main(["--pyargs", module, "-q", "-p", "no:cacheprovider", "-k", {wanted!r}])
 assert sys.modules["scipy.sparse.csgraph.tests.test_shortest_path"].dijkstra is ours.dijkstra
 sys.exit(code)
 """

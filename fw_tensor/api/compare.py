@@ -36,7 +36,7 @@ def solve_within(query: Query, seconds: float) -> ShortestPaths:
         timer.cancel()
 
 
-def _compile(query: Query) -> None:
+def compile_for(query: Query) -> None:
     """Run on a tiny graph of the same kind, so that the time limit is not spent on compiling."""
     facts = query.graph.network.facts
     weight = 1.0 if facts.whole else 0.5
@@ -64,7 +64,7 @@ def time_methods(query: Query, methods: Sequence[str], time_limit: float, repeat
     for name in methods:
         attempt = replace(query, method=name)
         try:
-            _compile(attempt)
+            compile_for(attempt)
             result = solve_within(attempt, time_limit)
             times = [result.stats["seconds"]]
             while len(times) < repeats and min(times) < REPEAT_WITHIN_SECONDS:

@@ -46,9 +46,7 @@ def run(flags: Namespace) -> None:
         require_choice("method", name, ["auto", *METHODS])
     require_positive("--time-limit", flags.time_limit)
     graph, repeats = shared.graph_from(flags), require_count("--repeats", flags.repeats)
-    query = shared.query_from(
-        flags, graph, shared.labels_from(flags.sources, graph), shared.labels_from(flags.targets, graph)
-    )
+    query = shared.query_from(flags, graph, *shared.ends_from(flags, graph))
     require_memory(
         3 * query.shape[0] * query.shape[1] * query.dtype.itemsize, "comparing results", "give fewer --sources"
     )

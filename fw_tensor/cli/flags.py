@@ -113,11 +113,15 @@ def label_from(text: str, labels: Labels) -> Any:
     return next((label for label in spellings if label in labels), _column(text))
 
 
-def labels_from(words: list[str] | None, graph: Graph) -> Any:
+def _labels_from(words: list[str] | None, graph: Graph) -> Any:
     if words is None or words == ["zones"]:
         return words and words[0]
     parts = [part for word in words for part in ([word] if word in graph.labels else word.split(","))]
     return [label_from(part, graph.labels) for part in parts]
+
+
+def ends_from(flags: Namespace, graph: Graph) -> tuple[Any, Any]:
+    return _labels_from(flags.sources, graph), _labels_from(flags.targets, graph)
 
 
 def query_from(flags: Namespace, graph: Graph, sources: Any, targets: Any) -> Query:

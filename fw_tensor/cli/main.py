@@ -13,6 +13,7 @@ COMMANDS = {
     "path": "a shortest route, the cost of each leg, and the total",
     "verify": "check a saved result against the graph",
     "compare": "time every method that fits, and check that they agree",
+    "cluster": "solve with several processes or hosts, each holding only its share",
     "generate": "write a generated graph",
     "info": "the hardware, the back ends and the tuned profiles",
 }
@@ -27,7 +28,7 @@ def _run(words: Sequence[str]) -> None:
         if name in words[:1]:  # only the one that runs is imported
             module = import_module(f"{__package__}.{name}")
             module.configure(command)
-            command.set_defaults(run=module.run)
+            command.set_defaults(run=module.run, words=words)
     flags = parser.parse_args(words or ["--help"])
     flags.run(flags)
 

@@ -87,9 +87,7 @@ def _write(result: ShortestPaths, flags: Namespace, suffix: str | None) -> None:
 
 def run(flags: Namespace) -> None:
     suffix, graph = _checked_suffix(flags), shared.graph_from(flags)
-    query = shared.query_from(
-        flags, graph, shared.labels_from(flags.sources, graph), shared.labels_from(flags.targets, graph)
-    )
+    query = shared.query_from(flags, graph, *shared.ends_from(flags, graph))
     facts = summary.of_graph(flags.file, graph)
     if flags.plan:
         facts.update(summary.of_plan(Run(replace(query, to_file=suffix == ".npy")).plan))

@@ -16,7 +16,10 @@ from fw_tensor.errors import Error
 INTERRUPTED, BROKEN_PIPE = 130, 141
 GRACE_SECONDS = 0.7  # compilers and other libraries do not poll the stop flag
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
-_ARGUMENTS = "format|source|target|weight|no_edge|duplicates|decimal|encoding|method|backend|dtype|negative_cycles|out|sources|targets"
+_ARGUMENTS = (
+    "format|source|target|weight|no_edge|duplicates|decimal|encoding|"
+    "method|backend|dtype|negative_cycles|out|sources|targets"
+)
 _FLAGS = {
     "weight=False": "--unweighted",
     "directed=False": "--undirected",

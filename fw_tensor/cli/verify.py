@@ -33,7 +33,7 @@ def _load(flags: Namespace, graph: Graph) -> ShortestPaths:
         if (flags.sources, flags.targets, flags.limit) != (None, None, None):
             raise InputError("a .npz result knows its sources, targets and limit; leave those flags out")
         return load(flags.result)
-    sources, targets = shared.labels_from(flags.sources, graph), shared.labels_from(flags.targets, graph)
+    sources, targets = shared.ends_from(flags, graph)
     if suffix == ".csv":
         *ends, distances = read_csv(flags.result)
         sources, targets = ([shared.label_from(text, graph.labels) for text in texts] for texts in ends)

@@ -150,7 +150,7 @@ def shortest_path(
     overwrite: bool = False,
     indices: Any = None,
 ) -> Any:
-    """As scipy.sparse.csgraph.shortest_path. Every `method` gets the fastest engine, and the input is never overwritten.
+    """As scipy.sparse.csgraph.shortest_path. Every `method` gets the fastest engine, and no input is overwritten.
 
     >>> shortest_path([[0, 2, 9], [0, 0, 3], [0, 0, 0]], indices=0)
     array([0., 2., 5.])

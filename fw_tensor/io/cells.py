@@ -18,7 +18,10 @@ from fw_tensor.weights import Array, exact_below
 NO_EDGE = r"(?i:[-–—∞]|\+?inf(inity)?)"  # noqa: RUF001
 GROUPING = "[ '’_\u00a0\u2009\u202f]"  # noqa: RUF001
 _NUMBER_LIKE = re.compile(rf"{NO_EDGE}|(?i:nan)|[-+−]?[.,]?\d([\d.,]|{GROUPING}(?=\d{{3}}))*([eE][-+]?\d+)?")
-_NUMBER = r"[-+]?((\d+|[1-9]\d{{0,2}}(({group}|{spaces})\d{{2,3}})*({group}|{spaces})\d{{3}})({point}\d*)?|{point}\d+)([eE][-+]?\d+)?"
+_NUMBER = (
+    r"[-+]?((\d+|[1-9]\d{{0,2}}(({group}|{spaces})\d{{2,3}})*({group}|{spaces})\d{{3}})"
+    r"({point}\d*)?|{point}\d+)([eE][-+]?\d+)?"
+)
 _SPELLINGS = {
     ".": _NUMBER.format(point=r"\.", group=",", spaces=GROUPING),
     ",": _NUMBER.format(point=",", group=r"\.", spaces=GROUPING),

@@ -133,9 +133,8 @@ def _explain_near_miss(rows: Rows) -> None:
         and not looks_numeric(header[0])
     ):
         if len(body) not in (len(header), len(header) - 1):
-            raise InputError(
-                f"the table has {len(header) - bool(header[0] not in body.column(0).tolist())} columns and {len(body)} rows, so it is not square"
-            )
+            columns = len(header) - (header[0] not in body.column(0).tolist())
+            raise InputError(f"the table has {columns} columns and {len(body)} rows, so it is not square")
         body.require_width(len(body) + 1, f"a label and {len(body)} distances")
 
 

@@ -121,8 +121,8 @@ def _weight(
         return None
     shown = ", ".join(repr(names[column]) if column < len(names) else str(column) for column in numeric[:8])
     raise InputError(
-        f"line {rows.lines[0]} has {len(others) + 2} cells, so it is no row of a square table, and as an edge its weight "
-        f"could be in column {shown}; choose one with weight, or weight=False for none"
+        f"line {rows.lines[0]} has {len(others) + 2} cells, so it is no row of a square table, and as an edge "
+        f"its weight could be in column {shown}; choose one with weight, or weight=False for none"
     )
 
 

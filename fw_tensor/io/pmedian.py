@@ -1,4 +1,4 @@
-"""The p-median instances of OR-Library: 'VERTICES EDGES P', then undirected edges of which the last duplicate counts."""
+"""OR-Library's p-median instances: 'VERTICES EDGES P', then undirected edges of which the last duplicate counts."""
 
 from fw_tensor.errors import InputError
 from fw_tensor.graph import Graph

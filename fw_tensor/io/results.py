@@ -1,4 +1,4 @@
-"""The saved result: an uncompressed .npz with no pickles, which NumPy reads by itself. docs/formats.md lists its arrays."""
+"""The saved result: an uncompressed .npz with no pickles, which NumPy reads by itself (see docs/formats.md)."""
 
 import json
 import struct

@@ -46,7 +46,7 @@ class Passes(NamedTuple):
 
     @compiled
     def can_improve(self, edges: Edges, distance: Array, tail: int) -> bool:
-        for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):  # noqa: SIM110 (Numba has no generators)
+        for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
             if distance[tail] + edges.weights[edge] < distance[edges.heads[edge]]:
                 return True
         return False

@@ -23,7 +23,9 @@ for name, summary in BENCHMARKS.items():
         module = import_module(f"benchmarks.{name}")
         command.add_argument("parts", nargs="*", metavar="PART", help=f"default: all of {', '.join(module.PARTS)}")
         command.add_argument("--rounds", type=int, default=7, help="turns for each quick contender (default: 7)")
-        command.add_argument("--out", default="bench-results", help="the folder for CSV and plots (default: bench-results)")
+        command.add_argument(
+            "--out", default="bench-results", help="the folder for CSV and plots (default: bench-results)"
+        )
         getattr(module, "configure", lambda parser: None)(command)
         command.set_defaults(known=module.PARTS)
 flags = parser.parse_args()

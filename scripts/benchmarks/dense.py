@@ -32,17 +32,37 @@ def _rustworkx(weights):
 
 def peers(flags):
     def rows():
-        cases = (("real float64", "float64", False, 35), ("real float32", "float32", False, 70), ("1..1000 as float64", "float64", True, 150))
+        cases = (
+            ("real float64", "float64", False, 35),
+            ("real float32", "float32", False, 70),
+            ("1..1000 as float64", "float64", True, 150),
+        )
         for name, dtype, whole, goal in cases:
             weights = random_matrix(SIZE, dtype, whole=whole)
-            runs = {"ours": partial(fw.floyd_warshall, weights), "scipy": partial(csgraph.floyd_warshall, weights), "rustworkx": _rustworkx(weights)}
+            runs = {
+                "ours": partial(fw.floyd_warshall, weights),
+                "scipy": partial(csgraph.floyd_warshall, weights),
+                "rustworkx": _rustworkx(weights),
+            }
             if dtype == "float32":
                 runs["jax"] = partial(fw.floyd_warshall, weights, backend="jax")
-            seconds = medians(runs, close_to(csgraph.floyd_warshall(weights), tolerance=20 * np.finfo(dtype).eps), 3 * flags.rounds)
+            seconds = medians(
+                runs, close_to(csgraph.floyd_warshall(weights), tolerance=20 * np.finfo(dtype).eps), 3 * flags.rounds
+            )
             for who, label, wanted in (("ours", name, goal), ("jax", f'{name}, `backend="jax"`', 8))[: len(runs) - 2]:
-                yield label, seconds[who], seconds["scipy"], at_least(seconds["scipy"] / seconds[who], wanted), f"{seconds['rustworkx'] / seconds[who]:.0f}×"
+                yield (
+                    label,
+                    seconds[who],
+                    seconds["scipy"],
+                    at_least(seconds["scipy"] / seconds[who], wanted),
+                    f"{seconds['rustworkx'] / seconds[who]:.0f}×",
+                )
 
-    table(f"Floyd-Warshall, n = {SIZE}", ["Weights", "fw-tensor (s)", "SciPy (s)", "Against SciPy", "Against rustworkx"], rows())
+    table(
+        f"Floyd-Warshall, n = {SIZE}",
+        ["Weights", "fw-tensor (s)", "SciPy (s)", "Against SciPy", "Against rustworkx"],
+        rows(),
+    )
 
 
 def limits(flags):
@@ -61,10 +81,22 @@ def limits(flags):
             seconds = medians(runs, checks | dict.fromkeys(rates, bool), flags.rounds)
             best = max(map(statistics.median, rates.values()))
             speed = {size: size**3 / seconds[size] for size in sizes}
-            reached = [speed[4096] / 1e9, at_least(100 * speed[4096] / best, 70, "%"), at_least(100 * speed[4000] / speed[4096], 90, "%")] if sizes else [""] * 3
+            reached = (
+                [
+                    speed[4096] / 1e9,
+                    at_least(100 * speed[4096] / best, 70, "%"),
+                    at_least(100 * speed[4000] / speed[4096], 90, "%"),
+                ]
+                if sizes
+                else [""] * 3
+            )
             yield dtype, best / 1e9, *reached
 
-    table("Against the limit, in 10⁹ relaxations a second", ["Lanes", "Registers only", "n = 4096", "Of the limit", "n = 4000, of that rate"], rows())
+    table(
+        "Against the limit, in 10⁹ relaxations a second",
+        ["Lanes", "Registers only", "n = 4096", "Of the limit", "n = 4000, of that rate"],
+        rows(),
+    )
 
 
 def _check_paths(weights, check, result):
@@ -79,7 +111,11 @@ def features(flags):
     import jax
     import tropical_gemm
 
-    weights, other, large = random_matrix(SIZE, "float32"), random_matrix(SIZE, "float32", seed=1), random_matrix(2 * SIZE, "float32")
+    weights, other, large = (
+        random_matrix(SIZE, "float32"),
+        random_matrix(SIZE, "float32", seed=1),
+        random_matrix(2 * SIZE, "float32"),
+    )
     check, jitted, on_device = like_scipy(weights), jax.jit(fw.floyd_warshall), jax.device_put(weights)
 
     def rows():
@@ -88,13 +124,22 @@ def features(flags):
             "paths": partial(fw.floyd_warshall_with_predecessors, weights),
             "jit": lambda: jitted(on_device).block_until_ready(),
         }
-        seconds = medians(runs, {"plain": check, "jit": check, "paths": partial(_check_paths, weights, check)}, 3 * flags.rounds)
+        seconds = medians(
+            runs, {"plain": check, "jit": check, "paths": partial(_check_paths, weights, check)}, 3 * flags.rounds
+        )
         yield "With predecessors, against without", at_most(seconds["paths"] / seconds["plain"], 3)
         yield "`auto` inside `jax.jit`, against the direct call", at_most(seconds["jit"] / seconds["plain"], 1.15)
-        runs = {"ours": partial(fw.minplus, weights, other), "peer": lambda: np.reshape(tropical_gemm.minplus_matmul(weights, other), weights.shape)}
+        runs = {
+            "ours": partial(fw.minplus, weights, other),
+            "peer": lambda: np.reshape(tropical_gemm.minplus_matmul(weights, other), weights.shape),
+        }
         seconds = medians(runs, close_to((weights[:8, :, None] + other).min(1), slice(8)), flags.rounds)
         yield "`minplus`, against tropical-gemm", at_least(seconds["peer"] / seconds["ours"], 5)
-        seconds = medians({count: partial(CpuBackend(job=Job(count)).distances, large) for count in (1, 2)}, like_scipy(large, 4), flags.rounds)
+        seconds = medians(
+            {count: partial(CpuBackend(job=Job(count)).distances, large) for count in (1, 2)},
+            like_scipy(large, 4),
+            flags.rounds,
+        )
         yield f"Two threads against one, n = {len(large)}", at_least(seconds[1] / seconds[2], 1.8)
         setup = "weights = random_matrix(8192, 'float32'); fw.floyd_warshall(weights[:600, :600])"
         peak, before = peak_memory(setup, "result = fw.floyd_warshall(weights)", "like_scipy(weights, 2)(result)")
@@ -108,10 +153,16 @@ def startup(flags):
         command, times = [sys.executable, "-m", "fw_tensor", "solve", ROOT / "examples" / "islands.csv"], []
         for _ in range(flags.rounds + 1):
             started = time.perf_counter()
-            done = subprocess.run(command, env={**os.environ, "NUMBA_CACHE_DIR": empty}, capture_output=True, text=True, check=True)
+            done = subprocess.run(
+                command, env={**os.environ, "NUMBA_CACHE_DIR": empty}, capture_output=True, text=True, check=True
+            )
             times.append(time.perf_counter() - started)
             assert "sum 1539," in done.stdout
-    table("`fw-tensor solve` on a small file", ["The very first time", "Once compiled"], [(at_most(times[0], 20, " s"), at_most(statistics.median(times[1:]), 2, " s"))])
+    table(
+        "`fw-tensor solve` on a small file",
+        ["The very first time", "Once compiled"],
+        [(at_most(times[0], 20, " s"), at_most(statistics.median(times[1:]), 2, " s"))],
+    )
 
 
 @numba.njit
@@ -133,7 +184,9 @@ def steps(flags):
 
     runs = {"Scalar loop": partial(_scalar, weights)}
     for isa in reversed(supported_sets().values()):
-        runs[f"Scan on {8 * isa.vector_bytes}-bit vectors"] = partial(run, {"FW_TENSOR_ISA": isa.name, "FW_TENSOR_THREADS": "1"}, method="scan")
+        runs[f"Scan on {8 * isa.vector_bytes}-bit vectors"] = partial(
+            run, {"FW_TENSOR_ISA": isa.name, "FW_TENSOR_THREADS": "1"}, method="scan"
+        )
     runs["and on all threads"] = partial(run, {}, method="scan")
     runs["Blocked, r = 32, κ = 1"] = partial(run, {}, block_size=32, kappa=1)
     runs["Blocked, r = 32, κ = 8"] = partial(run, {}, block_size=32, kappa=8)

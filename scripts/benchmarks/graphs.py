@@ -40,7 +40,9 @@ def neighbours_on_a_surface(size: int, count: int = 10) -> fw.Graph:
     turn, height = 1.5 * np.pi * (1 + 2 * rng.random(size)), 21 * rng.random(size)
     points = np.column_stack([turn * np.cos(turn), height, turn * np.sin(turn)])
     lengths, nearest = KDTree(points).query(points, count + 1)
-    return fw.Graph.from_edges(np.repeat(np.arange(size), count), nearest[:, 1:].ravel(), lengths[:, 1:].ravel(), directed=False)
+    return fw.Graph.from_edges(
+        np.repeat(np.arange(size), count), nearest[:, 1:].ravel(), lengths[:, 1:].ravel(), directed=False
+    )
 
 
 def road_like(size: int) -> fw.Graph:

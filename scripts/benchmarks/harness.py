@@ -34,7 +34,9 @@ def describe_machine() -> str:
     return f"{processor_name()}, {active_set().name}, {usable_cores()} cores; {libraries}"
 
 
-def medians(contenders: Mapping[Any, Callable[[], Any]], check: Check | Mapping[Any, Check], rounds: int) -> dict[Any, float]:
+def medians(
+    contenders: Mapping[Any, Callable[[], Any]], check: Check | Mapping[Any, Check], rounds: int
+) -> dict[Any, float]:
     """The first turn compiles and is checked; it counts only for a contender too slow to take another."""
     times: dict[Any, list[float]] = {name: [] for name in contenders}
     for turn in range(rounds + 1):
@@ -53,7 +55,11 @@ def _assert_close(expected: Any, rows: Any, tolerance: float, result: Any) -> No
     distances = np.asarray(getattr(result, "distances", result))[rows]
     assert distances.shape == expected.shape, "the answer has the wrong shape"
     for part in row_chunks(len(expected), expected[0].size):
-        np.testing.assert_allclose(to_float(distances[part]), expected[part], rtol=tolerance or 100 * np.finfo(np.result_type(distances, np.float32)).eps)
+        np.testing.assert_allclose(
+            to_float(distances[part]),
+            expected[part],
+            rtol=tolerance or 100 * np.finfo(np.result_type(distances, np.float32)).eps,
+        )
 
 
 def close_to(expected: Any, rows: Any = slice(None), tolerance: float = 0) -> Check:
@@ -69,7 +75,9 @@ def like_scipy(matrix: Any, count: int = 16, tolerance: float = 0) -> Check:
     return close_to(dijkstra(sparse, indices=rows), rows, tolerance)
 
 
-def random_matrix(size: int, dtype: str = "float64", *, whole: bool = False, density: float = 0.5, seed: int = 0) -> np.ndarray:
+def random_matrix(
+    size: int, dtype: str = "float64", *, whole: bool = False, density: float = 0.5, seed: int = 0
+) -> np.ndarray:
     rng = np.random.default_rng(seed)
     weights = (rng.integers(1, 1001, (size, size)) if whole else rng.uniform(1, 1000, (size, size))).astype(dtype)
     weights[rng.random((size, size)) >= density] = np.inf
@@ -78,7 +86,13 @@ def random_matrix(size: int, dtype: str = "float64", *, whole: bool = False, den
 
 
 def run_python(program: str, **environment: str) -> str:
-    return subprocess.run([sys.executable, "-c", program], env={**os.environ, **environment}, stdout=subprocess.PIPE, text=True, check=True).stdout
+    return subprocess.run(
+        [sys.executable, "-c", program],
+        env={**os.environ, **environment},
+        stdout=subprocess.PIPE,
+        text=True,
+        check=True,
+    ).stdout
 
 
 def peak_memory(setup: str, work: str, check: str = "") -> tuple[int, int]:

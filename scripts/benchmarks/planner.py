@@ -20,7 +20,9 @@ ON_THE_CPU = [name for name, method in fw.METHODS.items() if "cpu" in method.bac
 
 
 def configure(parser):
-    parser.add_argument("--size", type=int, help="of the generated graphs (default: 4096 for all pairs, 2¹⁷ for one source)")
+    parser.add_argument(
+        "--size", type=int, help="of the generated graphs (default: 4096 for all pairs, 2¹⁷ for one source)"
+    )
 
 
 def _contest(graph, rounds, *, keeps_facts, **arguments):
@@ -79,7 +81,15 @@ def _rows(cases, rounds, goal, slack, **arguments):
         auto = best.pop("auto")
         winner = min(best, key=best.get)
         verdict = "met" if auto <= max(goal * best[winner], best[winner] + slack) else "missed"
-        yield name, method, 1000 * auto, winner, 1000 * best[winner], f"{auto / best[winner]:.2f}× ({verdict})", f"{planning / auto:.1%}"
+        yield (
+            name,
+            method,
+            1000 * auto,
+            winner,
+            1000 * best[winner],
+            f"{auto / best[winner]:.2f}× ({verdict})",
+            f"{planning / auto:.1%}",
+        )
 
 
 HEADER = ["Graph", "auto chose", "ms", "Best method", "ms", "auto against it", "Planning"]

@@ -11,7 +11,17 @@ from scipy.sparse import csgraph
 import fw_tensor as fw
 from benchmarks import graphs
 from benchmarks.graphs import fresh, public
-from benchmarks.harness import at_least, at_most, like_scipy, medians, output_path, peak_memory, random_matrix, table, watch_private_memory
+from benchmarks.harness import (
+    at_least,
+    at_most,
+    like_scipy,
+    medians,
+    output_path,
+    peak_memory,
+    random_matrix,
+    table,
+    watch_private_memory,
+)
 from fw_tensor.io.graphs_out import write_graph
 from fw_tensor.threads import Job, spans
 
@@ -22,7 +32,12 @@ def _networkit(matrix):
     import networkit
 
     entries = matrix.tocoo()
-    graph = networkit.GraphFromCoo((entries.data, (entries.row.astype(np.uint64), entries.col.astype(np.uint64))), matrix.shape[0], weighted=not (entries.data == 1).all(), directed=True)
+    graph = networkit.GraphFromCoo(
+        (entries.data, (entries.row.astype(np.uint64), entries.col.astype(np.uint64))),
+        matrix.shape[0],
+        weighted=not (entries.data == 1).all(),
+        directed=True,
+    )
 
     def run():
         return networkit.distance.APSP(graph).run()
@@ -64,8 +79,15 @@ def _solve(graph, **arguments):
 def _cases():
     for name in ("ChicagoRegional", "Austin"):
         # The peers know no zones, so here nobody does.
-        yield from ((name, replace(graph, closed_count=0), {"float64": 15, "float32": 25}) for graph in public(f"tntp/{name}_net.tntp"))
-    for name, file in (("rome99", "dimacs/rome99.gr"), ("Wiki-Vote", "edgelist/Wiki-Vote.txt"), ("USpowerGrid", "mtx/USpowerGrid_4941.mtx")):
+        yield from (
+            (name, replace(graph, closed_count=0), {"float64": 15, "float32": 25})
+            for graph in public(f"tntp/{name}_net.tntp")
+        )
+    for name, file in (
+        ("rome99", "dimacs/rome99.gr"),
+        ("Wiki-Vote", "edgelist/Wiki-Vote.txt"),
+        ("USpowerGrid", "mtx/USpowerGrid_4941.mtx"),
+    ):
         yield from ((name, graph, {"float64": 15}) for graph in public(file))
     yield "Random, m = 8n", graphs.random_sparse(4096, 8 * 4096), {"float64": 8}
     yield "10 nearest neighbours", graphs.neighbours_on_a_surface(8000), {"float64": 8}
@@ -76,7 +98,9 @@ def peers(flags):
         for name, graph, goals in _cases():
             matrix, size = graph.to_scipy(), graph.num_vertices
             check = like_scipy(matrix, SAMPLE)
-            runs = {dtype: partial(_solve, graph, dtype=dtype) for dtype in goals} | {"scipy": partial(csgraph.dijkstra, matrix)}
+            runs = {dtype: partial(_solve, graph, dtype=dtype) for dtype in goals} | {
+                "scipy": partial(csgraph.dijkstra, matrix)
+            }
             checks = dict.fromkeys(runs, check)
             for peer, (run, as_array) in (("networkit", _networkit(matrix)), ("rustworkx", _rustworkx(matrix))):
                 runs[peer], checks[peer] = run, lambda result, as_array=as_array, check=check: check(as_array(result))
@@ -86,15 +110,31 @@ def peers(flags):
             for dtype, goal in goals.items():
                 ours, method = seconds[dtype], fw.plan(graph, dtype=dtype).method
                 others = (f"{seconds[peer] / ours:.1f}×" for peer in ("networkit", "rustworkx"))
-                yield f"{name}, {dtype}", f"{size:,}", method, ours, seconds["fill", dtype], at_least(seconds["scipy"] / ours, goal), *others
+                yield (
+                    f"{name}, {dtype}",
+                    f"{size:,}",
+                    method,
+                    ours,
+                    seconds["fill", dtype],
+                    at_least(seconds["scipy"] / ours, goal),
+                    *others,
+                )
 
-    table("All pairs", ["Graph", "Vertices", "Method", "Seconds", "Filling the output", "Against SciPy", "NetworKit", "rustworkx"], rows())
+    table(
+        "All pairs",
+        ["Graph", "Vertices", "Method", "Seconds", "Filling the output", "Against SciPy", "NetworKit", "rustworkx"],
+        rows(),
+    )
 
 
 def density(flags):
     from matplotlib.figure import Figure
 
-    size, shares, methods = 2048, [2.0**-power for power in range(10, -1, -1)], ("floyd-warshall", "dijkstra-heap", "auto")
+    size, shares, methods = (
+        2048,
+        [2.0**-power for power in range(10, -1, -1)],
+        ("floyd-warshall", "dijkstra-heap", "auto"),
+    )
     lines = []
     for share in shares:
         weights = random_matrix(size, density=share)
@@ -106,7 +146,9 @@ def density(flags):
     axes = figure.subplots()
     for column, (method, style) in enumerate(zip(methods, ("s-", "^-", "o--"), strict=True), 1):
         axes.loglog(shares, [line[column] for line in lines], style, label=method)
-    axes.set(xlabel="share of all possible edges", ylabel="seconds", title=f"All pairs on random graphs of {size} vertices")
+    axes.set(
+        xlabel="share of all possible edges", ylabel="seconds", title=f"All pairs on random graphs of {size} vertices"
+    )
     axes.legend()
     axes.grid(alpha=0.3)
     figure.savefig(output_path(flags, "density.png"))
@@ -115,9 +157,15 @@ def density(flags):
 def scale(flags):
     def rows():
         for dtype in ("float64", "uint16"):
-            setup = f"from benchmarks.graphs import *\ngraph = road_like(15_000); fw.shortest_paths(road_like(3000), dtype='{dtype}')"
-            peak, before = peak_memory(setup, f"result = fw.shortest_paths(graph, dtype='{dtype}')", "like_scipy(graph.to_scipy())(result)")
-            yield f"Peak extra memory against the result, 15,000 vertices, {dtype}", at_most((peak - before) / (15_000**2 * np.dtype(dtype).itemsize), 1.2)
+            setup = "from benchmarks.graphs import *\ngraph = road_like(15_000)\n"
+            setup += f"fw.shortest_paths(road_like(3000), dtype='{dtype}')"
+            peak, before = peak_memory(
+                setup, f"result = fw.shortest_paths(graph, dtype='{dtype}')", "like_scipy(graph.to_scipy())(result)"
+            )
+            yield (
+                f"Peak extra memory against the result, 15,000 vertices, {dtype}",
+                at_most((peak - before) / (15_000**2 * np.dtype(dtype).itemsize), 1.2),
+            )
         roads = {size: graphs.road_like(size) for size in (6000, 18_974)}
         checks = {size: like_scipy(graph.to_scipy()) for size, graph in roads.items()}
         seconds = medians({size: partial(_solve, graph) for size, graph in roads.items()}, checks, flags.rounds)
@@ -130,9 +178,25 @@ def disk(flags):
     graph = graphs.road_like(100_000)
     with tempfile.TemporaryDirectory(dir=output_path(flags, "")) as folder:
         write_graph(f"{folder}/roads.gr", graph)
-        seconds, peak = watch_private_memory([sys.executable, "-m", "fw_tensor", "solve", f"{folder}/roads.gr", "--dtype", "uint16", "-o", f"{folder}/out.npy"])
+        seconds, peak = watch_private_memory(
+            [
+                sys.executable,
+                "-m",
+                "fw_tensor",
+                "solve",
+                f"{folder}/roads.gr",
+                "--dtype",
+                "uint16",
+                "-o",
+                f"{folder}/out.npy",
+            ]
+        )
         like_scipy(graph.to_scipy())(np.load(f"{folder}/out.npy", mmap_mode="r"))
-    table("100,000 road-like vertices, all pairs in uint16, to a 20 GB file", ["Seconds, whole command", "Private memory"], [(seconds, at_most(peak / 1e9, 2, " GB"))])
+    table(
+        "100,000 road-like vertices, all pairs in uint16, to a 20 GB file",
+        ["Seconds, whole command", "Private memory"],
+        [(seconds, at_most(peak / 1e9, 2, " GB"))],
+    )
 
 
 PARTS = {part.__name__: part for part in (peers, density, scale, disk)}

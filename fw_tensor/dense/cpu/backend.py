@@ -102,7 +102,7 @@ class CpuBackend(Backend):
         values, pivots = np.empty(shape, a.dtype), np.empty(shape, np.int32)
 
         def solve(a: Array, b: Array, values: Array, pivots: Array, job: Job) -> None:
-            trees.best_edges(a, trees.edge_lists(b.T, b.T != no_path(b.dtype)), pivots, job, values)
+            trees.best_edges(a, trees.edge_lists(b.T, no_path(b.dtype) != b.T), pivots, job, values)
 
         self._each(solve, np.ascontiguousarray(a), b, values, pivots)
         return values, pivots

@@ -97,7 +97,10 @@ def _bit_sets(mask: Array) -> Array:
 
 
 class Closure:
-    """Solves into `out` the weights that `read` gives a few rows at a time. Past `limit`, distances may be anything past it."""
+    """Solves into `out` the weights that `read` gives a few rows at a time.
+
+    A distance past `limit` may come out as anything past it.
+    """
 
     def __init__(
         self, read: Callable[[slice], Array], out: Array, facts: Survey, job: Job, limit: float = np.inf

@@ -104,7 +104,7 @@ def core_kernel(
 def strips_kernel(
     matrices: Value, steps: Value, size: Value, group: Value, layers: Value, BLOCK: tl.constexpr, PIVOTS: tl.constexpr
 ) -> None:
-    """Each program owns the group's rows, or its columns, in one outside block. It reads only those and the closed core."""
+    """Each program owns the group's rows, or its columns, in one outside block. It reads those and the closed core."""
     stride, span, strips = size.to(tl.int64), tl.arange(0, BLOCK), 2 * (size // BLOCK - layers)
     matrix, strip = matrices + tl.program_id(0) // strips * stride * stride, tl.program_id(0) % strips
     outside = tl.where(strip // 2 < group, strip // 2, strip // 2 + layers)
@@ -133,7 +133,7 @@ def strips_kernel(
 def _outside(
     tile: Value, count: Value, start: Value, depth: Value, LENGTH: tl.constexpr, RUN: tl.constexpr
 ) -> tuple[Value, Value]:
-    """A tile's lines among the `count` that lie outside the group. Those past the end wrap round, and are not stored."""
+    """A tile's lines among the `count` outside the group. Those past the end wrap round, and are not stored."""
     lines = tile * LENGTH + tl.arange(0, LENGTH)
     wrapped = lines % count
     skipped = tl.where(wrapped < start, wrapped, wrapped + depth)
@@ -194,7 +194,7 @@ def product_kernel(
     COLUMNS: tl.constexpr,
     PIVOTS: tl.constexpr,
 ) -> None:
-    """c = min(c, a ⊗ b), and unless `witnesses` is None, the first pivot that attains each entry. `width` is whole tiles."""
+    """c = min(c, a ⊗ b), and in `witnesses`, if given, the first pivot that attains it. `width` is whole tiles."""
     number, i, j = _tile_of(height, width, ROWS, COLUMNS)
     a += (number * height + tl.minimum(i, height - 1)) * depth
     b += number * depth * width + j

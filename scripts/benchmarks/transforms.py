@@ -1,0 +1,128 @@
+"""Batches, gradients, devices and processes, in float32."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.sparse import csgraph
+
+import fw_tensor as fw
+from benchmarks.harness import at_least, at_most, close_to, medians, peak_memory, random_matrix, run_python, table
+from fw_tensor.cli.launcher import child_environment, free_address
+from fw_tensor.dense.jax.closure import close_scan
+
+
+def batch(flags):
+    rng = np.random.default_rng(0)
+    weights = np.where(rng.random((10_000, 32, 32)) < 0.5, rng.uniform(1, 1000, (10_000, 32, 32)), np.inf).astype("f4")
+    weights[:, np.arange(32), np.arange(32)] = 0
+    on_device, mapped, plain = (
+        jax.device_put(weights),
+        jax.jit(jax.vmap(fw.floyd_warshall)),
+        jax.jit(jax.vmap(close_scan)),
+    )
+    runs = {
+        "leading axis": partial(fw.floyd_warshall, weights),
+        "`jit(vmap(...))`": lambda: mapped(on_device).block_until_ready(),
+        "scipy": lambda: np.array([csgraph.floyd_warshall(matrix) for matrix in weights]),
+        "scan": lambda: plain(on_device).block_until_ready(),
+    }
+    seconds = medians(runs, close_to(runs["scipy"](), tolerance=1e-5), 2 * flags.rounds)
+    rows = [
+        (way, seconds[way], at_least(seconds["scipy"] / seconds[way], 50), at_least(seconds["scan"] / seconds[way], 3))
+        for way in list(runs)[:2]
+    ]
+    table(
+        "10,000 graphs of 32 vertices",
+        ["As", "Seconds", "Against a loop over SciPy", "Against `vmap` of the scan"],
+        rows,
+    )
+
+
+def total_distance(weights):
+    return fw.floyd_warshall(weights).sum()
+
+
+def check_gradient(weights, outcome):
+    """Distances are linear in the weights along their paths, so weights times gradient is the value again."""
+    value, gradient = outcome
+    np.testing.assert_allclose(
+        (np.nan_to_num(weights, posinf=0) * np.asarray(gradient)).sum(dtype="f8"), value, rtol=1e-4
+    )
+
+
+def gradient(flags):
+    weights = random_matrix(1024, "float32")
+    on_device, forward, both = (
+        jnp.asarray(weights),
+        jax.jit(total_distance),
+        jax.jit(jax.value_and_grad(total_distance)),
+    )
+    runs = {program: lambda program=program: jax.block_until_ready(program(on_device)) for program in (forward, both)}
+    expected = csgraph.dijkstra(weights).sum()
+    checks = {
+        forward: partial(np.testing.assert_allclose, desired=expected, rtol=1e-4),
+        both: partial(check_gradient, weights),
+    }
+    seconds = medians(runs, checks, 5 * flags.rounds)
+    setup = "from benchmarks.transforms import *\nweights = jnp.asarray(random_matrix(4096, 'float32'))"
+    work = "outcome = jax.block_until_ready(jax.jit(jax.value_and_grad(total_distance))(weights))"
+    peak, _ = peak_memory(setup, work, "check_gradient(np.asarray(weights), outcome)")
+    row = seconds[both], at_most(seconds[both] / seconds[forward], 6), at_most(peak / 1e9, 2, " GB")
+    table("Value and gradient", ["Seconds, n = 1024", "Against the forward time", "Whole process, n = 4096"], [row])
+
+
+def _timed_processes(count):
+    """Each process is held to one core, so XLA's own threads cannot help either."""
+    address, cores = free_address(), sorted(os.sched_getaffinity(0))
+    environment = {**child_environment(count), "FW_TENSOR_THREADS": "1"}
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", "benchmarks.member", address, str(count), str(rank)],
+            env=environment,
+            stdout=subprocess.PIPE,
+            preexec_fn=partial(os.sched_setaffinity, 0, [cores[rank % len(cores)]]),
+        )
+        for rank in range(count)
+    ]
+    outputs = [process.communicate()[0] for process in processes]
+    assert not any(process.returncode for process in processes)
+    return max(float(output.split()[-1]) for output in outputs)
+
+
+def processes(flags):
+    turns = [[_timed_processes(count) for count in (1, 2)] for _ in range(3)]
+    one, two = map(statistics.median, zip(*turns, strict=True))
+    table(
+        "Processes of one thread, n = 4096, warm",
+        ["One (s)", "Two (s)", "Gain"],
+        [(one, two, at_least(one / two, 1.5))],
+    )
+
+
+def devices(flags):
+    environment = {"XLA_FLAGS": "--xla_force_host_platform_device_count=4", "JAX_PLATFORMS": "cpu"}
+    alone, *meshes = json.loads(run_python("from benchmarks.devices import report; report()", **environment))
+    rows = [
+        (
+            mesh["name"],
+            mesh["memory"] / 1e6,
+            at_most(100 * mesh["memory"] / alone["memory"], 45, "%"),
+            mesh["model_memory"] / 1e6,
+            mesh["moved"] / 1e6,
+            mesh["model_moved"] / 1e6,
+            mesh["largest"] / 1e6,
+        )
+        for mesh in meshes
+    ]
+    header = ["Mesh", "Memory (MB)", "Of one device's", "Model", "Panels (MB)", "Model", "Largest collective (MB)"]
+    table(f"Each of 4 devices, n = 4096; one device alone takes {alone['memory'] / 1e6:.0f} MB", header, rows)
+
+
+PARTS = {part.__name__: part for part in (batch, gradient, processes, devices)}

@@ -1,0 +1,33 @@
+"""Imports point only down the layers."""
+
+import ast
+
+from conftest import ROOT
+
+LAYERS = [
+    ["autotune", "fw_tensor.__main__", "fw_tensor.csgraph", "fw_tensor.__init__"],
+    ["fw_tensor.cli", "fw_tensor.compat"],
+    ["fw_tensor.api"],
+    ["fw_tensor.dense", "fw_tensor.sparse", "fw_tensor.sssp", "fw_tensor.io", "fw_tensor.generate"],
+]
+
+
+def depth_of(module):
+    package = ".".join(module.split(".")[: 1 if module.startswith("autotune") else 2])
+    return next((depth for depth, names in enumerate(LAYERS) if package in names), len(LAYERS))
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from (prefix + alias.name for alias in node.names)
+
+
+def test_no_import_points_up():
+    paths = [path for package in ("fw_tensor", "autotune") for path in (ROOT / package).rglob("*.py")]
+    pairs = [
+        (".".join(path.relative_to(ROOT).with_suffix("").parts), name) for path in paths for name in imports_of(path)
+    ]
+    assert len(pairs) > 500
+    assert [(module, name) for module, name in pairs if depth_of(name) < depth_of(module)] == []

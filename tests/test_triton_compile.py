@@ -1,0 +1,73 @@
+"""Every kernel compiles for real GPUs, with the launcher's own arguments. The interpreter must be off for that."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from conftest import ROOT
+
+pytest.importorskip("triton")
+
+from fw_tensor.dense import schedule
+from fw_tensor.dense.devices import has_gpu
+from fw_tensor.dense.settings import Request
+from fw_tensor.dense.triton import audit, model
+from fw_tensor.dense.triton.tuning import TUNABLE
+
+AUDIT = """
+import json, sys
+from benchmarks.gpu import launches_of
+from fw_tensor.dense.triton.audit import audit
+reports = [(kind, audit(launch, sys.argv[1])) for kind in sys.argv[2:] for launch in launches_of(kind)]
+print(json.dumps([(kind, report.kernel, report.spilled_bytes, report.share) for kind, report in reports]))
+"""
+
+
+def without_interpreter(program, *words):
+    environment = {
+        **os.environ,
+        "TRITON_INTERPRET": "0",
+        "PYTHONPATH": f"{ROOT / 'scripts'}:{os.environ.get('PYTHONPATH', '')}",
+    }
+    return subprocess.run([sys.executable, "-c", program, *words], env=environment, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("target", audit.TARGETS)
+def test_every_kernel_compiles_without_spills(target):
+    done = without_interpreter(AUDIT, target, "float32", "float64", "int32", "frontier")
+    assert done.returncode == 0, done.stderr
+    reports = json.loads(done.stdout)
+    assert {kernel for _, kernel, *_ in reports} == {
+        "core",
+        "strips",
+        "rest",
+        "scan",
+        "product",
+        "witness",
+        "offer",
+        "commit",
+    }
+    assert [report for report in reports if report[2]] == []
+    if target == "sm_80":
+        assert min(share for kind, kernel, _, share in reports if (kind, kernel) == ("float32", "rest")) >= 0.8
+
+
+def test_kappa_eight_stores_at_most_a_seventh():
+    def stores(kappa):
+        settings = TUNABLE.resolve(Request(block_size=32, kappa=kappa), np.dtype("float32"), 8192)
+        return sum(model.work_of(launch).stores for launch in audit.blocked_launches("float32", 8192, settings))
+
+    assert [stores(kappa) for kappa in (1, 8)] == [32 * 32 * schedule.traffic(256, kappa).stores for kappa in (1, 8)]
+    assert 7 * stores(8) <= stores(1)
+
+
+@pytest.mark.skipif(has_gpu(), reason="there is a GPU")
+@pytest.mark.parametrize(
+    ("before", "advice"), [("", "TRITON_INTERPRET=1"), ("sys.modules['triton'] = None", "gpu extra")]
+)
+def test_naming_the_back_end_where_it_cannot_run_says_what_to_do(before, advice):
+    done = without_interpreter(f"import sys, fw_tensor\n{before}\nfw_tensor.floyd_warshall([[0.]], backend='triton')")
+    assert "BackendError" in done.stderr and advice in done.stderr.splitlines()[-1]
