@@ -63,7 +63,7 @@ class Search:
             started = time.monotonic()
             reply = self.worker.run(knobs, cutoff, min(deadline, started + cutoff + STUCK_SECONDS + self.longest_wait))
             if reply.state == "late" and time.monotonic() < deadline:
-                return Reply("pruned", note=f"slower than {cutoff:.3g} s")
+                return Reply("pruned", note=f"it had not compiled and run after {time.monotonic() - started:.0f} s")
             if reply.state != "timed":
                 return Reply("timed", min(times)) if times and reply.state != "failed" else reply
             self.longest_wait = max(self.longest_wait, time.monotonic() - started) if self.tried else 0

@@ -58,12 +58,6 @@ class Network:
         return self.facts.lightest < 0
 
     @cached_property
-    def typical_weight(self) -> float:
-        """The median size of a sample of the weights that are not zero."""
-        sample = np.abs(self.edges.weights[:: (self.edge_count // 1000) | 1])
-        return float(np.median(sample[sample > 0])) if sample.any() else self.facts.heaviest or 1.0
-
-    @cached_property
     def components(self) -> Components:
         return strong_components(self.edges)
 

@@ -75,7 +75,7 @@ def test_a_narrow_dtype_never_builds_a_wider_matrix(method):
     tracemalloc.start()
     try:
         result = fw.shortest_paths(graph, method=method, dtype="uint16", threads=2)
-        assert tracemalloc.get_traced_memory()[1] < 1.5 * result.distances.nbytes
+        assert tracemalloc.get_traced_memory()[1] < 2 * result.distances.nbytes  # float32 alone would be twice
     finally:
         tracemalloc.stop()
 

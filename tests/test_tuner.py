@@ -43,6 +43,12 @@ class Scripted:
         self.asked.clear()
 
 
+def narrow_choices(monkeypatch, problem, **choices):
+    """A search ends once it has tried everything, so a small space keeps a test short on any machine."""
+    every = {name: sorted({value, *choices.get(name, [])}) for name, value in problem.default.items()}
+    monkeypatch.setattr(Problem, "choices", every)
+
+
 def settings_in_use(size=128, **options):
     return fw.shortest_paths(random_weights(0, size, real=True), method="floyd-warshall", **options).plan.settings
 
@@ -50,11 +56,7 @@ def settings_in_use(size=128, **options):
 def test_the_winner_is_found_kept_and_used(monkeypatch, capfd, cache):
     assert settings_in_use()["origin"] == "built-in rule" and not cache.exists()
     monkeypatch.setattr(tuner, "Worker", Scripted)
-    monkeypatch.setattr(
-        Problem,
-        "choices",
-        {**{name: [value] for name, value in PROBLEM.default.items()}, "block_size": [16, 32, 48], "kappa": [1, 2]},
-    )
+    narrow_choices(monkeypatch, PROBLEM, block_size=[16, 32, 48], kappa=[1, 2])
     outcome = tune("cpu", "float64", 128, 60)
     assert outcome.kept and outcome.verdict.best == WINNER
     assert {trial.note for trial in outcome.trials if trial.state == "failed"} == {"MemoryError"}
@@ -102,12 +104,7 @@ def test_a_resumed_search_repeats_nothing():
 
 @pytest.mark.parametrize("backend", ["cpu", "jax"])
 def test_the_command_searches_and_reports(backend, tmp_path, capfd, monkeypatch):
-    choices = Problem(backend, "float32", 128, None).default
-    monkeypatch.setattr(
-        Problem,
-        "choices",
-        {**{name: [value] for name, value in choices.items()}, "kappa": sorted({1, 2, choices["kappa"]})},
-    )
+    narrow_choices(monkeypatch, Problem(backend, "float32", 128, None), kappa=[1, 2, 4])
     assert cli.main(["--backend", backend, "--size", "128", "--budget", "200", "--report", str(tmp_path)]) == 0
     assert {"default", "best", "gain", "spread"} <= set(capfd.readouterr().out.split())
     rows = list(csv.DictReader((tmp_path / "trials.csv").read_text().splitlines()))
@@ -117,17 +114,15 @@ def test_the_command_searches_and_reports(backend, tmp_path, capfd, monkeypatch)
 
 def test_a_model_ranks_triton_and_drops_what_spills(monkeypatch):
     pytest.importorskip("triton")
-    default = Problem("triton", "float32", 4096, "sm_90").default
-    monkeypatch.setattr(
-        Problem, "choices", {**{name: [value] for name, value in default.items()}, "kappa": [1, 4], "warps": [1, 8]}
-    )
-    outcome = tune("triton", "float32", 4096, 300, target="sm_90")
-    assert all(("spills" in trial.note) == (trial.settings["warps"] == 1) for trial in outcome.trials)
+    narrow_choices(monkeypatch, Problem("triton", "float64", 4096, "sm_90"), kappa=[1, 4], tile=["64x64", "128x128"])
+    outcome = tune("triton", "float64", 4096, 300, target="sm_90")
+    states = {(trial.settings["tile"], trial.state) for trial in outcome.trials}
+    assert states == {("64x64", "timed"), ("128x128", "pruned")}
     (modelled,) = profiles.read_profiles()
-    assert (modelled.basis, modelled.settings["kappa"], modelled.settings["warps"]) == ("modelled", 4, 8)
+    assert (modelled.basis, modelled.settings["kappa"]) == ("modelled", 4)
     measured = replace(modelled, device="H100", basis="measured")
     profiles.write_profile(measured)
-    assert profiles.find_profile(("sm_90", "H100"), "triton", "float32", 4000) == measured
+    assert profiles.find_profile(("sm_90", "H100"), "triton", "float64", 4000) == measured
 
 
 @pytest.mark.parametrize(

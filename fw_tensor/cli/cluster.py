@@ -6,6 +6,7 @@ import sys
 import time
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -112,15 +113,15 @@ def _solve(flags: Namespace, team: "Team") -> dict[str, Any]:
     }
 
 
-def _take_part(flags: Namespace) -> None:
+def _take_part(flags: Namespace, count: int, rank: int) -> None:
     launcher.end_with_launcher()
     if flags.threads is not None:
         os.environ["FW_TENSOR_THREADS"] = str(require_count("--threads", flags.threads))
-    place, results = _place(flags), os.fdopen(os.dup(1), "w")
+    results = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # the collectives chatter on standard output
     from fw_tensor.dense.jax.hosts import joined
 
-    with results, joined(flags.coordinator, *place) as team:
+    with results, joined(flags.coordinator, count, rank) as team:
         summary = _solve(flags, team)
         if team.rank == 0 and flags.json:
             print_json(summary, results)
@@ -138,6 +139,6 @@ def run(flags: Namespace) -> None:
         if flags.process_id is not None:
             raise InputError("--process-id needs --coordinator")
         launcher.launch(flags.words, require_count("--processes", 2 if flags.processes is None else flags.processes))
-    elif code := run_command("fw-tensor", lambda: _take_part(flags)):
+    elif code := run_command("fw-tensor", partial(_take_part, flags, *_place(flags))):
         sys.stderr.flush()
         os._exit(code)  # JAX's own exit would wait for the other processes

@@ -113,9 +113,12 @@ def _relax_shared(
 
 
 def bucket_width(task: Task) -> float:
+    """So wide that a vertex has about one light edge, by a sample of the weights."""
     network = task.network
-    by_degree = 2 * network.typical_weight * network.size / max(network.edge_count, network.size)
-    return float(task.options.get("delta", max(by_degree, network.facts.heaviest / MOST_BUCKETS, 1e-300)))
+    sample = network.edges.weights[:: (network.edge_count // 2000) | 1]
+    share = network.size / max(network.edge_count, network.size)
+    usual = 2 * float(np.quantile(sample[sample > 0], share / 2, method="lower")) if sample.any() else 1.0
+    return float(task.options.get("delta", max(usual, network.facts.heaviest / MOST_BUCKETS, 1e-300)))
 
 
 class DeltaStepping(RowSolver):

@@ -17,6 +17,7 @@ from fw_tensor.threads import Job
 HOPELESS = 3  # a method this many times slower than auto is stopped
 SLACK_SECONDS = 0.01
 ON_THE_CPU = [name for name, method in fw.METHODS.items() if "cpu" in method.backends]
+FOR_ONE_SOURCE = [name for name in ON_THE_CPU if name not in ("floyd-warshall", "elimination")]
 
 
 def configure(parser):
@@ -25,10 +26,10 @@ def configure(parser):
     )
 
 
-def _contest(graph, rounds, *, keeps_facts, **arguments):
+def _contest(graph, rounds, *, methods, keeps_facts, **arguments):
     """The fastest run of auto and of each method that comes near it, and auto's result."""
     query, best = make_query(graph, job=Job(), negative_cycles="mark", **arguments), {}
-    first, names = solve_within(query, 1e6), ["auto", *ON_THE_CPU]
+    first, names = solve_within(query, 1e6), ["auto", *methods]
     fw.verify(graph, replace(first, _rows=first._rows[:20], distances=first.distances[:20]))
     for turn in range(rounds):
         for name in list(names):
@@ -96,12 +97,16 @@ HEADER = ["Graph", "auto chose", "ms", "Best method", "ms", "auto against it", "
 
 
 def all_pairs(flags):
-    rows = _rows(_all_pairs_cases(flags.size or 4096), flags.rounds, 1.3, SLACK_SECONDS, keeps_facts=False)
+    rows = _rows(
+        _all_pairs_cases(flags.size or 4096), flags.rounds, 1.3, SLACK_SECONDS, methods=ON_THE_CPU, keeps_facts=False
+    )
     table("All pairs; the goal is 1.3× or 10 ms", HEADER, rows)
 
 
 def one_source(flags):
-    rows = _rows(_families(flags.size or 1 << 17), flags.rounds, 2, 0, keeps_facts=True, sources=[0])
+    rows = _rows(
+        _families(flags.size or 1 << 17), flags.rounds, 2, 0, methods=FOR_ONE_SOURCE, keeps_facts=True, sources=[0]
+    )
     table("One source; the goal is 2×", HEADER, rows)
 
 

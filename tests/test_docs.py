@@ -1,0 +1,50 @@
+"""Every example in the README, the docs and the docstrings runs, and prints what it shows."""
+
+import doctest
+import importlib
+import re
+import runpy
+import shlex
+
+import pytest
+from conftest import ROOT
+
+import fw_tensor as fw
+from fw_tensor.cli.main import main
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_EXAMPLES = [path for path in sorted((ROOT / "fw_tensor").rglob("*.py")) if ">>> " in path.read_text()]
+
+
+@pytest.fixture(autouse=True)
+def beside_the_examples(tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_s_examples_run_and_its_links_lead_somewhere(page):
+    text = page.read_text()
+    assert doctest.testfile(str(page), module_relative=False, encoding="utf-8").failed == 0
+    for command in re.findall(r"(?m)^(?:fw-tensor|scripts/run) ((?!cluster)[a-z]+ .*)$", text):
+        assert main(shlex.split(command, comments=True)) == 0
+    for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists()
+        assert not heading or re.search(rf"(?im)^#+ {heading.replace('-', '.')}$", target.read_text())
+
+
+@pytest.mark.parametrize("path", WITH_EXAMPLES, ids=lambda path: path.stem)
+def test_docstrings(path):
+    outcome = doctest.testmod(importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts)))
+    assert outcome.attempted and not outcome.failed
+
+
+def test_the_docs_list_every_method_as_the_table_has_it():
+    text = (ROOT / "docs" / "methods.md").read_text()
+    assert [name for name, method in fw.METHODS.items() if f"| `{name}` | {method.summary} |" not in text] == []
+
+
+def test_the_example_learns_travel_times():
+    outcome = runpy.run_path("examples/learn_weights.py")
+    assert outcome["after"] < outcome["before"] / 3
