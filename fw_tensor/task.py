@@ -28,6 +28,7 @@ class Task:
     limit: float = np.inf  # longer paths need not be followed
     backend: str = "cpu"
     options: Mapping[str, Any] = field(default_factory=dict)
+    on_trial: bool = False  # the method may give up, and then the planner takes another
     begun: dict[str, Any] = field(default_factory=dict)  # work that the planner started, for the method to finish
 
     def flipped(self) -> "Task":

@@ -16,10 +16,10 @@ from fw_tensor.errors import BackendError, InputError, NegativeCycleError
 from fw_tensor.graph import Graph
 from fw_tensor.output import Checkpoint, Output
 from fw_tensor.sssp.potentials import Verdict, judge
-from fw_tensor.sssp.search import OverBudgetError
+from fw_tensor.sssp.search import GaveUpError
 from fw_tensor.task import Method, Stats, Task
 from fw_tensor.threads import Job
-from fw_tensor.weights import Array, DType, unbounded
+from fw_tensor.weights import Array, DType, exact_below, unbounded
 
 FLOAT64 = np.dtype(np.float64)
 FEW_TARGETS = 256  # a file takes whole rows far better than columns
@@ -78,12 +78,15 @@ class Run:
                 f"dtype={query.dtype} cannot mark pairs past a negative cycle; use a signed or float dtype"
             )
         self.has_marks = bool(cycle)
+        judging_seconds = time.perf_counter() - started  # every method needs the verdict
         rows, columns = query.shape
         self.flipped = (
             2 * columns <= rows and (columns <= FEW_TARGETS or not query.to_file) and query.method != "acyclic"
         )
-        self._adopt(*self._choose())
-        self.planning_seconds = time.perf_counter() - started
+        choice, task = self._choose()
+        self._adopt(choice, task)
+        self.seconds_before = time.perf_counter() - started
+        self.planning_seconds = self.seconds_before - judging_seconds - choice.head_start
 
     def _task(self, *, reduced: bool) -> Task:
         query, verdict = self.query, self.verdict
@@ -119,7 +122,10 @@ class Run:
         if query.options:
             takers = [name for name, method in METHODS.items() if query.options.keys() <= method.options.keys()]
             return Choice(takers[-1], f"it takes the options {', '.join(query.options)}"), None
-        task = self._task(reduced=self.verdict is not None and (many or not self.verdict.cycles_are_exact))
+        facts = query.graph.routing.facts
+        # The judge has done the hard part of finding potentials, and with whole weights they lose no precision.
+        is_free = facts.whole and facts.path_bound < exact_below(FLOAT64) / 4 and not facts.ascending
+        task = self._task(reduced=self.verdict is not None and (many or is_free or not self.verdict.cycles_are_exact))
         return planner.choose(task), task
 
     def _adopt(self, choice: Choice, task: Task | None) -> None:
@@ -135,15 +141,13 @@ class Run:
             )
         if backend == "triton":
             backend_class(backend)()  # says why not, where it cannot run
-        self.method, self.task = method, replace(task, backend=backend)
+        self.method, self.task = method, replace(task, backend=backend, on_trial=choice.on_trial)
         asked = self._task(reduced=False) if method.negative == "refuses" and query.method != "auto" else task
         if query.method != "auto" and (why := refusal(method, asked)):
             raise InputError(f"method={method.name!r} cannot take this task: {why}; use {stand_in(asked)!r} or 'auto'")
         reason = choice.reason + "; few targets, so it searches the reversed graph" * self.flipped
         reason += "; potentials remove the negative weights" * self.reduced
         self.plan = Plan(method.name, backend, reason, method.settings(self.task), choice.estimates)
-        if choice.trial_scans:
-            self.task = replace(self.task, options={"max_scans": choice.trial_scans})
 
     def fingerprint(self) -> bytes:
         """Two runs that share this fill a file in the same way."""
@@ -179,9 +183,9 @@ class Run:
         if matrix.size:
             try:
                 stats = self.method.run(self.task, self._output(matrix, checkpoint))
-            except OverBudgetError:
+            except GaveUpError:
                 self.query.job.stop_flag[0] = 0
-                task, tried = replace(self.task, options={}), self.method.name
+                task, tried = self.task, self.method.name
                 choice = planner.dependable(task)
                 self._adopt(choice._replace(reason=f"{choice.reason}, and a trial of {tried} scanned too much"), task)
                 stats = self.method.run(self.task, self._output(matrix, checkpoint))
@@ -189,7 +193,7 @@ class Run:
                 self._mark(matrix, self.verdict)
         self.plan = replace(self.plan, settings=stats.pop("settings", self.plan.settings))
         self.query.job.report(1.0)
-        seconds = time.perf_counter() - started + self.planning_seconds
+        seconds = time.perf_counter() - started + self.seconds_before
         return {
             **stats,
             "seconds": seconds,

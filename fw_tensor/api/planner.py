@@ -1,5 +1,6 @@
 """The choice that `method="auto"` makes, from facts that cost little beside the solve."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,12 +11,16 @@ from fw_tensor.dense.method import works_in_place
 from fw_tensor.native.lanes import ROW_BYTES
 from fw_tensor.resources import fits_easily
 from fw_tensor.sparse import costs
+from fw_tensor.sparse.elimination import WORK_BETWEEN_CHECKS
 from fw_tensor.sparse.eliminator import Eliminator
+from fw_tensor.sparse.probe import Probe, probe, separator_size
 from fw_tensor.task import Task
 
-MANY_SOURCES = 8
-TOO_QUICK_TO_PLAN = 1e-3
-PROBE_SHARE = 0.025  # of the best estimate so far
+MANY_SOURCES = 16
+THIN_DEGREE = 3.5
+ONE_LEVEL_UP_TO = 1 << 14  # so many buckets stay in the second-level cache
+TOO_QUICK_TO_PLAN = 2e-3
+SHORT_TRY, LONG_TRY, WORTHWHILE_GAIN = 0.025, 0.6, 0.3  # shares of the best estimate so far
 GPU_FROM_SIZE = 1024
 GPU_ADVANTAGE = 10  # a cautious guess, not a measurement
 
@@ -40,7 +45,8 @@ class Choice(NamedTuple):
     method: str
     reason: str
     estimates: Mapping[str, float] = {}
-    trial_scans: int = 0  # if set, the method gives way to `dependable` after this many
+    on_trial: bool = False  # it gives way to `dependable` if it scans too much
+    head_start: float = 0.0  # seconds of the method's own work that were done while choosing it
 
 
 def suits_gpu(task: Task) -> bool:
@@ -55,58 +61,70 @@ def dependable(task: Task) -> Choice:
     if network.negative:
         return Choice("goldberg-radzik-eager", "some weights are negative")
     if not refusal(METHODS["dijkstra-double-buckets"], task) and facts.heaviest < 16 * network.size**2:
-        return Choice("dijkstra-double-buckets", "weights are whole numbers and none is negative")
+        name = "dijkstra-buckets" if facts.heaviest <= min(network.size, ONE_LEVEL_UP_TO) else "dijkstra-double-buckets"
+        return Choice(name, "weights are whole numbers and none is negative")
     return Choice("dijkstra-heap", "no weight is negative")
 
 
 def _for_few_sources(task: Task) -> Choice:
     if len(task.sources) == len(task.targets) == 1 and not task.network.negative:
         return Choice("dijkstra-bidirectional", "one pair, and no weight is negative")
+    network = task.network
+    is_thin = network.edge_count <= THIN_DEGREE * network.size and not (network.negative or network.facts.ascending)
+    # Dijkstra's order is worth more where it can stop at the last target or at the limit.
+    if is_thin and task.to_everyone and task.limit == float("inf"):
+        return Choice("two-queue", "with so few edges, most vertices need only one scan", on_trial=True)
     return dependable(task)
 
 
-def _probe_elimination(task: Task, rival: float) -> float | None:
-    """Eliminate for a small share of the rival's time, and price the rest as a dense core."""
-    budget = PROBE_SHARE * rival - costs.PROBE_EDGE * task.network.edge_count
-    if budget <= 0:
+def _try_elimination(task: Task, seen: Probe, rival: float) -> tuple[float, float] | None:
+    """Eliminate until the rest is seen to cost less than the rival. Returns that cost, and the seconds spent.
+
+    Fill is hard to foretell, so every graph gets a short try, and one with small separators a long one.
+    """
+    whole = rival + costs.writing(task)
+    promising = rival - costs.elimination(task, separator_size(task, seen)) > WORTHWHILE_GAIN * whole
+    budget = LONG_TRY * rival if promising else SHORT_TRY * whole
+    if (work := int((budget - costs.LIST_EDGE * task.network.edge_count) / costs.LIST_ENTRY)) <= 0:
         return None
+    started = time.perf_counter()
     eliminator = task.begun["elimination"] = Eliminator(task.network, costs.prices(task))
-    for _ in range(8):
-        eliminator.advance(int(budget / 8 / costs.LIST_ENTRY) + 1)
-        if eliminator.finished or eliminator.seconds_if_stopped() < 0.8 * rival:
-            break
-    return eliminator.seconds_if_stopped()
+    while eliminator.work < work and not eliminator.finished and eliminator.seconds_if_stopped() > 0.8 * rival:
+        task.job.check()
+        eliminator.advance(min(work // 6 + 1, WORK_BETWEEN_CHECKS))
+    return eliminator.seconds_if_stopped(), time.perf_counter() - started
 
 
-def _estimates(task: Task) -> dict[str, float]:
+def _estimates(task: Task) -> tuple[dict[str, float], Probe | None]:
     network, estimates = task.network, {}
+    advantage = GPU_ADVANTAGE if suits_gpu(task) else 1
     if works_in_place(task, task.dtype) or fits_easily(network.size**2 * task.lane_dtype.itemsize):
-        estimates["floyd-warshall"] = costs.floyd_warshall(task, None)
+        estimates["floyd-warshall"] = costs.floyd_warshall(task, None) / advantage
         if estimates["floyd-warshall"] < max(TOO_QUICK_TO_PLAN, costs.least_sparse(task)):
-            return estimates
-    seen = costs.probe(task)
+            return estimates, None
+    seen = probe(task)
     if estimates:
-        estimates["floyd-warshall"] = costs.floyd_warshall(task, seen) / (GPU_ADVANTAGE if suits_gpu(task) else 1)
-    estimates[dependable(task).method] = costs.dijkstra(task) * seen.reached
+        estimates["floyd-warshall"] = costs.floyd_warshall(task, seen) / advantage
+    estimates[dependable(task).method] = costs.dijkstra(task, seen)
     if not fits_easily(network.size * ROW_BYTES * task.job.threads):
-        return estimates
-    if not refusal(METHODS["bfs"], task):
-        estimates["bfs"] = costs.breadth_first(task, seen)
-    else:
+        return estimates, None
+    if refusal(METHODS["bfs"], task):
         estimates["bellman-ford-lanes"] = costs.lanes(task, seen)
-    if not network.negative and (seconds := _probe_elimination(task, min(estimates.values()))) is not None:
-        estimates["elimination"] = seconds
-    return estimates
+    else:
+        estimates["bfs"] = costs.breadth_first(task, seen)
+    return estimates, seen
 
 
 def choose(task: Task) -> Choice:
     if len(task.sources) < MANY_SOURCES and not task.is_all_pairs:
         return _for_few_sources(task)
-    estimates = _estimates(task)
+    (estimates, seen), head_start = _estimates(task), 0.0
+    if seen and not task.network.negative and (tried := _try_elimination(task, seen, min(estimates.values()))):
+        estimates["elimination"], head_start = tried
     best, *others = sorted(estimates, key=estimates.__getitem__)
-    graph = f"{len(task.sources):,} sources, {task.network.size:,} vertices and {task.network.edge_count:,} edges"
     if best != "elimination":
         task.begun.clear()
-    if not others:
-        return Choice(best, f"no other method suits {graph}", estimates)
-    return Choice(best, f"expected to be the fastest for {graph}; {others[0]} comes next", estimates)
+    graph = f"{len(task.sources):,} sources, {task.network.size:,} vertices and {task.network.edge_count:,} edges"
+    runner_up = f"{others[0]} comes next" if others else "no other needs a closer look"
+    reason = f"expected to be the fastest for {graph}; {runner_up}"
+    return Choice(best, reason, estimates, head_start=head_start if task.begun else 0.0)

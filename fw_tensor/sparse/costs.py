@@ -1,91 +1,62 @@
 """Seconds that each way to many rows is expected to take, beyond writing the result.
 
-The unit costs were fitted to `scripts/bench planner` on one AVX2 machine. Only their ratios matter.
+The unit costs were fitted on one AVX-512 machine, and `scripts/bench planner` checks them. Only their ratios matter.
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from fw_tensor.components import Components
-from fw_tensor.edges import Edges
 from fw_tensor.native.isa import active_set
-from fw_tensor.native.jit import kernel
 from fw_tensor.native.lanes import lane_count
 from fw_tensor.sparse import bfs
 from fw_tensor.sparse.eliminator import Prices
-from fw_tensor.sssp.heap import Heap
-from fw_tensor.sssp.search import EMPTY
+from fw_tensor.sparse.probe import Probe
 from fw_tensor.task import Task
-from fw_tensor.weights import Array
 
-DENSE_BYTE = 7e-12  # one byte of lanes, relaxed by one thread with 32-byte vectors
-LIST_ENTRY = 2.5e-9
-LANE_EDGE = 3.5e-9
-CORE_CELL = 1.5e-9
-BIT_EDGE = 2e-9
-SCAN, SCAN_EDGE = 25e-9, 2e-9
-CACHE_ROWS = 40_000  # larger tables of lanes wait for memory
-PROBE_EDGE = 6e-9
-
-
-def _rounds(task: Task, block: int) -> int:
-    """How many blocks of sources each thread takes."""
-    return math.ceil(math.ceil(len(task.sources) / block) / task.job.threads)
+RESULT_BYTE = 1e-9
+DENSE_BYTE = 20e-12  # one byte of lanes, relaxed by one thread with 32-byte vectors
+DENSE_CELL, DENSE_START = 12e-9, 1e-3
+LIST_ENTRY, LIST_EDGE = 11e-9, 70e-9  # elimination: one entry of a list, and making the lists
+SWEEP_EDGE, CORE_CELL = 14e-9, 5e-9
+LANE_VISIT, LANE_EDGE = 100e-9, 9e-9
+BIT_EDGE = 14e-9
+SEARCH_START, SCAN, SCAN_EDGE = 20e-6, 90e-9, 7e-9
+CACHE_ROWS = 40_000  # larger tables wait for memory
+ENTRIES_PER_EDGE, SHORTCUTS_PER_EDGE = 100, 2  # usual for graphs with small separators
 
 
-def _lane_edge(task: Task) -> float:
-    return LANE_EDGE * (1 + min(task.network.size / CACHE_ROWS, 3)) * _rounds(task, lane_count(task.lane_dtype))
-
-
-def relaxation(task: Task, lane_bytes: int) -> float:
-    return DENSE_BYTE * lane_bytes * math.sqrt(32 / active_set().vector_bytes) / task.job.threads
-
-
-def prices(task: Task) -> Prices:
-    lane_bytes = task.lane_dtype.itemsize
-    return Prices(
-        LIST_ENTRY,
-        _lane_edge(task),
-        relaxation(task, lane_bytes),
-        CORE_CELL * _rounds(task, lane_count(task.lane_dtype)),
+def _rounds(task: Task, block: int) -> float:
+    """How many blocks of sources each thread takes, and how much a large graph slows each."""
+    return math.ceil(math.ceil(len(task.sources) / block) / task.job.threads) * (
+        1 + min(task.network.size / CACHE_ROWS, 3)
     )
 
 
-def dijkstra(task: Task) -> float:
-    return (SCAN * task.network.size + SCAN_EDGE * task.network.edge_count) * _rounds(task, 1)
+def _lane_rounds(task: Task) -> float:
+    return _rounds(task, lane_count(task.lane_dtype))
 
 
-class Probe(NamedTuple):
-    """What one run of Dijkstra's algorithm shows of the graph."""
-
-    hops: int  # the most edges on a shortest path
-    radius: float
-    reached: float  # the share of vertices
+def _relaxation(task: Task, lane_bytes: int) -> float:
+    return DENSE_BYTE * lane_bytes * math.sqrt(32 / active_set().vector_bytes) / task.job.threads
 
 
-@kernel
-def _explore(edges: Edges, heap: Heap, source: int, ceiling: float, distance: Array, hops: Array) -> None:
-    heap.restart(edges, source)
-    heap.push(source, 0.0, source)
-    distance[source], tail = 0, heap.pop(edges, distance)
-    while tail != EMPTY:
-        for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
-            head, offer = np.int64(edges.heads[edge]), distance[tail] + abs(edges.weights[edge])
-            if offer < min(distance[head], ceiling):
-                distance[head], hops[head] = offer, hops[tail] + 1
-                heap.push(head, offer, tail)
-        tail = heap.pop(edges, distance)
+def writing(task: Task) -> float:
+    return RESULT_BYTE * task.dtype.itemsize * len(task.sources) * len(task.targets) / task.job.threads
 
 
-def probe(task: Task) -> Probe:
-    network = task.network
-    source = int(task.sources[np.argmax(np.diff(network.edges.offsets)[task.sources])])
-    distance, hops = np.full(network.size, np.inf), np.zeros(network.size, np.int32)
-    _explore(network.edges, Heap.of(network.size), source, task.ceiling(), distance, hops)
-    reached = distance < np.inf
-    return Probe(int(hops.max()), float(distance[reached].max()), float(reached.mean()))
+def prices(task: Task) -> Prices:
+    rounds = _lane_rounds(task)
+    return Prices(LIST_ENTRY, SWEEP_EDGE * rounds, _relaxation(task, task.lane_dtype.itemsize), CORE_CELL * rounds)
+
+
+def elimination(task: Task, core: int) -> float:
+    """A guess, for before any vertex is eliminated."""
+    edges = task.network.edge_count
+    return (LIST_EDGE + ENTRIES_PER_EDGE * LIST_ENTRY) * edges + prices(task).of_rest(SHORTCUTS_PER_EDGE * edges, core)
+
+
+def dijkstra(task: Task, seen: Probe) -> float:
+    whole_search = SCAN * task.network.size + SCAN_EDGE * task.network.edge_count
+    return (SEARCH_START + whole_search * seen.reached) * _rounds(task, 1)
 
 
 def floyd_warshall(task: Task, seen: Probe | None) -> float:
@@ -93,7 +64,9 @@ def floyd_warshall(task: Task, seen: Probe | None) -> float:
     if network.facts.whole and not network.negative:
         diameter = min(2 * seen.radius if seen else network.facts.heaviest, task.limit)
         lane_bytes = min(1 if diameter < 255 else 2 if diameter < 65535 else 4, lane_bytes)
-    return network.size**3 * relaxation(task, lane_bytes) + 2e-9 * network.size**2 / task.job.threads
+    return DENSE_START + network.size**2 * (
+        network.size * _relaxation(task, lane_bytes) + DENSE_CELL / task.job.threads
+    )
 
 
 def breadth_first(task: Task, seen: Probe) -> float:
@@ -101,17 +74,18 @@ def breadth_first(task: Task, seen: Probe) -> float:
     return BIT_EDGE * (task.network.edge_count + 4 * task.network.size) * visits * _rounds(task, bfs.SOURCES)
 
 
+def _lane_pass(task: Task) -> float:
+    return (LANE_VISIT * task.network.size + LANE_EDGE * task.network.edge_count) * _lane_rounds(task)
+
+
 def lanes(task: Task, seen: Probe) -> float:
-    network = task.network
-    components: Components = network.components
-    sizes = np.diff(components.bounds)
-    passes = np.minimum(seen.hops / 2 + 2, 1 + (sizes - 1) / 3)
-    return float(passes @ sizes) * seen.reached * (network.edge_count / network.size + 2) * _lane_edge(task)
+    """Each turn of a path takes one more pass, and the lanes wait for the slowest of their sources."""
+    return (1 + 1.7 * seen.turns) * seen.reached * _lane_pass(task)
 
 
 def least_sparse(task: Task) -> float:
     """No sparse method is expected to do better."""
     facts = task.network.facts
     if facts.lightest == facts.heaviest:
-        return 2 * BIT_EDGE * task.network.edge_count * _rounds(task, bfs.SOURCES)
-    return (1 if facts.ascending else 3) * task.network.edge_count * _lane_edge(task)
+        return BIT_EDGE * task.network.edge_count * _rounds(task, bfs.SOURCES)
+    return (0.5 if facts.ascending else 2) * _lane_pass(task)

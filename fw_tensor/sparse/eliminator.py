@@ -34,6 +34,10 @@ class Prices(NamedTuple):
     relaxation: float  # in the dense kernel
     core_cell: float  # one cell of the core, applied to all sources
 
+    def of_rest(self, edges: int, core: int) -> float:
+        """What is left to do once elimination has ended with so many edges in the sweeps, and this core."""
+        return edges * self.sweep + core**2 * (core * self.relaxation + self.core_cell)
+
 
 class Lists(NamedTuple):
     """Each vertex's neighbours, with the weights to and from them, in one pool."""
@@ -197,8 +201,8 @@ class Eliminator:
 
     def seconds_if_stopped(self) -> float:
         """What the rest of the solve would cost if all that is left became the core."""
-        left, prices = len(self.lists.order) - int(self.lists.counts[GONE]), self.prices
-        return int(self.lists.counts[UPWARD]) * prices.sweep + left**2 * (left * prices.relaxation + prices.core_cell)
+        counts = self.lists.counts
+        return self.prices.of_rest(int(counts[UPWARD]), len(self.lists.order) - int(counts[GONE]))
 
     def edges(self, vertices: Array, direction: int) -> Edges:
         """A row for each of these vertices: its edges OUT to, or IN from, those that outlast it."""

@@ -15,7 +15,7 @@ from fw_tensor.native.jit import inline, kernel
 from fw_tensor.native.memory import fetch_add, fetch_min, is_set, prefetch
 from fw_tensor.output import Output, RowSolver
 from fw_tensor.sssp.buckets import CURRENT, Circle, too_narrow
-from fw_tensor.sssp.search import EMPTY, NO_BUDGET, registers, sources_per_call, vertex_array
+from fw_tensor.sssp.search import EMPTY, registers, sources_per_call, vertex_array
 from fw_tensor.task import Method, Stats, Task, require_positive
 from fw_tensor.threads import Job, spans
 from fw_tensor.weights import Array
@@ -144,7 +144,7 @@ class DeltaStepping(RowSolver):
         return improved
 
     def write(self, first: int, out: Array) -> None:
-        task, share_from = self.task, WORTH_THREADS if self.team.threads > 1 else NO_BUDGET
+        task, share_from = self.task, WORTH_THREADS if self.team.threads > 1 else self.task.network.size + 1
         for source, row in zip(self.sources[first:].tolist(), out, strict=False):
             distance = row if task.to_everyone else np.empty(task.network.size)
             distance.fill(task.ceiling())

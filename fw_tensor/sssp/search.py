@@ -23,7 +23,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 EMPTY = -1
 EDGES_PER_CALL = 200_000  # enough work to hide the cost of a call from Python
-NO_BUDGET = 2**62
 _compiled_names: set[str] = set()
 
 
@@ -60,7 +59,6 @@ def _search(
     ceiling: float,
     wanted: Array,
     waiting: int,
-    budget: int,
     distance: Array,
     stop: Array,
 ) -> int:
@@ -71,7 +69,7 @@ def _search(
     queue.restart(edges, source)
     queue.push(source, 0.0, source)
     scans = 0
-    while scans < budget and not is_set(stop):
+    while not is_set(stop):
         tail = queue.pop(edges, distance)
         if tail == EMPTY:
             break
@@ -89,15 +87,15 @@ def _search(
     return scans
 
 
-class OverBudgetError(Exception):
+class GaveUpError(Exception):
     """A method that was only being tried needed too many scans."""
 
 
 class Search(RowSolver):
     """`settles` says that a popped vertex has its final distance, so a search can end at its last target."""
 
-    def __init__(self, task: Task, queue: Queue, *, settles: bool, budget: int = NO_BUDGET) -> None:
-        self.task, self.queue, self.budget, self.ceiling = task, queue, budget, task.ceiling()
+    def __init__(self, task: Task, queue: Queue, *, settles: bool) -> None:
+        self.task, self.queue, self.ceiling = task, queue, task.ceiling()
         self.distance = np.empty(0 if task.to_everyone else task.network.size)
         self.wanted = np.zeros(len(self.distance), bool)
         if settles and not task.to_everyone:
@@ -115,12 +113,11 @@ class Search(RowSolver):
                 self.ceiling,
                 wanted,
                 self.waiting,
-                self.budget,
                 distance,
                 task.job.stop_flag,
             )
-            if scans >= self.budget:
-                raise OverBudgetError
+            if getattr(self.queue, "gave_up", False):
+                raise GaveUpError
             self.scans += scans + getattr(self.queue, "own_scans", 0)
             if distance is not row:
                 np.take(distance, task.targets, out=row, mode="clip")
@@ -135,12 +132,11 @@ def searching(make_queue: Callable[[Task], Queue], *, settles: bool = False) -> 
     """The `run` of a method that is a queue."""
 
     def run(task: Task, output: Output) -> Stats:
-        budget = task.options.get("max_scans", NO_BUDGET)
         # A method that may scan a vertex again can take very long even on a small graph.
-        slow = task.network.edge_count > EDGES_PER_CALL // 10 or not (settles or budget < NO_BUDGET)
+        slow = task.network.edge_count > EDGES_PER_CALL // 10 or not (settles or task.on_trial)
 
         def make_solver() -> Search:
-            return Search(task, make_queue(task), settles=settles, budget=budget)
+            return Search(task, make_queue(task), settles=settles)
 
         return {"scans": output.fill(make_solver, task.sources, sources_per_call(task), task.job, slow=slow)}
 

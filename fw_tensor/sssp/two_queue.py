@@ -6,21 +6,33 @@ import numpy as np
 
 from fw_tensor.edges import Edges
 from fw_tensor.sssp.ring import NEW, SCANNED, WAITING, Ring
-from fw_tensor.sssp.search import EMPTY, compiled, searching, vertex_array
+from fw_tensor.sssp.search import EMPTY, compiled, registers, searching, vertex_array
 from fw_tensor.task import Method, Task
 from fw_tensor.weights import Array
 
 
+FIRST_CREDIT = 1 / 16  # for each vertex
+
+
 class TwoQueues(NamedTuple):
+    """A first scan earns one credit, and another scan costs `price`. Without credit, the search gives up."""
+
     again: Ring
     fresh: Ring
     status: Array
+    price: int
+    credit: Array
+
+    @property
+    def gave_up(self) -> bool:
+        return bool(self.credit[0] < 0)
 
     @compiled
     def restart(self, edges: Edges, source: int) -> None:
         self.again.drop_all()
         self.fresh.drop_all()
         self.status[:] = NEW
+        self.credit[0] = int(FIRST_CREDIT * len(self.status))
 
     @compiled
     def push(self, vertex: int, key: float, parent: int) -> None:
@@ -34,8 +46,12 @@ class TwoQueues(NamedTuple):
     def pop(self, edges: Edges, distance: Array) -> int:
         if not self.again.is_empty():
             vertex = self.again.take_first()
+            self.credit[0] -= self.price
+            if self.credit[0] < 0:
+                return EMPTY
         elif not self.fresh.is_empty():
             vertex = self.fresh.take_first()
+            self.credit[0] += 1
         else:
             return EMPTY
         self.status[vertex] = SCANNED
@@ -43,7 +59,7 @@ class TwoQueues(NamedTuple):
 
 
 def two_queues(task: Task) -> TwoQueues:
-    return TwoQueues(Ring.of(task), Ring.of(task), vertex_array(task, np.uint8))
+    return TwoQueues(Ring.of(task), Ring.of(task), vertex_array(task, np.uint8), int(task.on_trial), registers())
 
 
 METHODS = (

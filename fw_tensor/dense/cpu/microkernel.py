@@ -20,7 +20,7 @@ from fw_tensor.native.arithmetic import I64, Arithmetic, call_intrinsic, splat
 from fw_tensor.native.isa import InstructionSet
 from fw_tensor.native.memory import emit_prefetch
 
-UNROLL = 4  # pivots in a turn of the inner loop
+UNROLL = 4  # pivots in a turn of the inner loop, for floats
 
 
 @dataclass(frozen=True)
@@ -117,10 +117,12 @@ def _emit_tile(module: Any, design: Design) -> None:
             for accumulator, b_vector in zip(accumulators, b_vectors, strict=True):
                 emit.relax(accumulator, a_vector, b_vector)
 
-    with emit.loop(builder.udiv(depth, I64(UNROLL))) as turn:
-        for pivot in range(UNROLL):
-            take(emit.offset(I64(pivot), turn, UNROLL))
-    with emit.loop(builder.urem(depth, I64(UNROLL))) as turn:
+    # LLVM regroups the integer minima of an unrolled loop, and then runs out of registers.
+    unroll = UNROLL if design.arithmetic.dtype.kind == "f" else 1
+    with emit.loop(builder.udiv(depth, I64(unroll))) as turn:
+        for pivot in range(unroll):
+            take(emit.offset(I64(pivot), turn, unroll))
+    with emit.loop(builder.urem(depth, I64(unroll))) as turn:
         take(builder.sub(builder.sub(depth, I64(1)), turn))
     for c_row, accumulators in zip(c_rows, tile, strict=True):
         for vector, accumulator in enumerate(accumulators):

@@ -22,7 +22,7 @@ from fw_tensor.native.memory import lowest_bit
 from fw_tensor.output import Checkpoint
 from fw_tensor.survey import Survey
 from fw_tensor.threads import CHUNK_CELLS, Job, spans
-from fw_tensor.weights import Array, DType, no_path
+from fw_tensor.weights import Array, DType, frozen, no_path
 
 NARROW_FROM = 192  # below this size a row is shorter than a narrow tile
 DIAMETER_PER_ECCENTRICITY = 1.5
@@ -54,6 +54,12 @@ def run_schedule(matrix: Array, lanes: Lanes, method: str, job: Job, checkpoint:
         close_scan(matrix, lanes.design, job)
         return
     close_blocked(matrix, lanes.design, lanes.settings.block_size, lanes.settings.kappa, job, checkpoint)
+
+
+@kernel
+def _saturate(weights: Array, ceiling: float, out: Array) -> None:
+    for cell in range(len(out)):
+        out[cell] = np.int32(weights[cell] if weights[cell] < ceiling else ceiling)
 
 
 @kernel
@@ -141,6 +147,8 @@ class Closure:
             with np.errstate(invalid="ignore", over="ignore"):
                 if matrix.dtype.kind == "f":
                     matrix[rows] = weights
+                elif weights.dtype.kind == "f" and matrix.itemsize < 4:
+                    _saturate(frozen(weights.ravel()), weights.dtype.type(ceiling), matrix[rows].ravel())
                 else:
                     np.minimum(weights, int(ceiling), out=matrix[rows], casting="unsafe")
                     if matrix.itemsize == 8:  # a float cannot hold this ceiling

@@ -7,6 +7,8 @@ from fw_tensor.native.isa import active_set, processor_name
 from fw_tensor.profiles import Knobs
 from fw_tensor.weights import DType
 
+DEPTH = 256  # pivots in a group: fewer pay for more passes and barriers, and more for a longer serial core
+
 
 def _shapes(dtype: DType) -> list[str]:
     """Rows x vectors of accumulators that leave registers for the operands; the default first."""
@@ -32,8 +34,7 @@ def _rule(dtype: DType, size: int) -> Knobs:
     shape = _shapes(dtype)[0]
     columns = int(shape.partition("x")[2]) * active_set().vector_bytes // dtype.itemsize
     block_size = max(columns, 32 if size <= 512 else 64)
-    depth = 256 if size > 1400 else 128 if size > 700 else 64
-    return {"block_size": block_size, "kappa": max(depth // block_size, 1), "shape": shape, "form": _forms(dtype)[0]}
+    return {"block_size": block_size, "kappa": max(DEPTH // block_size, 1), "shape": shape, "form": _forms(dtype)[0]}
 
 
 def _choices(dtype: DType) -> Choices:
