@@ -116,5 +116,5 @@ def number_ids(tails: Array, heads: Array) -> tuple[Array, Array, Labels]:
     present[tails] = present[heads] = True
     if present.all():
         return tails, heads, Labels(range(low, high + 1))
-    rank = np.cumsum(present, dtype=np.int32) - 1
-    return rank[tails], rank[heads], Labels(np.flatnonzero(present) + low)
+    places = np.cumsum(present, dtype=np.int32) - 1
+    return places[tails], places[heads], Labels(np.flatnonzero(present) + low)

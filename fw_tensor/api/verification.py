@@ -16,7 +16,7 @@ from fw_tensor.api.routes import SOLVED_CELLS, solve_rows
 from fw_tensor.edges import Edges
 from fw_tensor.errors import InputTypeError, LabelError, VerificationError
 from fw_tensor.graph import Graph
-from fw_tensor.native.jit import kernel
+from fw_tensor.native.jit import kernel, wide
 from fw_tensor.task import is_everyone
 from fw_tensor.threads import Job, spans
 from fw_tensor.weights import Array, DType, exact_below, to_float
@@ -44,7 +44,7 @@ def _certify(
             slack = tolerance * (abs(distance[tail]) + abs(weight) + scale)
             if excess >= -slack and not (head < closed and head == source):
                 if excess > slack:
-                    return TOO_LONG, np.int64(head), np.int64(tail)
+                    return TOO_LONG, wide(head), wide(tail)
                 queue[count] = head
                 count += 1 - reached[head]
                 reached[head] = 1
@@ -61,8 +61,8 @@ class _Checker:
         self.precision = np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize < 8 else np.float64)
         # Potentials, and weights that cancel, leave errors as large as their own rounding.
         self.scale = float(np.abs(self.verdict.potentials).max()) if self.verdict else 0.0
-        epsilon = np.finfo(graph.dtype if self.verdict and graph.dtype == np.float32 else self.precision).eps
-        self.tolerance = float(epsilon) * (16 + 4 * math.sqrt(graph.num_vertices))
+        coarsest: DType = graph.dtype if self.verdict and graph.dtype == np.float32 else self.precision
+        self.tolerance = float(np.finfo(coarsest).eps) * (16 + 4 * math.sqrt(graph.num_vertices))
 
     def tolerance_of(self, row: Array) -> float:
         if not self.graph.network.facts.whole:

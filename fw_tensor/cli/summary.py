@@ -25,7 +25,7 @@ def of_plan(plan: Plan) -> Summary:
 
 
 def of_distances(distances: Array) -> Summary:
-    def totals(rows: slice) -> tuple[float, ...]:
+    def totals(rows: slice) -> tuple[Any, ...]:
         values = to_float(np.asarray(distances[rows])).ravel()
         finite = values[np.isfinite(values)]
         return len(finite), np.count_nonzero(values == -np.inf), finite.sum(), finite.max(initial=-np.inf)

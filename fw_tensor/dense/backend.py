@@ -227,19 +227,19 @@ class Backend(ABC):
             matrix = self.close(xp.where((rows == columns) & (matrix > 0), xp.zeros_like(matrix), matrix))
             on_cycle = self.any_in_column((rows == columns) & (matrix < 0))
 
-            def past_cycle() -> Tensor:
-                return self.joined((matrix != top) & on_cycle, matrix != top)
+            def mark_cycles(state: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
+                matrix, overflow = state
+                past_cycle = self.joined((matrix != top) & on_cycle, matrix != top)
+                too_low = self.any_in_matrix((matrix == bottom) & ~past_cycle)
+                # A matrix that overflowed is refused anyway. Waiting for that verdict lets XLA mark in place.
+                return xp.where(past_cycle | too_low, bottom, matrix), overflow | too_low
 
-            def find_overflow(overflow: Tensor) -> Tensor:
-                lost = self.joined(matrix != top, matrix != top) & (matrix == top)
-                if dtype.kind != "u":
-                    lost = lost | ((matrix == bottom) & ~past_cycle())
-                return overflow | self.any_in_matrix(lost)
+            def find_too_high(overflow: Tensor) -> Tensor:
+                return overflow | self.any_in_matrix(self.joined(matrix != top, matrix != top) & (matrix == top))
 
-            overflow = self.when(large, find_overflow, overflow)
-            if dtype.kind == "u":
-                return matrix, overflow
-            return self.when(on_cycle, lambda matrix: xp.where(past_cycle(), bottom, matrix), matrix), overflow
+            if dtype.kind != "u":
+                matrix, overflow = self.when(on_cycle | large, mark_cycles, (matrix, overflow))
+            return matrix, self.when(large, find_too_high, overflow)
 
         if dtype.kind != "f":
             return solve(weights, large & False)

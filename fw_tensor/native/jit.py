@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from platformdirs import user_cache_path
 
@@ -22,6 +23,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels allocate nothing, so they need no reference counts, which would slow their inner loops.
 OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
 INLINE_OPTIONS = {**OPTIONS, "forceinline": True}
+
+# In a kernel `int` keeps an int32 as it is, and a helper would be compiled once more for that type.
+wide = cast(Callable[[Any], int], np.int64)
 
 
 @cache

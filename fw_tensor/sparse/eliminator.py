@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.edges import Edges
-from fw_tensor.native.jit import inline, kernel
+from fw_tensor.native.jit import inline, kernel, wide
 from fw_tensor.network import Network
 from fw_tensor.resources import require_memory
 from fw_tensor.sssp.bins import Bins
@@ -70,15 +70,15 @@ def _build(edges: Edges, lists: Lists) -> None:
         used += spans[vertex, ROOM]
     for tail in range(len(spans)):
         for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
-            _append(lists, tail, np.int64(edges.heads[edge]), edges.weights[edge], np.inf)
-            _append(lists, np.int64(edges.heads[edge]), tail, np.inf, edges.weights[edge])
+            _append(lists, tail, wide(edges.heads[edge]), edges.weights[edge], np.inf)
+            _append(lists, wide(edges.heads[edge]), tail, np.inf, edges.weights[edge])
     lists.by_degree.drop_all()
     for vertex in range(len(spans)):
         start, stop = spans[vertex, START], spans[vertex, START] + spans[vertex, LENGTH]
         spans[vertex, LENGTH] = 0
         for entry in range(start, stop):
             neighbour, out, back = (
-                np.int64(lists.neighbours[entry]),
+                wide(lists.neighbours[entry]),
                 lists.weights[entry, OUT],
                 lists.weights[entry, IN],
             )
@@ -125,7 +125,7 @@ def _join(lists: Lists, vertex: int, first: int, degree: int, own: int) -> None:
                 weights[moved + i, OUT], weights[moved + i, IN] = weights[start + i, OUT], weights[start + i, IN]
             spans[vertex, START], spans[vertex, ROOM] = moved, 2 * (length + degree)
             lists.counts[POOL_USED] += spans[vertex, ROOM]
-        _append(lists, vertex, np.int64(neighbours[first + slot]), out, into)
+        _append(lists, vertex, wide(neighbours[first + slot]), out, into)
     spans[vertex, DEGREE] = spans[vertex, LENGTH]
 
 
@@ -144,7 +144,7 @@ def _eliminate(lists: Lists, prices: Prices, until_work: int) -> int:
         for entry in range(first, stop):
             if lists.slot_of[neighbours[entry]] != ELIMINATED:
                 needed += 2 * (spans[neighbours[entry], DEGREE] + degree)
-                _append(lists, vertex, np.int64(neighbours[entry]), lists.weights[entry, OUT], lists.weights[entry, IN])
+                _append(lists, vertex, wide(neighbours[entry]), lists.weights[entry, OUT], lists.weights[entry, IN])
         if counts[POOL_USED] + needed > len(neighbours):
             return POOL_FULL
         lists.by_degree.unlink(vertex)
@@ -152,7 +152,7 @@ def _eliminate(lists: Lists, prices: Prices, until_work: int) -> int:
         for slot in range(degree):
             lists.slot_of[neighbours[first + slot]] = slot
         for slot in range(degree):
-            neighbour = np.int64(neighbours[first + slot])
+            neighbour = wide(neighbours[first + slot])
             if degree == 1:  # a leaf makes no shortcut, so a hub's long list can wait to be tidied
                 spans[neighbour, DEGREE] -= 1
             else:

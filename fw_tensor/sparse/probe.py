@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.edges import Edges
-from fw_tensor.native.jit import kernel
+from fw_tensor.native.jit import kernel, wide
 from fw_tensor.sssp.heap import Heap
 from fw_tensor.sssp.search import EMPTY
 from fw_tensor.task import Task
@@ -38,7 +38,7 @@ def _explore(
     distance[source], tail = 0, heap.pop(edges, distance)
     while tail != EMPTY:
         for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
-            head, offer = np.int64(edges.heads[edge]), distance[tail] + abs(edges.weights[edge])
+            head, offer = wide(edges.heads[edge]), distance[tail] + abs(edges.weights[edge])
             if offer < min(distance[head], ceiling):
                 turns = counts[TURNS, tail] + ((place[head] < place[tail]) != counts[TURNS, tail] % 2)
                 distance[head], counts[HOPS, head] = offer, counts[HOPS, tail] + 1

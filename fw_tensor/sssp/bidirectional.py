@@ -3,7 +3,7 @@
 import numpy as np
 
 from fw_tensor.edges import Edges
-from fw_tensor.native.jit import inline, kernel
+from fw_tensor.native.jit import inline, kernel, wide
 from fw_tensor.native.memory import is_set
 from fw_tensor.output import Output, RowSolver
 from fw_tensor.sssp.heap import Heap
@@ -28,7 +28,7 @@ def _scan_nearest(side: Side, from_other_end: Array, best: float) -> float:
     edges, heap, distance = side
     tail = heap.pop(edges, distance)
     for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
-        head, offer = np.int64(edges.heads[edge]), distance[tail] + edges.weights[edge]
+        head, offer = wide(edges.heads[edge]), distance[tail] + edges.weights[edge]
         if offer < distance[head]:
             distance[head], best = offer, min(best, offer + from_other_end[head])
             heap.push(head, offer, tail)

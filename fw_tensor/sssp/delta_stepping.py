@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.edges import Edges
-from fw_tensor.native.jit import inline, kernel
+from fw_tensor.native.jit import inline, kernel, wide
 from fw_tensor.native.memory import fetch_add, fetch_min, is_set, prefetch
 from fw_tensor.output import Output, RowSolver
 from fw_tensor.sssp.buckets import CURRENT, Circle, too_narrow
@@ -77,7 +77,7 @@ def _advance(
         steps.circle.restart(edges, source)
         steps.circle.push(source, 0.0, source)
     for vertex in improved:
-        steps.circle.push(np.int64(vertex), distance[vertex], source)
+        steps.circle.push(wide(vertex), distance[vertex], source)
     while not is_set(stop):
         size = _next_batch(steps)
         if size == 0 or size >= share_from:
@@ -87,7 +87,7 @@ def _advance(
             _fetch_ahead(edges, steps.batch[:size], slot, distance)
             tail = steps.batch[slot]
             for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
-                head, offer = np.int64(edges.heads[edge]), distance[tail] + edges.weights[edge]
+                head, offer = wide(edges.heads[edge]), distance[tail] + edges.weights[edge]
                 if (edges.weights[edge] > steps.delta) == heavy and offer < distance[head]:
                     distance[head] = offer
                     steps.circle.push(head, offer, source)

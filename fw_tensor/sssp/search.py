@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import overload_method
 
 from fw_tensor.edges import Edges
-from fw_tensor.native.jit import INLINE_OPTIONS, kernel
+from fw_tensor.native.jit import INLINE_OPTIONS, kernel, wide
 from fw_tensor.native.memory import is_set
 from fw_tensor.output import Output, RowSolver
 from fw_tensor.task import Stats, Task
@@ -80,7 +80,7 @@ def _search(
         scans += 1
         base = distance[tail]
         for edge in range(offsets[tail], offsets[tail + 1]):
-            head, offer = np.int64(heads[edge]), base + weights[edge]
+            head, offer = wide(heads[edge]), base + weights[edge]
             if offer < distance[head]:
                 distance[head] = offer
                 queue.push(head, offer, tail)

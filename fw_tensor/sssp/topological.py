@@ -11,6 +11,7 @@ import numpy as np
 
 from fw_tensor.components import reachable
 from fw_tensor.edges import Edges
+from fw_tensor.native.jit import wide
 from fw_tensor.sssp.search import EMPTY, compiled, registers, searching, vertex_array
 from fw_tensor.task import Method, Task
 from fw_tensor.weights import Array
@@ -83,7 +84,7 @@ class Passes(NamedTuple):
                 if self.status[root] == MARKED:
                     self.status[root] = IDLE
                     if self.can_improve(edges, distance, root):
-                        self.gather(edges, distance, np.int64(root))
+                        self.gather(edges, distance, wide(root))
             self.counts[IMPROVED] = 0
             if not self.counts[ORDERED]:
                 return EMPTY

@@ -5,7 +5,7 @@ A vertex that is not marked offers inf, so the marks live in `offering` and cost
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import torch
@@ -18,7 +18,7 @@ from fw_tensor.sssp.batched import BatchSolver
 from fw_tensor.task import Task
 from fw_tensor.weights import Array
 
-Value = tl.tensor
+Value: TypeAlias = tl.tensor
 
 CELLS_PER_PROGRAM = 512
 MOST_LANES = 32

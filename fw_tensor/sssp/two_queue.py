@@ -10,7 +10,6 @@ from fw_tensor.sssp.search import EMPTY, compiled, registers, searching, vertex_
 from fw_tensor.task import Method, Task
 from fw_tensor.weights import Array
 
-
 FIRST_CREDIT = 1 / 16  # for each vertex
 
 

@@ -46,9 +46,7 @@ def peers(flags):
             }
             if dtype == "float32":
                 runs["jax"] = partial(fw.floyd_warshall, weights, backend="jax")
-            seconds = medians(
-                runs, close_to(csgraph.floyd_warshall(weights), tolerance=20 * np.finfo(dtype).eps), 3 * flags.rounds
-            )
+            seconds = medians(runs, like_scipy(weights, 64, 20 * np.finfo(dtype).eps), 3 * flags.rounds)
             for who, label, wanted in (("ours", name, goal), ("jax", f'{name}, `backend="jax"`', 8))[: len(runs) - 2]:
                 yield (
                     label,

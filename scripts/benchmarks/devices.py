@@ -15,7 +15,7 @@ from benchmarks.harness import like_scipy, random_matrix
 from fw_tensor.dense.jax.sharded import PANEL_DEPTH
 
 SIZE = 4096
-COPIES_OF_A_SHARE = 3
+COPIES_OF_A_SHARE = 3.25  # weights, distances, and five masks of one byte a cell
 
 
 def model(size, rows, columns, depth=PANEL_DEPTH, item_bytes=4):

@@ -1,5 +1,6 @@
 """One of the processes that `transforms` times: `member COORDINATOR COUNT RANK` prints its median seconds."""
 
+import os
 import sys
 
 import jax
@@ -9,6 +10,10 @@ from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 import fw_tensor as fw
 from benchmarks.harness import medians, random_matrix
 from fw_tensor.dense.jax.hosts import grid_sharding, joined
+
+# Threads inherit this, so XLA's own cannot use a second core either.
+cores = sorted(os.sched_getaffinity(0))
+os.sched_setaffinity(0, [cores[int(sys.argv[3]) % len(cores)]])
 
 with joined(sys.argv[1], *map(int, sys.argv[2:])) as team:
     weights = random_matrix(4096, "float32")

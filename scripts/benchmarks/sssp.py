@@ -31,9 +31,10 @@ def peers(flags):
     def rows():
         for name, graph, peer, goal in _cases():
             runs = {"ours": partial(_solve, graph), "scipy": partial(peer, graph.to_scipy(), indices=[0])}
-            seconds = medians(runs, close_to(runs["scipy"]()), flags.rounds)
+            fw.verify(graph, proven := _solve(graph))
+            seconds = medians(runs, close_to(proven.distances), flags.rounds)
             ratio = at_least(seconds["scipy"] / seconds["ours"], goal)
-            yield name, f"{graph.num_vertices:,}", _solve(graph).plan.method, seconds["ours"], peer.__name__, ratio
+            yield name, f"{graph.num_vertices:,}", proven.plan.method, seconds["ours"], peer.__name__, ratio
 
     table("One source", ["Graph", "Vertices", "auto chose", "Seconds", "SciPy's", "Against SciPy"], rows())
 

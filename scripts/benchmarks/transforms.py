@@ -1,7 +1,6 @@
 """Batches, gradients, devices and processes, in float32."""
 
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -13,6 +12,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import fw_tensor as fw
+from benchmarks.devices import model
 from benchmarks.harness import at_least, at_most, close_to, medians, peak_memory, random_matrix, run_python, table
 from fw_tensor.cli.launcher import child_environment, free_address
 from fw_tensor.dense.jax.closure import close_scan
@@ -79,15 +79,13 @@ def gradient(flags):
 
 
 def _timed_processes(count):
-    """Each process is held to one core, so XLA's own threads cannot help either."""
-    address, cores = free_address(), sorted(os.sched_getaffinity(0))
+    address = free_address()
     environment = {**child_environment(count), "FW_TENSOR_THREADS": "1"}
     processes = [
         subprocess.Popen(
             [sys.executable, "-m", "benchmarks.member", address, str(count), str(rank)],
             env=environment,
             stdout=subprocess.PIPE,
-            preexec_fn=partial(os.sched_setaffinity, 0, [cores[rank % len(cores)]]),
         )
         for rank in range(count)
     ]
@@ -125,4 +123,16 @@ def devices(flags):
     table(f"Each of 4 devices, n = 4096; one device alone takes {alone['memory'] / 1e6:.0f} MB", header, rows)
 
 
-PARTS = {part.__name__: part for part in (batch, gradient, processes, devices)}
+def million(flags):
+    size, depth, rate, link = 10**6, 1024, 5e12, 25e9
+
+    def row(side):
+        memory, moved = model(size, side, side, depth).values()
+        return f"{side} × {side}", memory / 1e9, moved / 1e9, size**3 / side**2 / rate, 2 * moved / link
+
+    title = f"Model only: a million vertices, r·κ = {depth}, {rate:.0e} relaxations and {link:.0e} bytes a second"
+    header = ["GPUs", "Memory each (GB)", "Panels each (GB)", "Relaxing (s)", "Sending (s)"]
+    table(title, header, map(row, (16, 32, 64)))
+
+
+PARTS = {part.__name__: part for part in (batch, gradient, processes, devices, million)}

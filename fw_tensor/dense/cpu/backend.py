@@ -1,7 +1,7 @@
 """The `cpu` back end on NumPy arrays."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -32,7 +32,8 @@ def _float_that_holds(weights: Array, terms: int) -> DType | None:
 
 
 class CpuBackend(Backend):
-    name, xp = "cpu", np
+    name = "cpu"
+    xp: ClassVar[Any] = np
 
     def from_numpy(self, array: Array) -> Array:
         return array

@@ -7,10 +7,8 @@ in the first. Rows of a and panels of b that hold no path at all are skipped.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fw_tensor.dense.cpu.microkernel import Microkernel
-from fw_tensor.native.jit import inline, kernel
+from fw_tensor.native.jit import inline, kernel, wide
 from fw_tensor.native.memory import call_address, copy_bytes, fetch_add, is_set, same_bytes
 from fw_tensor.weights import Array
 
@@ -51,7 +49,7 @@ def _all_blank(address: int, stride: int, rows: int, row_bytes: int, blank: int)
 @kernel
 def _pack(code: Microkernel, data: Operands, update: Array, scratch: Array) -> None:
     left, right, first, stop = update[3], update[4], update[5], update[6]
-    panels, row_bytes = np.int64(scratch.ctypes.data), code.columns * code.item_bytes
+    panels, row_bytes = wide(scratch.ctypes.data), code.columns * code.item_bytes
     panel_bytes = row_bytes * (stop - first)
     whole, ragged = divmod(right - left, code.columns)
     for pivot in range(first, stop):
@@ -69,7 +67,7 @@ def _pack(code: Microkernel, data: Operands, update: Array, scratch: Array) -> N
 @kernel
 def _multiply(code: Microkernel, data: Operands, update: Array, top: int, bottom: int, scratch: Array) -> None:
     left, right, first, depth = update[3], update[4], update[5], update[6] - update[5]
-    panels, row_bytes = np.int64(scratch.ctypes.data), code.columns * code.item_bytes
+    panels, row_bytes = wide(scratch.ctypes.data), code.columns * code.item_bytes
     edge = panels + PANEL_BYTES
     for row in range(top, bottom, code.rows):
         height = min(code.rows, bottom - row)

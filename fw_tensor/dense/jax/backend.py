@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +27,8 @@ def is_traced(*arrays: Tensor) -> bool:
 
 
 class JaxBackend(Backend):
-    name, xp = "jax", jnp
+    name = "jax"
+    xp: ClassVar[Any] = jnp
 
     def settings(self, like: Tensor) -> Settings:
         return TUNABLE.resolve(self.request, like.dtype, like.shape[-1])

@@ -1,6 +1,7 @@
 """Floyd-Warshall as XLA programs whose size depends on neither n nor kappa: loops walk the schedule's tables."""
 
 from functools import partial
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -25,7 +26,7 @@ def _close_core(core: Array, settings: Settings) -> Array:
     if len(core) == r:
         return close_scan(core)
 
-    def multitile(core: Array, tile: Array) -> tuple[Array, None]:
+    def multitile(core: Array, tile: Any) -> tuple[Array, None]:
         phase, row, column, first, stop = tile
 
         def block(i: Array, j: Array) -> Array:
@@ -50,7 +51,7 @@ def _close_strips(core: Array, panel: Array, settings: Settings) -> Array:
     if len(core) == r:
         return accumulate(panel, core, panel, settings)
 
-    def multitile(panel: Array, step: Array) -> tuple[Array, None]:
+    def multitile(panel: Array, step: Any) -> tuple[Array, None]:
         position, first, stop = step
 
         def layer(k: Array, own: Array) -> Array:

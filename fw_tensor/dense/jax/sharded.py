@@ -6,7 +6,7 @@ share with one min-plus product on its fastest kernel. Only panels travel.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -30,6 +30,10 @@ PANEL_DEPTH = 128
 class Layout(NamedTuple):
     mesh: Any
     spec: PartitionSpec
+
+    def axes_that_split(self, axis: int) -> tuple[str, ...]:
+        names = tuple(self.spec)[axis] or ()
+        return tuple(name for name in ([names] if isinstance(names, str) else names) if self.mesh.shape[name] > 1)
 
 
 def layout_of(array: Tensor) -> Layout | None:
@@ -67,10 +71,7 @@ class ShardBackend(JaxBackend):
 
     def __init__(self, request: Request, layout: Layout, size: int, *, on_cpu: bool) -> None:
         super().__init__(request, Job(max(usable_cores() // jax.local_device_count(), 1)))
-        self.row_axes, self.column_axes = (
-            () if axes is None else (axes,) if isinstance(axes, str) else tuple(axes)
-            for axes in tuple(layout.spec)[-2:]
-        )
+        self.row_axes, self.column_axes = layout.axes_that_split(-2), layout.axes_that_split(-1)
         self.whole_size, self.on_cpu = size, on_cpu
         self.depth = panel_depth(request, size)
 
@@ -115,7 +116,7 @@ class ShardBackend(JaxBackend):
         if self.on_cpu:
             return call_host(lambda *arrays: self._cpu().accumulate(*arrays), c.dtype, c.shape, c, a, b, in_place=True)
         update = jnp.vectorize(
-            lambda *arrays: minplus.accumulate(*arrays, self.settings(c)), signature="(i,j),(i,k),(k,j)->(i,j)"
+            partial(minplus.accumulate, settings=self.settings(c)), signature="(i,j),(i,k),(k,j)->(i,j)"
         )
         return update(c, a, b)
 

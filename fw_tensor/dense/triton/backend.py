@@ -66,7 +66,9 @@ def _padded(tensor: Tensor, rows: int, columns: int) -> Tensor:
 
 
 class TritonBackend(Backend):
-    name, xp, mask_dtype = "triton", torch, "float32"
+    name = "triton"
+    xp = torch
+    mask_dtype = "float32"
 
     def __init__(self, request: Request | None = None, job: Job | None = None) -> None:
         super().__init__(request, job)

@@ -7,12 +7,14 @@ loops have no masks. Integers arrive unsigned and at most half their range, so n
 are 64-bit.
 """
 
+from typing import TypeAlias
+
 import triton
 import triton.language as tl
 
 from fw_tensor.dense import schedule
 
-Value = tl.tensor
+Value: TypeAlias = tl.tensor
 
 LEAD_BLOCK, LEAD_ROW, REVERSE = map(tl.constexpr, (schedule.LEAD_BLOCK, schedule.LEAD_ROW, schedule.REVERSE))
 TABLE_WIDTH = tl.constexpr(len(schedule.Multitile._fields))
