@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.native.jit import kernel
+from fw_tensor.native.memory import prefetch
 from fw_tensor.weights import Array, frozen
 
 DUPLICATE_RULES = ("min", "max", "first", "last", "sum", "error", "keep")
 _MIN, _MAX, _FIRST, _LAST, _SUM, _ERROR, _KEEP = range(len(DUPLICATE_RULES))
+LOOK_AHEAD = 12
 
 
 class Edges(NamedTuple):
@@ -35,6 +37,9 @@ def _group_by_tail(tails: Array, heads: Array, weights: Array, out: Edges) -> No
     for vertex in range(1, len(offsets)):
         offsets[vertex] += offsets[vertex - 1]
     for edge in range(len(tails) - 1, -1, -1):
+        prefetch(offsets, tails[max(edge - 2 * LOOK_AHEAD, 0)])
+        prefetch(out.heads, offsets[tails[max(edge - LOOK_AHEAD, 0)]] - 1)
+        prefetch(out.weights, offsets[tails[max(edge - LOOK_AHEAD, 0)]] - 1)
         offsets[tails[edge]] -= 1
         out.heads[offsets[tails[edge]]], out.weights[offsets[tails[edge]]] = heads[edge], weights[edge]
 

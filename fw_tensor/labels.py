@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputTypeError, LabelError
+from fw_tensor.threads import Job
 from fw_tensor.weights import Array
 
 
@@ -117,4 +118,5 @@ def number_ids(tails: Array, heads: Array) -> tuple[Array, Array, Labels]:
     if present.all():
         return tails, heads, Labels(range(low, high + 1))
     places = np.cumsum(present, dtype=np.int32) - 1
-    return places[tails], places[heads], Labels(np.flatnonzero(present) + low)
+    tails, heads = Job().map(places.take, [tails, heads])
+    return tails, heads, Labels(np.flatnonzero(present) + low)

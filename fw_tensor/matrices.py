@@ -1,18 +1,24 @@
 """Graphs from dense and sparse matrices."""
 
+import tempfile
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fw_tensor.edges import Edges, compress_rows
 from fw_tensor.errors import InputError
+from fw_tensor.files import file_errors
 from fw_tensor.graph import Graph, as_weights, bad_weight, build_graph, result_dtype
 from fw_tensor.labels import Labels
+from fw_tensor.mapped import reserve
 from fw_tensor.network import Network
-from fw_tensor.resources import require_memory
+from fw_tensor.resources import fits_easily, require_disk
 from fw_tensor.threads import row_chunks
 from fw_tensor.weights import Array, no_path
+
+BYTES_PER_EDGE = 12
 
 
 def require_square(shape: tuple[int, ...]) -> int:
@@ -44,14 +50,26 @@ def float_rows(matrix: Array, rows: slice, no_edge: float | None) -> Array:
     return floats
 
 
+def _room_for_edges(size: int, count: int) -> Edges:
+    """Edges that would crowd the memory go to a nameless mapped file."""
+    offsets, needed = np.zeros(size + 1, np.int64), BYTES_PER_EDGE * count
+    if fits_easily(needed):
+        return Edges(offsets, np.empty(count, np.int32), np.empty(count))
+    folder = Path(tempfile.gettempdir())
+    require_disk(needed, folder, f"a graph of {count:,} edges", "set TMPDIR to a folder with more room")
+    with file_errors("write", folder), tempfile.TemporaryFile() as file:
+        reserve(file.fileno(), needed, folder)
+        cells = np.asarray(np.memmap(file, np.uint8, "r+", shape=needed))
+    return Edges(offsets, cells[8 * count :].view(np.int32), cells[: 8 * count].view(np.float64))
+
+
 def graph_of_dense(
     matrix: Array, no_edge: float | None = None, labels: Labels | None = None, *, warn: bool = True
 ) -> Graph:
     size = require_square(matrix.shape)
     labels, chunks = labels or Labels(range(size)), row_chunks(size, size)
     count = sum(int(np.count_nonzero(float_rows(matrix, rows, no_edge) != np.inf)) for rows in chunks)
-    require_memory(12 * count, f"a graph of {count:,} edges", "give floyd_warshall the matrix, which needs no copy")
-    edges = Edges(np.zeros(size + 1, np.int64), np.empty(count + 1, np.int32), np.empty(count + 1))
+    edges = _room_for_edges(size, count + 1)
     for rows in chunks:
         compress_rows(float_rows(matrix, rows, no_edge), rows.start, edges)
     edges = Edges(edges.offsets, edges.heads[: edges.offsets[-1]], edges.weights[: edges.offsets[-1]])

@@ -86,9 +86,13 @@ def require_memory(needed: int, purpose: str, advice: str) -> None:
         )
 
 
-def require_disk(needed: int, folder: Path) -> None:
+def require_disk(
+    needed: int,
+    folder: Path,
+    purpose: str = "the result",
+    advice: str = "use fewer sources or targets, a narrower dtype, or another place for out",
+) -> None:
     if needed > (free := shutil.disk_usage(folder).free):
         raise TooLargeError(
-            f"the result needs {format_bytes(needed)} of disk and {folder} has {format_bytes(free)} free; "
-            "use fewer sources or targets, a narrower dtype, or another place for out"
+            f"{purpose} needs {format_bytes(needed)} of disk and {folder} has {format_bytes(free)} free; {advice}"
         )

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fw_tensor as fw
-from fw_tensor import mapped
+from fw_tensor import mapped, matrices
 from fw_tensor.dense import method as floyd_warshall
 
 KILLED_HALF_WAY = """
@@ -49,7 +49,14 @@ def test_a_killed_run_leaves_no_result_and_resumes(tmp_path, weights, method):
 
 def test_a_dense_file_larger_than_memory_takes_few_deep_passes(tmp_path, weights, monkeypatch):
     monkeypatch.setattr(floyd_warshall, "available_memory", lambda: 1000)
-    result = fw.shortest_paths(weights, method="floyd-warshall", out=tmp_path / "out.npy")
+    monkeypatch.setattr(matrices, "fits_easily", lambda needed: False)
+    np.save(tmp_path / "graph.npy", weights := np.minimum(weights, 5))
+    fw.read_graph(tmp_path / "graph.npy")
+    tracemalloc.start()
+    graph, (_, peak) = fw.read_graph(tmp_path / "graph.npy"), tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < weights.nbytes / 4
+    result = fw.shortest_paths(graph, method="floyd-warshall", out=tmp_path / "out.npy")
     assert result.plan.settings["kappa"] * result.plan.settings["block_size"] >= 700
     fw.verify(weights, result)
 

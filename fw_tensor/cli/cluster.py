@@ -20,8 +20,7 @@ from fw_tensor.cli.terminal import print_json, print_rows, run_command
 from fw_tensor.errors import InputError, require_count
 from fw_tensor.files import file_errors
 from fw_tensor.graph import Graph, result_dtype
-from fw_tensor.io.arrays import recognises_npy
-from fw_tensor.io.results import damage_errors
+from fw_tensor.io.arrays import mapped_npy
 from fw_tensor.matrices import require_square
 from fw_tensor.weights import Array
 
@@ -69,12 +68,9 @@ def _mapped_matrix(flags: Namespace) -> Array | None:
         vars(flags)[name] is not None for name in _NEEDS_THE_GRAPH
     ):
         return None
-    with file_errors("read", flags.file), damage_errors(flags.file, "a whole .npy file"):
-        with open(flags.file, "rb") as stream:
-            if not recognises_npy(stream.read(8)):
-                return None
-        matrix: Array = np.load(flags.file, mmap_mode="r")
-    return matrix if require_square(matrix.shape) else None
+    with file_errors("read", flags.file):
+        matrix = mapped_npy(flags.file)
+    return matrix if matrix is not None and require_square(matrix.shape) else None
 
 
 def _solve(flags: Namespace, team: "Team") -> dict[str, Any]:

@@ -1,15 +1,18 @@
 """NumPy's .npy and .npz, SciPy's sparse .npz, and the graph inside a saved result. Nothing is unpickled."""
 
 import io
+import os
 import zipfile
 from typing import Any
 
 import numpy as np
 
 from fw_tensor.errors import InputError
+from fw_tensor.files import PathLike
 from fw_tensor.graph import Graph
 from fw_tensor.io import results
 from fw_tensor.io.reading import Options, graph_of_edges, graph_of_matrix, numbered
+from fw_tensor.weights import Array
 
 
 def recognises_npy(data: bytes) -> bool:
@@ -18,6 +21,17 @@ def recognises_npy(data: bytes) -> bool:
 
 def recognises_npz(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
+
+
+def mapped_npy(path: PathLike) -> Array | None:
+    """The array of a plain .npy file, which may be larger than memory. None for any other file, or a pipe."""
+    if not os.path.isfile(path):
+        return None
+    with open(path, "rb") as stream, results.damage_errors("it", "a NumPy array"):
+        if not recognises_npy(stream.peek()):
+            return None
+        shape, fortran, dtype = results.read_npy_header(stream, os.path.getsize(path))
+        return np.asarray(np.memmap(stream, dtype, "r", stream.tell(), shape, "F" if fortran else "C"))
 
 
 def read_npy(data: bytes, options: Options) -> Graph:

@@ -11,8 +11,10 @@ import pyarrow
 from pyarrow import compute
 
 from fw_tensor.errors import InputError
+from fw_tensor.io.names import buffers_of, number_by_appearance
 from fw_tensor.io.tables_out import is_formula
 from fw_tensor.labels import Labels, number_ids
+from fw_tensor.threads import CHUNK_CELLS, Job, spans
 from fw_tensor.weights import Array, exact_below
 
 NO_EDGE = r"(?i:[-–—∞]|\+?inf(inity)?)"  # noqa: RUF001
@@ -44,8 +46,15 @@ def arrow_integers(values: Array) -> Any:
 
 
 def _to_numpy(array: Any, dtype: str) -> Array:
-    cast = array.cast(dtype)
-    return np.frombuffer(cast.buffers()[1] or b"", dtype, len(cast), cast.offset * np.dtype(dtype).itemsize)
+    """In parts, on threads. Arrow also takes very long to fail on a large array."""
+    values = np.empty(len(array), dtype)
+
+    def convert(part: slice) -> None:
+        cast = array[part].cast(dtype)
+        values[part] = np.frombuffer(cast.buffers()[1], dtype, len(cast), cast.offset * values.itemsize)
+
+    Job().map(convert, spans(0, len(array), CHUNK_CELLS))
+    return values
 
 
 def _matching(texts: Any, pattern: str) -> Array:
@@ -75,7 +84,8 @@ class Cells:
         return _matching(self.texts, pattern)
 
     def empty(self) -> Array:
-        return np.asarray(_to_numpy(compute.binary_length(self.texts), "int64") == 0)
+        starts = buffers_of(self.texts)[0]
+        return np.asarray(starts[1:] == starts[:-1])
 
     def refuse(self, wrong: Array, complaint: str) -> None:
         """Raise for the first wrong cell. `complaint` has {} where its text goes."""
@@ -142,11 +152,14 @@ class Cells:
 
     def labels(self) -> Labels:
         values = self.integers()
-        return Labels([_unguarded(text) for text in self.tolist()] if values is None else values)
+        return Labels(_unguarded(self.texts) if values is None else values)
 
 
-def _unguarded(text: str) -> str:
-    return text[1:] if text.startswith("'") and is_formula(text) else text
+def _unguarded(texts: Any) -> list[str]:
+    names: list[str] = texts.to_pylist()
+    for place in np.flatnonzero(_to_numpy(compute.starts_with(texts, "'"), "uint8")):
+        names[place] = names[place][is_formula(names[place]) :]
+    return names
 
 
 def number_cells(tails: Cells, heads: Cells) -> tuple[Array, Array, Labels]:
@@ -154,11 +167,5 @@ def number_cells(tails: Cells, heads: Cells) -> tuple[Array, Array, Labels]:
     tail_ids = tails.integers()
     if tail_ids is not None and (head_ids := heads.integers()) is not None:
         return number_ids(tail_ids, head_ids)
-    coded = pyarrow.concat_arrays([tails.texts, heads.texts]).dictionary_encode()
-    codes = _to_numpy(coded.indices, "int32").reshape(2, -1)
-    first_seen = np.full(len(coded.dictionary), codes.size)
-    np.minimum.at(first_seen, codes.T.ravel(), np.arange(codes.size))
-    order = np.argsort(first_seen)
-    rank = np.argsort(order).astype(np.int32)
-    names = coded.dictionary.take(arrow_integers(order)).to_pylist()
-    return rank[codes[0]], rank[codes[1]], Labels([_unguarded(name) for name in names])
+    tail_numbers, head_numbers, names = number_by_appearance(tails.texts, heads.texts)
+    return tail_numbers, head_numbers, Labels(_unguarded(names))

@@ -50,9 +50,10 @@ def _is_numeric(rows: Rows, skip: int) -> bool:
 
 def _skips(rows: Rows, skip: int) -> Array | None:
     """None unless the rows have the lengths of a square or a triangle."""
-    size, lengths, steps = len(rows), rows.widths - skip, np.arange(len(rows))
-    if (rows.filled - skip > size).any():
+    size = len(rows)
+    if rows.widths.max() - skip < size - 1 or rows.filled.max() - skip > size:
         return None
+    lengths, steps = rows.widths - skip, np.arange(size)
     if size > 1 and (lengths == size - steps).all():
         return skip - steps
     is_lower = (lengths >= steps).all() and (rows.filled - skip <= steps + 1).all()

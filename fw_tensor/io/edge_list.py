@@ -145,10 +145,10 @@ def read(rows: Rows, comments: Rows, options: Options) -> Graph:
     if len(counts) > 1:
         require_promised("edges", counts[1], len(edges))
     columns = find_columns(edges, names, options, third_is_weight=bool(re.match(r"% *a?sym\b", remarks)))
-    ends = edges.column(columns.source), edges.column(columns.target)
+    ends = edges.columns(columns[:2])
     ends[0].require_filled("source")
     ends[1].require_filled("target")
-    tails, heads, labels = number_cells(*ends)
+    tails, heads, labels = number_cells(ends[0], ends[1])
     is_sure = counts or options.header or _is_header(names, options)
     _require_no_lost_edge(rows[: 0 if is_sure else length], comments, edges, columns, labels)
     if counts:

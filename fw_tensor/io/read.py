@@ -9,7 +9,7 @@ from fw_tensor.files import PathLike, file_errors
 from fw_tensor.graph import Graph
 from fw_tensor.io import arrays, delimited, dimacs, gml, graphml, matrix_market, tntp, tsplib, workbook
 from fw_tensor.io.content import read_bytes, to_utf8
-from fw_tensor.io.reading import Column, Options, noted
+from fw_tensor.io.reading import Column, Options, graph_of_matrix, noted
 
 
 class Format(NamedTuple):
@@ -80,6 +80,8 @@ def read_graph(
     options = Options(directed, source, target, weight, no_edge, duplicates, decimal, header)
     try:
         with file_errors("read", path):
+            if format in (None, "npy") and path != "-" and (matrix := arrays.mapped_npy(path)) is not None:
+                return noted(graph_of_matrix(matrix, None, options), format="npy")
             data, compression = read_bytes(path)
         return noted(_read(data, format, os.path.splitext(path)[1].lower(), encoding, options), compression=compression)
     except InputError as error:

@@ -6,6 +6,7 @@ land in Arrow's layout, so its kernels convert whole columns.
 """
 
 import statistics
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,7 @@ import pyarrow
 from fw_tensor.errors import InputError
 from fw_tensor.io.cells import Cells, arrow_integers
 from fw_tensor.native.jit import inline, kernel
+from fw_tensor.threads import Job
 from fw_tensor.weights import Array
 
 SPACES = " "  # the delimiter that stands for any run of spaces and tabs
@@ -27,6 +29,8 @@ COMMENT = -1  # in place of a row's width
 @inline
 def _space_at(text: Array, at: int, delimiter: int) -> int:
     """The bytes of padding at this place: a space, a tab or a no-break space."""
+    if SPACE < text[at] < 0xC2:
+        return 0
     if text[at] == SPACE or (text[at] == TAB and delimiter != TAB):
         return 1
     return 2 if text[at] == 0xC2 and text[at + 1] == 0xA0 else 0
@@ -49,6 +53,14 @@ def _trim(out: Array, start: int, size: int) -> int:
         else:
             break
     return size
+
+
+@kernel
+def _count(text: Array, byte: int) -> int:
+    count = 0
+    for at in range(len(text)):
+        count += text[at] == np.uint8(byte)
+    return count
 
 
 @kernel
@@ -130,11 +142,15 @@ class Rows:
     def cells(self, rows: Array | slice, columns: Array | int) -> Cells:
         """A cell outside its row is empty."""
         start, _, filled, lines = self.index[:, rows]
-        places = np.where((columns >= 0) & (columns < filled), start + columns, 0)
+        places = np.add(start, columns, dtype=np.int64)
+        places[(filled <= columns) | (np.asarray(columns) < 0)] = 0
         return Cells(self.texts.take(arrow_integers(places)), lines, self.delimiter)
 
     def column(self, number: int) -> Cells:
         return self.cells(slice(None), number)
+
+    def columns(self, numbers: Sequence[int]) -> list[Cells]:
+        return Job().map(self.column, numbers)
 
     def flat(self) -> Cells:
         counts = self.filled if self.delimiter == SPACES else self.widths
@@ -153,9 +169,10 @@ def split_rows(text: bytes, delimiter: str = SPACES, comments: str = "") -> tupl
     """The rows, and apart from them the lines that begin with one of `comments`, each as one cell."""
     padded = np.frombuffer(text if text.endswith(b"\n") else text + b"\n", np.uint8)
     is_comment = np.isin(np.arange(256), list(comments.encode()))
-    lines = text.count(b"\n") + 1
-    most = lines + text.count(delimiter.encode()) + (text.count(b"\t") if delimiter == SPACES else 0)
-    out, ends, index = np.empty(len(padded), np.uint8), np.zeros(most + 2, np.int64), np.empty((4, lines), np.int64)
+    lines = _count(padded, NEWLINE)
+    most = lines + _count(padded, ord(delimiter)) + (_count(padded, TAB) if delimiter == SPACES else 0)
+    out, ends = np.empty(len(padded), np.uint8), np.zeros(most + 2, np.int64)
+    index = np.empty((4, lines), np.int32 if most < 2**30 else np.int64)
     count, cells = _split(padded, ord(delimiter), is_comment, out, ends, index)
     if count < 0:
         raise InputError(f"line {cells} opens a quote that is never closed")
