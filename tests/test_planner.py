@@ -2,10 +2,15 @@
 
 import numpy as np
 import pytest
-from reference import random_weights
+from reference import matrix_of, random_weights
 
 import fw_tensor as fw
 from fw_tensor import generate
+
+
+def both_ways(graph):
+    entries = graph.to_scipy().tocoo()
+    return fw.Graph.from_edges(*entries.coords, entries.data, directed=False)
 
 
 def unweighted(graph):
@@ -16,14 +21,14 @@ def unweighted(graph):
     ("make", "arguments", "method"),
     [
         (lambda: random_weights(0, 600, density=0.5, real=True), {}, "floyd-warshall"),
-        (lambda: generate.grid(100, 100), {}, "elimination"),
+        (lambda: both_ways(generate.grid(100, 100)), {}, "elimination"),
         (lambda: unweighted(generate.erdos_renyi(8000, 80_000)), {}, "bfs"),
         (lambda: generate.erdos_renyi(20_000, 160_000), {}, "bellman-ford-lanes"),
         (lambda: generate.rand(1000), {"sources": [3], "targets": [4]}, "dijkstra-bidirectional"),
         (lambda: generate.family("Acyc-Neg", 1000), {"sources": [0]}, "acyclic"),
         (lambda: generate.rand(20_000), {"sources": [0]}, "dijkstra-buckets"),
         (lambda: random_weights(0, 50, real=True), {"sources": [0]}, "dijkstra-heap"),
-        (lambda: random_weights(0, 50, real=True, potentials=50), {"sources": [0]}, "goldberg-radzik-eager"),
+        (lambda: matrix_of("0>2:1.5 2>1:-0.5"), {"sources": [0]}, "goldberg-radzik-eager"),
     ],
 )
 def test_a_clear_case(make, arguments, method):
@@ -40,7 +45,7 @@ def test_few_targets_search_the_reversed_graph():
 
 def test_a_trial_is_kept_on_an_easy_graph_and_given_up_on_a_hard_one():
     easy, hard = generate.grid(64, 64), generate.with_artificial_source(generate.grid(64, 64, layer="cycle"))
-    kept, given_up = (fw.shortest_paths(graph, sources=[0, 1]) for graph in (easy, hard))
+    kept, given_up = fw.shortest_paths(easy, sources=[0]), fw.shortest_paths(hard, sources=[1, 0])
     assert kept.plan.method == "two-queue"
     assert "a trial of two-queue scanned too much" in given_up.plan.reason
     fw.verify(easy, kept)

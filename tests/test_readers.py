@@ -15,6 +15,7 @@ import scipy.io
 import scipy.sparse
 
 import fw_tensor as fw
+from fw_tensor.io import names, rows
 
 EDGES = {("Köln", "Bonn"): 1234.5, ("Bonn", "Trier"): 2, ("Trier", "Köln"): 0}
 CSV = "source,target,weight\nKöln,Bonn,1234.5\nBonn,Trier,2\nTrier,Köln,0\n"
@@ -45,10 +46,10 @@ def zipped(stream, content):
         archive.writestr("graph.csv", content)
 
 
-def workbook(stream, rows):
+def workbook(stream, lines):
     book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
+    for line in lines:
+        book.active.append(line)
     book.save(stream)
 
 
@@ -205,3 +206,15 @@ def test_damage_never_gives_another_kind_of_error(write, name):
         except fw.InputError:
             refused += 1
     assert refused
+
+
+@pytest.mark.parametrize("gap", [",", "\t", " "])
+def test_a_large_file_is_read_in_parts_with_the_same_outcome(write, monkeypatch, gap):
+    monkeypatch.setattr(rows, "BYTES_PER_PART", 100)
+    monkeypatch.setattr(names, "FIRST_SLOTS", 128)
+    edges = {(f"v{number}", f"v{number * 7 % 1000}x"): number for number in range(1000)}
+    text = "".join(gap.join([*ends, str(weight)]) + "\n" * (1 + weight % 3) for ends, weight in edges.items())
+    graph = fw.read_graph(write(text))
+    assert edges_of(graph) == edges and graph.labels == [name for ends in edges for name in ends]
+    with pytest.raises(fw.InputError, match="line 2000 has the weight 'far'"):
+        fw.read_graph(write(text + gap.join(["a", "b", "far"])))

@@ -43,5 +43,5 @@ def test_kappa_cuts_the_stores_that_the_cpu_really_makes(monkeypatch):
     for kappa in (1, 2, 4, 8):
         fw.floyd_warshall(np.full((512, 512), 0.5), block_size=16, kappa=kappa)
         # The last layer of a lead multitile in the core reads its own block, which costs one store more.
-        assert 0 <= stores[kappa] - schedule.traffic(32, kappa).stores <= 32 // kappa * (kappa**2 - 1)
+        assert stores[kappa] - schedule.traffic(32, kappa).stores == 32 // kappa * (kappa - 1) * (2 * kappa - 3)
     assert stores[8] * 5 < stores[1]

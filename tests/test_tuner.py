@@ -104,8 +104,8 @@ def test_a_resumed_search_repeats_nothing():
 
 @pytest.mark.parametrize("backend", ["cpu", "jax"])
 def test_the_command_searches_and_reports(backend, tmp_path, capfd, monkeypatch):
-    narrow_choices(monkeypatch, Problem(backend, "float32", 128, None), kappa=[1, 2, 4])
-    assert cli.main(["--backend", backend, "--size", "128", "--budget", "200", "--report", str(tmp_path)]) == 0
+    narrow_choices(monkeypatch, Problem(backend, "float32", 256, None), kappa=[1, 2, 4])
+    assert cli.main(["--backend", backend, "--size", "256", "--budget", "200", "--report", str(tmp_path)]) == 0
     assert {"default", "best", "gain", "spread"} <= set(capfd.readouterr().out.split())
     rows = list(csv.DictReader((tmp_path / "trials.csv").read_text().splitlines()))
     assert {(row["kappa"], row["state"]) for row in rows} >= {("1", "timed"), ("2", "timed")}

@@ -13,6 +13,7 @@ from fw_tensor.native.memory import prefetch
 from fw_tensor.weights import Array, frozen
 
 BATCH = 32
+FIRST_SLOTS = 1 << 22
 FNV_PRIME, GOLDEN = np.uint64(0x100000001B3), np.uint64(0x9E3779B97F4A7C15)
 
 Texts = tuple[Array, Array]  # where each text starts, and the bytes
@@ -38,9 +39,11 @@ def _holds(texts: Texts, number: int, name: Array) -> bool:
 
 @kernel
 def _number(ends: tuple[Texts, Texts], table: Array, slots: Array, known: Texts, numbers: Array) -> int:
-    """`table` holds each known name's number plus one. Returns how many there are."""
+    """`table` holds each known name's number plus one. Returns how many there are, or -1 if they crowd it."""
     count = 0
     for first in range(0, len(numbers), BATCH):
+        if 2 * count > len(table):
+            return -1
         size = min(BATCH, len(numbers) - first)
         for end in range(first, first + size):
             slots[end - first] = _slot(ends[end & 1], end >> 1, len(table))
@@ -74,6 +77,7 @@ def number_by_appearance(tails: Any, heads: Any) -> tuple[Array, Array, Any]:
     """Positions for two Arrow arrays of large strings, and the distinct names as a third."""
     ends, numbers = (buffers_of(tails), buffers_of(heads)), np.empty(2 * len(tails), np.int32)
     known = np.zeros(len(numbers) + 1, np.int64), np.empty(len(ends[0][1]) + len(ends[1][1]), np.uint8)
-    table = np.zeros(1 << (5 * len(numbers) // 4).bit_length(), np.int32)
-    count = _number(ends, table, np.empty(BATCH, np.int64), known, numbers)
+    count, slots = -1, min(FIRST_SLOTS, 4 * BATCH << (len(numbers) // BATCH).bit_length())
+    while count < 0:
+        count, slots = _number(ends, np.zeros(slots, np.int32), np.empty(BATCH, np.int64), known, numbers), 4 * slots
     return numbers[::2], numbers[1::2], pyarrow.LargeStringArray.from_buffers(count, *map(pyarrow.py_buffer, known))

@@ -9,7 +9,8 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow
@@ -24,6 +25,15 @@ SPACES = " "  # the delimiter that stands for any run of spaces and tabs
 NEWLINE, QUOTE, SPACE, TAB, HASH = b'\n" \t#'
 START, WIDTH, FILLED, LINE = range(4)
 COMMENT = -1  # in place of a row's width
+BYTES_PER_PART = 1 << 22
+
+
+class Place(NamedTuple):
+    """Where a part of the text begins, and where its rows and cells go."""
+
+    byte: int
+    line: int
+    cell: int
 
 
 @inline
@@ -64,10 +74,10 @@ def _count(text: Array, byte: int) -> int:
 
 
 @kernel
-def _split(text: Array, delimiter: int, is_comment: Array, out: Array, ends: Array, rows: Array) -> tuple[int, int]:
-    """`text` ends in a newline. Returns the numbers of rows and cells, or -1 and the line of an open quote."""
-    at = size = count = line = 0
-    cells, second_delimiter = 1, TAB if delimiter == SPACE else delimiter  # cell 0 stays empty
+def _split(text: Array, begin: Place, delimiter: int, is_comment: Array, out: Array, ends: Array, rows: Array) -> int:
+    """`text` ends in a newline. Returns where its rows end, or minus the line of an open quote."""
+    (at, line, cells), second_delimiter = begin, TAB if delimiter == SPACE else delimiter
+    size, count, ends[cells] = at, line, at
     while at < len(text):
         line += 1
         first, first_line, filled, at = cells, line, 0, _skip_spaces(text, at, delimiter)
@@ -81,7 +91,7 @@ def _split(text: Array, delimiter: int, is_comment: Array, out: Array, ends: Arr
                     out[size] = text[at]
                     line, size, at = line + (text[at] == NEWLINE), size + 1, at + 1
                     if at == len(text):
-                        return -1, first_line
+                        return -first_line
                 at += 1
             while text[at] != NEWLINE and (comment or (text[at] != delimiter and text[at] != second_delimiter)):
                 out[size] = text[at]
@@ -101,7 +111,7 @@ def _split(text: Array, delimiter: int, is_comment: Array, out: Array, ends: Arr
         rows[START, count], rows[WIDTH, count] = first, COMMENT if comment else cells - first
         rows[FILLED, count], rows[LINE, count] = filled, first_line
         count += filled > 0
-    return count, cells
+    return count
 
 
 @dataclass(frozen=True)
@@ -165,17 +175,38 @@ class Rows:
             raise InputError(f"line {self.lines[wrong[0]]} is {' '.join(self.row(wrong[0]))[:80]!r}, not {shape}")
 
 
+def _parts(text: bytes, padded: Array, delimiter: int) -> list[Place]:
+    """Cuts at line ends, with room for all cells between them. Quotes may hold line ends, so they forbid cuts."""
+    places = [Place(0, 0, 1)]  # cell 0 stays empty
+    step = len(text) if b'"' in text else BYTES_PER_PART
+    while (start := places[-1].byte) < len(padded):
+        stop = text.find(b"\n", start + step) + 1 or len(padded)
+        lines, *gaps = (_count(padded[start:stop], mark) for mark in (NEWLINE, delimiter, TAB))
+        places.append(Place(stop, places[-1].line + lines, places[-1].cell + lines + sum(gaps) + 1))
+    return places
+
+
 def split_rows(text: bytes, delimiter: str = SPACES, comments: str = "") -> tuple[Rows, Rows]:
     """The rows, and apart from them the lines that begin with one of `comments`, each as one cell."""
     padded = np.frombuffer(text if text.endswith(b"\n") else text + b"\n", np.uint8)
     is_comment = np.isin(np.arange(256), list(comments.encode()))
-    lines = _count(padded, NEWLINE)
-    most = lines + _count(padded, ord(delimiter)) + (_count(padded, TAB) if delimiter == SPACES else 0)
-    out, ends = np.empty(len(padded), np.uint8), np.zeros(most + 2, np.int64)
-    index = np.empty((4, lines), np.int32 if most < 2**30 else np.int64)
-    count, cells = _split(padded, ord(delimiter), is_comment, out, ends, index)
-    if count < 0:
-        raise InputError(f"line {cells} opens a quote that is never closed")
+    places = _parts(text, padded, ord(delimiter))
+    _, lines, cells = places[-1]
+    out, ends = np.empty(len(padded), np.uint8), np.zeros(cells + 1, np.int64)
+    index = np.empty((4, lines), np.int32 if cells < 2**30 else np.int64)
+
+    def split(part: tuple[Place, Place]) -> slice:
+        stop = _split(padded[: part[1].byte], part[0], ord(delimiter), is_comment, out, ends, index)
+        if stop < 0:
+            raise InputError(f"line {-stop} opens a quote that is never closed")
+        return slice(part[0].line, stop)
+
+    count = 0
+    for written in Job().map(split, list(pairwise(places))):
+        if written.start > count:  # blank lines left a gap
+            index[:, count : count + written.stop - written.start] = index[:, written]
+        count += written.stop - written.start
+    ends[cells] = len(out)
     texts = pyarrow.LargeStringArray.from_buffers(cells, pyarrow.py_buffer(ends), pyarrow.py_buffer(out))
     rows = Rows(texts, index[:, :count], delimiter)
     remarks = np.flatnonzero(rows.widths == COMMENT)

@@ -14,7 +14,7 @@ from fw_tensor.api.solve import make_query
 from fw_tensor.errors import StoppedError
 from fw_tensor.threads import Job
 
-HOPELESS = 3  # a method this many times slower than auto is stopped
+HOPELESS = 1.2  # a method this many times slower than auto is stopped
 SLACK_SECONDS = 0.01
 ON_THE_CPU = [name for name, method in fw.METHODS.items() if "cpu" in method.backends]
 FOR_ONE_SOURCE = [name for name in ON_THE_CPU if name not in ("floyd-warshall", "elimination")]
@@ -36,7 +36,9 @@ def _contest(graph, rounds, *, methods, keeps_facts, **arguments):
             attempt = replace(query, graph=graph if keeps_facts else graphs.fresh(graph), method=name)
             try:
                 started = time.perf_counter()
-                result = solve_within(attempt, 1e6 if name == "auto" else HOPELESS * best["auto"] + SLACK_SECONDS)
+                result = solve_within(
+                    attempt, 1e6 if name in ("auto", first.plan.method) else HOPELESS * best["auto"] + SLACK_SECONDS
+                )
                 seconds = time.perf_counter() - started
             except (StoppedError, fw.InputError):
                 names = [other for other in names if other != name or other in best]
@@ -56,7 +58,7 @@ def _compile_all():
         for graph in (whole, graphs.with_real_weights(whole), fw.Graph.from_edges(*whole.to_scipy().tocoo().coords)):
             for name in ON_THE_CPU:
                 try:
-                    solve_within(make_query(graph, job=Job(), sources=sources, method=name), 0.2)
+                    solve_within(make_query(graph, job=Job(), sources=sources, method=name), 0.05)
                 except (StoppedError, fw.InputError):
                     continue
 
@@ -68,7 +70,7 @@ def _families(size):
 
 def _all_pairs_cases(size):
     for case in json.loads((DATA / "expected.json").read_text()) if DATA.is_dir() else []:
-        if case.get("vertices", 0) > 300:
+        if case.get("vertices", 0) > 300 and not case.get("negative_cycle"):
             yield case["file"].partition("/")[2], fw.read_graph(DATA / case["file"], **case["options"])
     yield from _families(size)
     yield "Random, m = 8n, real", graphs.random_sparse(size, 8 * size)

@@ -62,7 +62,7 @@ def rule(flags):
             problem = Problem.checked("cpu", flags.dtype, size, None)
             runner = runner_for(problem)
             one_run = _in_turns(runner, [problem.default], 1)[0]
-            _, best = _tuned(problem, 15 + 45 * one_run)
+            _, best = _tuned(problem, 20 + 28 * one_run)
             rounds = min(max(int(5 / one_run), 3), 500)
             default, tuned = _in_turns(runner, [problem.default, best], rounds) if best != problem.default else (1, 1)
             yield size, _words(problem.default), _words(best), at_most(default / tuned, 1.1)
