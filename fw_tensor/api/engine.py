@@ -126,7 +126,9 @@ class Run:
         # The judge has done the hard part of finding potentials, and with whole weights they lose no precision.
         is_free = facts.whole and facts.path_bound < exact_below(FLOAT64) / 4 and not facts.ascending
         task = self._task(reduced=self.verdict is not None and (many or is_free or not self.verdict.cycles_are_exact))
-        return planner.choose(task), task
+        choice = planner.choose(task)
+        # Lanes make the same passes with potentials as without, and undoing those costs a pass over the result.
+        return choice, None if self.verdict and choice.method == "bellman-ford-lanes" else task
 
     def _adopt(self, choice: Choice, task: Task | None) -> None:
         query, method = self.query, METHODS[choice.method]

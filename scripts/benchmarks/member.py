@@ -25,4 +25,4 @@ with joined(sys.argv[1], *map(int, sys.argv[2:])) as team:
         np.testing.assert_allclose(np.asarray(share.data)[0], expected[share.index[1]], rtol=1e-5)
         team.barrier("checked")
 
-    print(medians({"solve": lambda: fw.floyd_warshall(sharded).block_until_ready()}, check, 2)["solve"])
+    print(medians({"solve": lambda: fw.floyd_warshall(sharded).block_until_ready()}, check, 3)["solve"])

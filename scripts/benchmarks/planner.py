@@ -1,6 +1,7 @@
 """`auto` beside the best method. Each run gets a graph about which nothing is remembered."""
 
 import json
+import random
 import time
 from dataclasses import replace
 
@@ -31,14 +32,13 @@ def _contest(graph, rounds, *, methods, keeps_facts, **arguments):
     query, best = make_query(graph, job=Job(), negative_cycles="mark", **arguments), {}
     first, names = solve_within(query, 1e6), ["auto", *methods]
     fw.verify(graph, replace(first, _rows=first._rows[:20], distances=first.distances[:20]))
+    unlimited = ("auto", first.plan.method, *["johnson"] * (graph.network.negative and "sources" in arguments))
     for turn in range(rounds):
-        for name in list(names):
+        for name in random.sample(names, len(names)) if turn else list(names):
             attempt = replace(query, graph=graph if keeps_facts else graphs.fresh(graph), method=name)
             try:
                 started = time.perf_counter()
-                result = solve_within(
-                    attempt, 1e6 if name in ("auto", first.plan.method) else HOPELESS * best["auto"] + SLACK_SECONDS
-                )
+                result = solve_within(attempt, 1e6 if name in unlimited else HOPELESS * best["auto"] + SLACK_SECONDS)
                 seconds = time.perf_counter() - started
             except (StoppedError, fw.InputError):
                 names = [other for other in names if other != name or other in best]

@@ -130,7 +130,7 @@ def million(flags):
         memory, moved = model(size, side, side, depth).values()
         return f"{side} × {side}", memory / 1e9, moved / 1e9, size**3 / side**2 / rate, 2 * moved / link
 
-    title = f"Model only: a million vertices, r·κ = {depth}, {rate:.0e} relaxations and {link:.0e} bytes a second"
+    title = f"Model only: a million vertices, r·κ = {depth}, {rate / 1e12:g}·10¹² relaxations and {link / 1e9:g} GB a second"
     header = ["GPUs", "Memory each (GB)", "Panels each (GB)", "Relaxing (s)", "Sending (s)"]
     table(title, header, map(row, (16, 32, 64)))
 

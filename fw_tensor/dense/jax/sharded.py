@@ -100,10 +100,13 @@ class ShardBackend(JaxBackend):
 
     def _panel(self, share: Tensor, group: Tensor, axis: int) -> Tensor:
         """The group's rows (axis -2) or columns (axis -1), from whichever devices own them."""
-        places = group * self.depth + jnp.arange(self.depth) - self._first(share, axis)
-        owned = (places >= 0) & (places < share.shape[axis])
-        taken = jnp.take(share, places, axis, mode="clip")
-        panel = jnp.where(owned[:, None] if axis == -2 else owned, taken, no_path(share.dtype))
+        # Slices, because XLA gathers columns cell by cell. What this device does not own comes from the padding.
+        wanted, width = group * self.depth - self._first(share, axis), min(self.depth, share.shape[axis])
+        first = jnp.clip(wanted, 0, share.shape[axis] - width)
+        padding = [(0, 0, 0)] * share.ndim
+        padding[axis] = self.depth, self.depth, 0
+        padded = lax.pad(lax.dynamic_slice_in_dim(share, first, width, axis), no_path(share.dtype), padding)
+        panel = lax.dynamic_slice_in_dim(padded, jnp.maximum(self.depth + wanted - first, 0), self.depth, axis)
         axes = self.row_axes if axis == -2 else self.column_axes
         return lax.pmin(panel, axes) if axes else panel
 
@@ -154,9 +157,22 @@ class ShardBackend(JaxBackend):
 def _program(name: str, request: Request, layout: Layout, size: int) -> Any:
     def on_device(share: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         backend = ShardBackend(request, layout, size, on_cpu=name == "cpu")
-        invalid = backend.any_in_matrix(backend.invalid(share))
-        result, overflow = Backend.closure(backend, share)
-        return backend.refuse(invalid | overflow, Exception, result), invalid, overflow
+        top, (rows, columns) = no_path(share.dtype), backend.indices(share)
+        large = (jnp.finfo(share.dtype).max if share.dtype.kind == "f" else int(top)) // (2 * size)
+        is_harmless = (share >= 0) & ((share < large) | (share == top))
+        unusual = backend.any_in_matrix(~is_harmless)
+
+        def by_the_rules(share: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+            invalid = backend.any_in_matrix(backend.invalid(share))
+            result, overflow = Backend.closure(backend, share)
+            return backend.refuse(invalid | overflow, Exception, result), invalid, overflow
+
+        def directly(share: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+            """Each rule costs a pass over the share, and most matrices need none."""
+            return backend.close(jnp.where(rows == columns, 0, share)), unusual, unusual
+
+        outcome: tuple[Tensor, Tensor, Tensor] = lax.cond(unusual.any(), by_the_rules, directly, share)
+        return outcome
 
     flags = PartitionSpec(*tuple(layout.spec)[:-2], None, None)
     specs = layout.spec, flags, flags
