@@ -106,7 +106,9 @@ class Cells:
         with suppress(pyarrow.ArrowInvalid):
             values = _to_numpy(self.texts, "float64")
             if ((np.floor(values) == values) & (np.abs(values) < exact_below(np.float64))).all():
-                return values.astype(np.int64) if self.matching(r"-?\d+(\.0*)?|.*\..*e[-+]\d+").all() else None
+                # Beside plain whole numbers, 3.000 may be three thousand.
+                spellings = r"-?\d+(\.0?0?)?|.*\..*e[-+]\d+", r"-?\d+\.0+"
+                return values.astype(np.int64) if any(self.matching(each).all() for each in spellings) else None
         return None
 
     def vertices(self, first: int, count: int, dtype: Any = np.int32) -> Array:

@@ -7,6 +7,7 @@ import io
 import lzma
 import re
 import sys
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -107,6 +108,14 @@ def _guess_encoding(data: bytes) -> str:
     return "cp1252"
 
 
+def _require_not_damaged_utf8(data: bytes) -> None:
+    """A guessed code page would garble every accent for the sake of a few stray bytes."""
+    text = data.decode("utf-8", "replace")
+    if 2 * text.count("\ufffd") < len(text) - len(text.encode("ascii", "ignore")):
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(f"line {line} has a byte that is not UTF-8 like the rest; mend it, or name one with encoding")
+
+
 def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
     """The text in UTF-8 with Unix line ends, and the name of its encoding if that was another."""
     named, note = encoding or _marked_encoding(data), None
@@ -120,9 +129,10 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
         except UnicodeError as error:
             if named:
                 raise InputError(f"it is not valid {named} ({error}); name the right one with encoding") from None
+            _require_not_damaged_utf8(data)
             guess = _guess_encoding(data)
             text, note = data.decode(guess, "backslashreplace"), f"{guess}, guessed; encoding names another"
-        data = text.replace("\ufeff", "").encode()
+        data = unicodedata.normalize("NFC", text.replace("\ufeff", "")).encode()  # one spelling for each accent
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.rstrip(b"\x1a\0"), note

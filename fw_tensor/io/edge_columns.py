@@ -89,6 +89,10 @@ def _ends(names: Sequence[str], width: int, options: Options) -> tuple[int, int]
     )
     free = (column for column in range(width + 3) if column not in (source, target, weight))
     source, target = (next(free) if column is None else column for column in (source, target))
+    for argument, column in (("source", source), ("target", target)):
+        is_guess = getattr(options, argument) is None and column < len(names)
+        if is_guess and width == 2 and names[column].lower() in WEIGHT_WORDS[:-1]:
+            raise InputError(f"its header has no {argument} column, only {names[column]!r}; choose one with {argument}")
     if source == target:
         raise InputError(f"source and target are both column {source}")
     return source, target

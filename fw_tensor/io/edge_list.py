@@ -132,6 +132,8 @@ def _check_remarks(remarks: str, found: int) -> None:
 def read(rows: Rows, comments: Rows, options: Options) -> Graph:
     length, names, counts = _find_preamble(rows, options)
     edges, remarks = rows[length:], "\n".join(comments[:MOST_PREAMBLE].column(0).tolist())
+    if names and edges and re.fullmatch("[-=]+", "".join(edges.row(0))):  # a rule under the header
+        edges = edges[1:]
     if not edges:
         raise InputError("it has a header and no edges")
     if names:
