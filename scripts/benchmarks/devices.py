@@ -38,14 +38,15 @@ def _compiled(weights):
 
 def _moved(weights, check):
     """Counts the panels that pass through collectives while the program runs."""
-    sizes, collective = [], lax.pmin
+    sizes, collective = [], lax.all_gather
 
-    def counted(panel, axes):
+    def counted(*arguments, **options):
+        panel = collective(*arguments, **options)
         jax.debug.callback(lambda _, size=panel.nbytes: sizes.append(size), panel[0, 0])
-        return collective(panel, axes)
+        return panel
 
     jax.clear_caches()
-    with mock.patch.object(lax, "pmin", counted):
+    with mock.patch.object(lax, "all_gather", counted):
         check(fw.floyd_warshall(weights))
     jax.clear_caches()
     return sum(sizes) / len(weights.devices())

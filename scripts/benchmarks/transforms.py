@@ -128,7 +128,7 @@ def million(flags):
 
     def row(side):
         memory, moved = model(size, side, side, depth).values()
-        return f"{side} × {side}", memory / 1e9, moved / 1e9, size**3 / side**2 / rate, 2 * moved / link
+        return f"{side} × {side}", memory / 1e9, moved / 1e9, size**3 / side**2 / rate, moved / link
 
     title = f"Model only: a million vertices, r·κ = {depth}, {rate / 1e12:g}·10¹² relaxations and {link / 1e9:g} GB a second"
     header = ["GPUs", "Memory each (GB)", "Panels each (GB)", "Relaxing (s)", "Sending (s)"]

@@ -1,10 +1,13 @@
 """Floyd-Warshall on a matrix that is split over a mesh of devices.
 
-For each group of block_size x kappa pivots, the owners send out the group's rows and columns.
+Pivots may come in any order, so the vertices are cut into *stripes* that each lie on one row and one
+column of the mesh, and a group takes its block_size x kappa pivots evenly from all of them.
+The owners send out the group's rows and columns.
 Every device closes the core, applies it to the shorter of its two panels, and updates its own
 share with one min-plus product on its fastest kernel. Only panels travel.
 """
 
+import math
 from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
@@ -73,7 +76,9 @@ class ShardBackend(JaxBackend):
         super().__init__(request, Job(max(usable_cores() // jax.local_device_count(), 1)))
         self.row_axes, self.column_axes = layout.axes_that_split(-2), layout.axes_that_split(-1)
         self.whole_size, self.on_cpu = size, on_cpu
-        self.depth = panel_depth(request, size)
+        counts = (math.prod(layout.mesh.shape[name] for name in axes) for axes in (self.row_axes, self.column_axes))
+        stripes = math.lcm(*counts)
+        self.stripe, self.step = size // stripes, -(-panel_depth(request, size) // stripes)
 
     def size(self, matrix: Tensor) -> int:
         return self.whole_size
@@ -99,16 +104,13 @@ class ShardBackend(JaxBackend):
         return super().when(self._anywhere(flags.any(), self.row_axes + self.column_axes), change, state)
 
     def _panel(self, share: Tensor, group: Tensor, axis: int) -> Tensor:
-        """The group's rows (axis -2) or columns (axis -1), from whichever devices own them."""
-        # Slices, because XLA gathers columns cell by cell. What this device does not own comes from the padding.
-        wanted, width = group * self.depth - self._first(share, axis), min(self.depth, share.shape[axis])
-        first = jnp.clip(wanted, 0, share.shape[axis] - width)
-        padding = [(0, 0, 0)] * share.ndim
-        padding[axis] = self.depth, self.depth, 0
-        padded = lax.pad(lax.dynamic_slice_in_dim(share, first, width, axis), no_path(share.dtype), padding)
-        panel = lax.dynamic_slice_in_dim(padded, jnp.maximum(self.depth + wanted - first, 0), self.depth, axis)
+        """The group's rows (axis -2) or columns (axis -1): a few from every stripe, so all devices send alike."""
+        shape, place = share.shape, share.ndim + axis
+        stripes = share.reshape(*shape[:place], -1, self.stripe, *shape[place + 1 :])
+        taken = lax.dynamic_slice_in_dim(stripes, group * self.step, self.step, axis)  # a ragged end repeats pivots
+        own = taken.reshape(*shape[:place], -1, *shape[place + 1 :])
         axes = self.row_axes if axis == -2 else self.column_axes
-        return lax.pmin(panel, axes) if axes else panel
+        return lax.all_gather(own, axes, axis=place, tiled=True) if axes else own
 
     def _cpu(self) -> Any:
         from fw_tensor.dense.cpu.backend import CpuBackend
@@ -134,7 +136,7 @@ class ShardBackend(JaxBackend):
         )
 
     def _over_groups(self, step: Callable[[Tensor, Tensor], Tensor], share: Tensor) -> Tensor:
-        return lax.fori_loop(0, -(-self.whole_size // self.depth), step, share)
+        return lax.fori_loop(0, -(-self.stripe // self.step), step, share)
 
     def close(self, weights: Tensor) -> Tensor:
         def run_group(group: Tensor, share: Tensor) -> Tensor:
