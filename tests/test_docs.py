@@ -31,7 +31,9 @@ def test_a_page_s_examples_run_and_its_links_lead_somewhere(page):
     for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / file if file else page
         assert target.exists()
-        assert not heading or re.search(rf"(?im)^#+ {heading.replace('-', ',?.')}$", target.read_text())
+        assert not heading or re.search(
+            rf"(?im)^#+ {heading.replace('-', ',?.')}$", target.read_text().replace("`", "")
+        )
 
 
 @pytest.mark.parametrize("path", WITH_EXAMPLES, ids=lambda path: path.stem)

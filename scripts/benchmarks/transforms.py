@@ -130,7 +130,8 @@ def million(flags):
         memory, moved = model(size, side, side, depth).values()
         return f"{side} × {side}", memory / 1e9, moved / 1e9, size**3 / side**2 / rate, moved / link
 
-    title = f"Model only: a million vertices, r·κ = {depth}, {rate / 1e12:g}·10¹² relaxations and {link / 1e9:g} GB a second"
+    speeds = f"{rate / 1e12:g}·10¹² relaxations and {link / 1e9:g} GB a second"
+    title = f"Model only: a million vertices, r·κ = {depth}, {speeds}"
     header = ["GPUs", "Memory each (GB)", "Panels each (GB)", "Relaxing (s)", "Sending (s)"]
     table(title, header, map(row, (16, 32, 64)))
 
