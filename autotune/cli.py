@@ -4,7 +4,8 @@ from argparse import ArgumentParser, BooleanOptionalAction
 from collections import Counter
 from collections.abc import Sequence
 
-from autotune.tuner import Outcome, tune
+from autotune.outcome import Outcome
+from autotune.tuner import tune
 from fw_tensor.cli.terminal import print_rows, run_command, shows_progress
 from fw_tensor.dense.devices import has_gpu
 from fw_tensor.dense.registry import BACKENDS

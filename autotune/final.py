@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from autotune.worker import Worker
-from fw_tensor.profiles import Knobs
+from fw_tensor.machine.profiles import Knobs
 
 LEAST_ROUNDS, MOST_ROUNDS = 3, 200
 STANDARD_ERRORS = 3  # the winner is the best of several, so two would flatter it

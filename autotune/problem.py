@@ -12,8 +12,8 @@ from fw_tensor.dense.registry import tunable
 from fw_tensor.dense.schedule import block_count
 from fw_tensor.dense.settings import Choices
 from fw_tensor.errors import BackendError, InputError, require_choice, require_count
-from fw_tensor.profiles import Knobs, Profile, size_range
-from fw_tensor.resources import require_memory
+from fw_tensor.machine.profiles import Knobs, Profile, size_range
+from fw_tensor.machine.resources import require_memory
 
 DTYPES = ("float32", "float64", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64")
 MATRICES_HELD = 4

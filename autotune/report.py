@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from autotune.tuner import Outcome
-from fw_tensor.files import atomic_write
+from autotune.outcome import Outcome
+from fw_tensor.machine.files import atomic_write
 
 
 def _write_trials(path: Path, outcome: Outcome) -> None:

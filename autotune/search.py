@@ -11,7 +11,7 @@ from optuna.trial import TrialState
 
 from autotune.problem import Problem
 from autotune.worker import Reply, Worker
-from fw_tensor.profiles import Knobs
+from fw_tensor.machine.profiles import Knobs
 
 REPEAT_WITHIN = 1.15  # of the best time; a slower first run gets no second
 PRUNE_BEYOND = 2.0

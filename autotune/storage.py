@@ -15,8 +15,8 @@ from sqlalchemy.exc import DatabaseError, OperationalError
 
 from autotune.problem import Problem
 from fw_tensor.errors import FileError
-from fw_tensor.files import file_errors
-from fw_tensor.profiles import cache_folder
+from fw_tensor.machine.files import file_errors
+from fw_tensor.machine.profiles import cache_folder
 
 FORMAT = "fw-tensor-study"
 VERSION = 1

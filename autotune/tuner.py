@@ -2,20 +2,20 @@
 
 import time
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from autotune.final import LEAST_ROUNDS, Verdict, run_final
+from autotune.outcome import Outcome, Trial
 from autotune.problem import Problem
 from autotune.worker import Worker
 from fw_tensor.dense.registry import tunable
-from fw_tensor.files import PathLike, file_errors
-from fw_tensor.optional import import_extra
-from fw_tensor.profiles import Knobs, find_profile, profile_path, write_profile
-from fw_tensor.progress import progress_bar
-from fw_tensor.task import require_positive
-from fw_tensor.threads import Progress
+from fw_tensor.machine.files import PathLike, file_errors
+from fw_tensor.machine.optional import import_extra
+from fw_tensor.machine.profiles import Knobs, find_profile, profile_path, write_profile
+from fw_tensor.machine.progress import progress_bar
+from fw_tensor.machine.threads import Progress
+from fw_tensor.work.task import require_positive
 
 if TYPE_CHECKING:
     from autotune.search import Search
@@ -23,25 +23,6 @@ if TYPE_CHECKING:
 FINAL_SHARE, MOST_FINAL_SHARE = 0.25, 0.6
 FINALISTS = 3
 REPORT_SECONDS = 1.0
-
-
-class Trial(NamedTuple):
-    number: int
-    settings: Knobs
-    state: str  # "timed", "pruned", "failed" or "late"
-    seconds: float | None
-    note: str
-
-
-@dataclass(frozen=True)
-class Outcome:
-    problem: Problem
-    trials: list[Trial]  # those of earlier runs too
-    resumed: int  # how many those are
-    verdict: Verdict | None  # None if the budget ended before a final
-    kept: bool  # whether a winner went into the profile
-    profile_path: Path
-    study_path: Path
 
 
 def _trials(study: Any) -> list[Trial]:

@@ -13,7 +13,7 @@ from typing import IO, NamedTuple
 
 from autotune.problem import Problem
 from autotune.trials import RejectedError, runner_for
-from fw_tensor.profiles import Knobs
+from fw_tensor.machine.profiles import Knobs
 
 PROGRAM = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from autotune.worker import serve; serve()"
 

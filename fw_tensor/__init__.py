@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from fw_tensor.api.result import ShortestPaths, load
     from fw_tensor.api.solve import plan, shortest_paths
     from fw_tensor.api.verification import verify
-    from fw_tensor.graph import Graph
+    from fw_tensor.graphs.graph import Graph
     from fw_tensor.io.read import read_graph
 
 __version__ = "0.1.0"
@@ -55,7 +55,7 @@ __all__ = [
 # NetworkX imports this package whenever it starts, so Numba must wait for the first real use.
 _HOMES = {
     "METHODS": "api.methods",
-    "Graph": "graph",
+    "Graph": "graphs.graph",
     "ShortestPaths": "api.result",
     "floyd_warshall": "api.arrays",
     "floyd_warshall_with_predecessors": "api.arrays",

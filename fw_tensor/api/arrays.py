@@ -11,8 +11,8 @@ from fw_tensor.dense.handover import run_on_numpy
 from fw_tensor.dense.registry import backend_class, require_backend_name
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import DistanceOverflowError, InputError, InputTypeError
-from fw_tensor.resources import require_memory
-from fw_tensor.weights import no_path
+from fw_tensor.graphs.weights import no_path
+from fw_tensor.machine.resources import require_memory
 
 Tensor = Any
 

@@ -12,8 +12,8 @@ from fw_tensor.api.result import ShortestPaths
 from fw_tensor.api.solve import solve
 from fw_tensor.api.verification import verify
 from fw_tensor.errors import BackendError, InputError, StoppedError, TooLargeError, VerificationError
-from fw_tensor.graph import Graph
-from fw_tensor.threads import Job, row_chunks
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.machine.threads import Job, row_chunks
 
 REPEAT_WITHIN_SECONDS = 1.0
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError, InputTypeError
-from fw_tensor.graph import Graph
-from fw_tensor.io.networkx_graphs import graph_of_networkx
-from fw_tensor.labels import Labels
-from fw_tensor.matrices import graph_of_dense, graph_of_sparse, is_marked
-from fw_tensor.network import Network
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.matrices import graph_of_dense, graph_of_sparse, is_marked
+from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.networkx_graphs import graph_of_networkx
 
 
 def _is_instance(value: Any, module: str, name: str) -> bool:

@@ -13,13 +13,13 @@ from fw_tensor.api.methods import METHODS, refusal, stand_in
 from fw_tensor.api.planner import Choice, Plan
 from fw_tensor.dense.registry import backend_class
 from fw_tensor.errors import BackendError, InputError, NegativeCycleError
-from fw_tensor.graph import Graph
-from fw_tensor.output import Checkpoint, Output
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.weights import Array, DType, exact_below, unbounded
+from fw_tensor.machine.threads import Job
 from fw_tensor.sssp.potentials import Verdict, judge
 from fw_tensor.sssp.search import GaveUpError
-from fw_tensor.task import Method, Stats, Task
-from fw_tensor.threads import Job
-from fw_tensor.weights import Array, DType, exact_below, unbounded
+from fw_tensor.work.rows import Checkpoint, Output
+from fw_tensor.work.task import Method, Stats, Task
 
 FLOAT64 = np.dtype(np.float64)
 FEW_TARGETS = 256  # a file takes whole rows far better than columns

@@ -6,7 +6,6 @@ from typing import Any
 
 from fw_tensor.dense import method as floyd_warshall
 from fw_tensor.errors import InputError, require_choice
-from fw_tensor.output import Output
 from fw_tensor.sparse import bfs, elimination, lanes
 from fw_tensor.sssp import (
     bellman_ford,
@@ -23,7 +22,8 @@ from fw_tensor.sssp import (
     two_queue,
 )
 from fw_tensor.sssp.race import run_race
-from fw_tensor.task import Method, Stats, Task
+from fw_tensor.work.rows import Output
+from fw_tensor.work.task import Method, Stats, Task
 
 
 def refusal(method: Method, task: Task) -> str | None:

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from fw_tensor.api.methods import METHODS, refusal
 from fw_tensor.dense.devices import has_gpu
 from fw_tensor.dense.method import works_in_place
+from fw_tensor.machine.resources import fits_easily
 from fw_tensor.native.lanes import ROW_BYTES
-from fw_tensor.resources import fits_easily
 from fw_tensor.sparse import costs
 from fw_tensor.sparse.elimination import WORK_BETWEEN_CHECKS
 from fw_tensor.sparse.eliminator import Eliminator
 from fw_tensor.sparse.probe import Probe, probe, separator_size
-from fw_tensor.task import Task
+from fw_tensor.work.task import Task
 
 MANY_SOURCES = 16
 THIN_DEGREE = 3.5

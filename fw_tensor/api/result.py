@@ -11,12 +11,13 @@ import numpy as np
 from fw_tensor.api.planner import Plan
 from fw_tensor.api.routes import Routes
 from fw_tensor.errors import LabelError, NoPathError
-from fw_tensor.files import PathLike, atomic_write
-from fw_tensor.graph import Graph
-from fw_tensor.io import results, tables_out
-from fw_tensor.labels import Labels
-from fw_tensor.optional import import_extra
-from fw_tensor.weights import Array, to_float
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.weights import Array, to_float
+from fw_tensor.io.formats import saved_result
+from fw_tensor.io.writers import csv_text
+from fw_tensor.machine.files import PathLike, atomic_write
+from fw_tensor.machine.optional import import_extra
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,12 +97,14 @@ class ShortestPaths:
     def save(self, path: PathLike) -> None:
         """Write the result and its graph as a .npz file, for `load`."""
         notes = {"plan": asdict(self.plan), "stats": dict(self.stats)}
-        results.write(path, results.Stored(self.graph, self._rows, self._columns, self.distances, self.limit, notes))
+        saved_result.write(
+            path, saved_result.Stored(self.graph, self._rows, self._columns, self.distances, self.limit, notes)
+        )
 
     def to_csv(self, path: PathLike, *, pairs: bool = False) -> None:
         """Write a labelled matrix, or with `pairs` one line for each pair that has a path."""
         with atomic_write(path) as stream:
-            tables_out.write_csv(stream, self.sources, self.targets, self.distances, pairs=pairs)
+            csv_text.write_csv(stream, self.sources, self.targets, self.distances, pairs=pairs)
 
     def to_pandas(self) -> Any:
         pandas = import_extra("pandas", "pandas", "to_pandas")
@@ -120,6 +123,6 @@ class ShortestPaths:
 
 def load(path: PathLike) -> ShortestPaths:
     """Read what `ShortestPaths.save` wrote. Distances too large for memory are mapped instead."""
-    stored = results.read(path)
-    with results.damage_errors(path):
+    stored = saved_result.read(path)
+    with saved_result.damage_errors(path):
         return ShortestPaths(*stored[:5], Plan(**stored.notes["plan"]), stored.notes["stats"])

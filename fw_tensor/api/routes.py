@@ -6,14 +6,14 @@ import numpy as np
 
 from fw_tensor.api.engine import Query, Run, verdict_on
 from fw_tensor.errors import VerificationError
-from fw_tensor.graph import Graph
-from fw_tensor.labels import Labels
-from fw_tensor.network import Network
-from fw_tensor.resources import require_memory
-from fw_tensor.sparse.trees import predecessors
-from fw_tensor.task import is_everyone
-from fw_tensor.threads import Job, spans
-from fw_tensor.weights import Array, DType, to_float
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.weights import Array, DType, to_float
+from fw_tensor.machine.resources import require_memory
+from fw_tensor.machine.threads import Job, spans
+from fw_tensor.trees.predecessors import predecessors
+from fw_tensor.work.task import is_everyone
 
 SOLVED_CELLS = 1 << 24
 ROWS_PER_TASK = 32

@@ -15,15 +15,15 @@ import numpy as np
 from fw_tensor.api.arrays import floyd_warshall
 from fw_tensor.api.engine import Query, Run
 from fw_tensor.dense.jax.hosts import Team, grid_sharding
-from fw_tensor.edges import expand_rows
 from fw_tensor.errors import DistanceOverflowError, InputError, NegativeCycleError
-from fw_tensor.files import PathLike, file_errors
-from fw_tensor.graph import Graph, bad_weight
-from fw_tensor.mapped import HEADER_BYTES, mapped_result, partial_path
-from fw_tensor.matrices import float_rows
-from fw_tensor.resources import require_memory
-from fw_tensor.threads import CHUNK_CELLS, spans
-from fw_tensor.weights import Array, DType, store_as
+from fw_tensor.graphs.edges import expand_rows
+from fw_tensor.graphs.graph import Graph, bad_weight
+from fw_tensor.graphs.matrices import float_rows
+from fw_tensor.graphs.weights import Array, DType, store_as
+from fw_tensor.machine.files import PathLike, file_errors
+from fw_tensor.machine.mapped import HEADER_BYTES, mapped_result, partial_path
+from fw_tensor.machine.resources import require_memory
+from fw_tensor.machine.threads import CHUNK_CELLS, spans
 
 BYTES_AT_ONCE = 1 << 29  # of rows, when the work is split by source
 COPIES_OF_A_SHARE = 4  # as read, on the device, in work, and finished

@@ -15,14 +15,14 @@ from fw_tensor.api.planner import Plan
 from fw_tensor.api.result import ShortestPaths
 from fw_tensor.dense.registry import require_backend_name
 from fw_tensor.errors import InputError, InputTypeError, require_choice
-from fw_tensor.files import PathLike, require_writable
-from fw_tensor.graph import Graph
-from fw_tensor.mapped import mapped_result, partial_path
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.weights import Array, DType
+from fw_tensor.machine.files import PathLike, require_writable
+from fw_tensor.machine.mapped import mapped_result, partial_path
+from fw_tensor.machine.progress import progress_bar
+from fw_tensor.machine.resources import require_disk, require_memory
+from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.native.lanes import aligned_empty
-from fw_tensor.progress import progress_bar
-from fw_tensor.resources import require_disk, require_memory
-from fw_tensor.threads import Job, Progress
-from fw_tensor.weights import Array, DType
 
 
 def shortest_paths(

@@ -13,13 +13,13 @@ from fw_tensor.api.convert import as_graph
 from fw_tensor.api.engine import verdict_on
 from fw_tensor.api.result import ShortestPaths
 from fw_tensor.api.routes import SOLVED_CELLS, solve_rows
-from fw_tensor.edges import Edges
 from fw_tensor.errors import InputTypeError, LabelError, VerificationError
-from fw_tensor.graph import Graph
-from fw_tensor.native.jit import kernel, wide
-from fw_tensor.task import is_everyone
-from fw_tensor.threads import Job, spans
-from fw_tensor.weights import Array, DType, exact_below, to_float
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.weights import Array, DType, exact_below, to_float
+from fw_tensor.machine.jit import kernel, wide
+from fw_tensor.machine.threads import Job, spans
+from fw_tensor.work.task import is_everyone
 
 RIGHT, TOO_LONG, TOO_SHORT = range(3)
 EDGES_PER_TASK = 5_000_000

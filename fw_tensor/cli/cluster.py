@@ -18,11 +18,11 @@ from fw_tensor.cli import launcher
 from fw_tensor.cli.solve import require_other_file
 from fw_tensor.cli.terminal import print_json, print_rows, run_command
 from fw_tensor.errors import InputError, require_count
-from fw_tensor.files import file_errors
-from fw_tensor.graph import Graph, result_dtype
-from fw_tensor.io.arrays import mapped_npy
-from fw_tensor.matrices import require_square
-from fw_tensor.weights import Array
+from fw_tensor.graphs.graph import Graph, result_dtype
+from fw_tensor.graphs.matrices import require_square
+from fw_tensor.graphs.weights import Array
+from fw_tensor.io.formats.numpy_files import mapped_npy
+from fw_tensor.machine.files import file_errors
 
 if TYPE_CHECKING:
     from fw_tensor.dense.jax.hosts import Team

@@ -9,9 +9,9 @@ from fw_tensor.api.methods import METHODS
 from fw_tensor.cli import flags as shared
 from fw_tensor.cli.terminal import print_json, print_rows, shows_progress
 from fw_tensor.errors import VerificationError, require_choice, require_count
-from fw_tensor.progress import progress_bar
-from fw_tensor.resources import require_memory
-from fw_tensor.task import require_positive
+from fw_tensor.machine.progress import progress_bar
+from fw_tensor.machine.resources import require_memory
+from fw_tensor.work.task import require_positive
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -10,11 +10,11 @@ from fw_tensor.api.engine import Query
 from fw_tensor.api.methods import METHODS
 from fw_tensor.api.solve import make_query
 from fw_tensor.dense.registry import BACKENDS
-from fw_tensor.edges import DUPLICATE_RULES
-from fw_tensor.graph import Graph
+from fw_tensor.graphs.edges import DUPLICATE_RULES
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.labels import Labels
 from fw_tensor.io.read import FORMATS, read_graph
-from fw_tensor.labels import Labels
-from fw_tensor.threads import Job
+from fw_tensor.machine.threads import Job
 
 _READING = (
     "format",

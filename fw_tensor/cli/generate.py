@@ -10,10 +10,10 @@ from typing import Any
 from fw_tensor import generate
 from fw_tensor.cli.flags import literal
 from fw_tensor.errors import InputError
-from fw_tensor.files import require_writable
 from fw_tensor.generate.families import family_name
-from fw_tensor.graph import Graph
-from fw_tensor.io.graphs_out import graph_suffix, write_edges, write_graph
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.io.writers.edge_files import graph_suffix, write_edges, write_graph
+from fw_tensor.machine.files import require_writable
 
 GENERATORS: dict[str, Callable[..., Graph]] = {
     name: getattr(generate, name) for name in ("grid", "rand", "acyclic", "rmat", "erdos_renyi", "ssca2")

@@ -13,9 +13,9 @@ from fw_tensor.cli.terminal import print_json, print_rows
 from fw_tensor.dense.devices import has_gpu, has_gpu_extra
 from fw_tensor.dense.registry import tunable
 from fw_tensor.dense.settings import Request
+from fw_tensor.machine.profiles import profile_path, read_profiles
+from fw_tensor.machine.resources import available_memory, format_bytes, usable_cores
 from fw_tensor.native.isa import active_set, processor_name
-from fw_tensor.profiles import profile_path, read_profiles
-from fw_tensor.resources import available_memory, format_bytes, usable_cores
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from fw_tensor.errors import BackendError
-from fw_tensor.resources import usable_cores
+from fw_tensor.machine.resources import usable_cores
 
 LOOPBACK = "127.0.0.1"
 LAUNCHED = "FW_TENSOR_LAUNCHED"

@@ -7,8 +7,8 @@ from fw_tensor.api.result import load
 from fw_tensor.api.solve import solve
 from fw_tensor.cli import flags as shared
 from fw_tensor.cli.terminal import number, print_json, print_rows, printable, shows_progress
-from fw_tensor.io.results import is_result
-from fw_tensor.progress import progress_bar
+from fw_tensor.io.formats.saved_result import is_result
+from fw_tensor.machine.progress import progress_bar
 
 
 def configure(parser: ArgumentParser) -> None:

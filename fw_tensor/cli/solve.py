@@ -16,10 +16,10 @@ from fw_tensor.cli import flags as shared
 from fw_tensor.cli import summary
 from fw_tensor.cli.terminal import print_json, print_rows, shows_progress
 from fw_tensor.errors import InputError
-from fw_tensor.files import require_writable
-from fw_tensor.io import plot, tables_out
-from fw_tensor.progress import progress_bar
-from fw_tensor.resources import fits_easily, require_disk
+from fw_tensor.io.writers import csv_text, plot
+from fw_tensor.machine.files import require_writable
+from fw_tensor.machine.progress import progress_bar
+from fw_tensor.machine.resources import fits_easily, require_disk
 
 SUFFIXES = (".npz", ".npy", ".csv")
 
@@ -76,7 +76,7 @@ def _place_for_rows(query: Query, out: str | None, suffix: str | None) -> Iterat
 
 def _write(result: ShortestPaths, flags: Namespace, suffix: str | None) -> None:
     if flags.out == "-":
-        tables_out.write_csv(sys.stdout.buffer, result.sources, result.targets, result.distances, pairs=flags.pairs)
+        csv_text.write_csv(sys.stdout.buffer, result.sources, result.targets, result.distances, pairs=flags.pairs)
     elif suffix == ".csv":
         result.to_csv(flags.out, pairs=flags.pairs)
     elif suffix == ".npz":

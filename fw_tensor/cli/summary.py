@@ -8,9 +8,9 @@ import numpy as np
 from fw_tensor.api.planner import Plan
 from fw_tensor.api.result import ShortestPaths
 from fw_tensor.cli.terminal import number
-from fw_tensor.graph import Graph
-from fw_tensor.threads import Job, row_chunks
-from fw_tensor.weights import Array, to_float
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.weights import Array, to_float
+from fw_tensor.machine.threads import Job, row_chunks
 
 Summary = dict[str, Any]
 

@@ -11,11 +11,11 @@ from fw_tensor.api.solve import make_query
 from fw_tensor.api.verification import verify
 from fw_tensor.cli import flags as shared
 from fw_tensor.errors import InputError
-from fw_tensor.files import file_errors
-from fw_tensor.graph import Graph
-from fw_tensor.io import results
-from fw_tensor.io.tables_in import read_csv
-from fw_tensor.threads import Job
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.io.formats import saved_result
+from fw_tensor.io.formats.solved_csv import read_csv
+from fw_tensor.machine.files import file_errors
+from fw_tensor.machine.threads import Job
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -38,7 +38,7 @@ def _load(flags: Namespace, graph: Graph) -> ShortestPaths:
         *ends, distances = read_csv(flags.result)
         sources, targets = ([shared.label_from(text, graph.labels) for text in texts] for texts in ends)
     else:
-        with file_errors("read", flags.result), results.damage_errors(flags.result, "a whole .npy file"):
+        with file_errors("read", flags.result), saved_result.damage_errors(flags.result, "a whole .npy file"):
             distances = np.lib.format.open_memmap(flags.result, "r")
     query = make_query(graph, sources=sources, targets=targets, limit=flags.limit, job=Job())
     return ShortestPaths(

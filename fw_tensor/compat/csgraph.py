@@ -15,10 +15,10 @@ from fw_tensor.api.solve import shortest_paths
 from fw_tensor.compat import small
 from fw_tensor.compat.small import NO_PREDECESSOR
 from fw_tensor.errors import InputError, require_choice
-from fw_tensor.graph import Graph, as_weights, build_graph
-from fw_tensor.labels import Labels
-from fw_tensor.matrices import graph_of_dense
-from fw_tensor.weights import Array
+from fw_tensor.graphs.graph import Graph, as_weights, build_graph
+from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.matrices import graph_of_dense
+from fw_tensor.graphs.weights import Array
 
 
 class _CycleError(errors.NegativeCycleError, NegativeCycleError):

@@ -13,10 +13,10 @@ from fw_tensor.api.result import ShortestPaths
 from fw_tensor.api.solve import shortest_paths
 from fw_tensor.compat.networkx_info import FUNCTIONS
 from fw_tensor.errors import InputError, NegativeCycleError
-from fw_tensor.graph import Graph
-from fw_tensor.io.networkx_graphs import graph_of_networkx
-from fw_tensor.threads import spans
-from fw_tensor.weights import Array, exact_below
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.networkx_graphs import graph_of_networkx
+from fw_tensor.graphs.weights import Array, exact_below
+from fw_tensor.machine.threads import spans
 
 CELLS_AT_ONCE = 1 << 24
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.native.jit import inline, kernel
-from fw_tensor.weights import Array
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.jit import inline, kernel
 
 LARGEST = 128
 NO_PREDECESSOR = -9999

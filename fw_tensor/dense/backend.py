@@ -11,8 +11,8 @@ from typing import Any, ClassVar, TypeVar
 
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import DistanceOverflowError, InputError
-from fw_tensor.threads import Job
-from fw_tensor.weights import ROUNDING_EPSILONS, Array, DType, exact_below, no_path, unbounded
+from fw_tensor.graphs.weights import ROUNDING_EPSILONS, Array, DType, exact_below, no_path, unbounded
+from fw_tensor.machine.threads import Job
 
 Tensor = Any  # an array of the back end's own library
 State = TypeVar("State")

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from fw_tensor.dense.backend import Backend
-from fw_tensor.weights import Array
+from fw_tensor.graphs.weights import Array
 
 
 def full_precision(backend: str) -> AbstractContextManager[Any]:

@@ -8,15 +8,15 @@ from fw_tensor.dense.cpu.narrowing import Closure
 from fw_tensor.dense.handover import run_on_numpy
 from fw_tensor.dense.registry import BACKENDS, backend_class, tunable
 from fw_tensor.dense.settings import Request, Settings
-from fw_tensor.edges import expand_rows
+from fw_tensor.dense.survey import Survey
 from fw_tensor.errors import require_choice, require_count
+from fw_tensor.graphs.edges import expand_rows
+from fw_tensor.graphs.weights import Array, DType, no_path
+from fw_tensor.machine.resources import available_memory, require_memory
+from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks
 from fw_tensor.native.lanes import aligned_empty
-from fw_tensor.output import Checkpoint, Output, RowSolver
-from fw_tensor.resources import available_memory, require_memory
-from fw_tensor.survey import Survey
-from fw_tensor.task import Method, Stats, Task
-from fw_tensor.threads import CHUNK_CELLS, row_chunks
-from fw_tensor.weights import Array, DType, no_path
+from fw_tensor.work.rows import Checkpoint, Output, RowSolver
+from fw_tensor.work.task import Method, Stats, Task
 
 RESUMES_FROM = 8192  # a smaller run is over sooner in narrow lanes, which cannot be resumed
 FILE_DEPTH = 2048  # pivots for each pass over a file that does not fit in memory

@@ -3,7 +3,7 @@
 from fw_tensor.dense.backend import Backend
 from fw_tensor.dense.settings import Tunable
 from fw_tensor.errors import require_choice
-from fw_tensor.optional import import_extra
+from fw_tensor.machine.optional import import_extra
 
 BACKENDS = ("cpu", "jax", "triton")
 

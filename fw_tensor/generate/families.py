@@ -12,7 +12,7 @@ from fw_tensor.generate.modifiers import with_artificial_source, with_potentials
 from fw_tensor.generate.parts import require_share
 from fw_tensor.generate.random_graphs import acyclic, erdos_renyi, rand
 from fw_tensor.generate.skewed import rmat, ssca2
-from fw_tensor.graph import Graph
+from fw_tensor.graphs.graph import Graph
 
 Seed = int | None
 

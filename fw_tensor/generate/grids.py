@@ -4,7 +4,7 @@ import numpy as np
 
 from fw_tensor.errors import require_choice, require_count
 from fw_tensor.generate.parts import Parts, Range, gap_power
-from fw_tensor.graph import Graph
+from fw_tensor.graphs.graph import Graph
 
 
 def grid(

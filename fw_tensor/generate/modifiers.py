@@ -6,7 +6,7 @@ import numpy as np
 
 from fw_tensor.errors import require_count
 from fw_tensor.generate.parts import Parts
-from fw_tensor.graph import Graph
+from fw_tensor.graphs.graph import Graph
 
 
 def with_potentials(graph: Graph, largest: int = 10_000, *, seed: int | None = 0) -> Graph:

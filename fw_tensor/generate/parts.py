@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.components import reachable
 from fw_tensor.errors import InputError, require_choice, require_count
-from fw_tensor.graph import Graph, build_graph, require_vertices
-from fw_tensor.labels import Labels
-from fw_tensor.resources import require_memory
-from fw_tensor.weights import Array
+from fw_tensor.graphs.components import reachable
+from fw_tensor.graphs.graph import Graph, build_graph, require_vertices
+from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.resources import require_memory
 
 Range = tuple[int, int]
 BYTES_PER_EDGE = 64

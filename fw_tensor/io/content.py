@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from fw_tensor.errors import InputError
-from fw_tensor.files import PathLike
-from fw_tensor.resources import format_bytes, require_memory
+from fw_tensor.machine.files import PathLike
+from fw_tensor.machine.resources import format_bytes, require_memory
 
 EXPANSION_FLOOR, EXPANSION_RATIO = 256 << 20, 200  # a file may expand to the larger of these
 USUAL_FLOOR, USUAL_RATIO = 32 << 20, 20

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from fw_tensor.errors import InputError, InputTypeError, require_choice
-from fw_tensor.files import PathLike, file_errors
-from fw_tensor.graph import Graph
-from fw_tensor.io import arrays, delimited, dimacs, gml, graphml, matrix_market, tntp, tsplib, workbook
+from fw_tensor.graphs.graph import Graph
 from fw_tensor.io.content import read_bytes, to_utf8
-from fw_tensor.io.reading import Column, Options, graph_of_matrix, noted
+from fw_tensor.io.formats import delimited, dimacs, gml, graphml, matrix_market, numpy_files, tntp, tsplib, workbook
+from fw_tensor.io.options import Column, Options, graph_of_matrix, noted
+from fw_tensor.machine.files import PathLike, file_errors
 
 
 class Format(NamedTuple):
@@ -18,9 +18,9 @@ class Format(NamedTuple):
 
 
 _BINARY = {
-    "npy": Format(arrays.recognises_npy, arrays.read_npy),
+    "npy": Format(numpy_files.recognises_npy, numpy_files.read_npy),
     "xlsx": Format(workbook.recognises, workbook.read),
-    "npz": Format(arrays.recognises_npz, arrays.read_npz),
+    "npz": Format(numpy_files.recognises_npz, numpy_files.read_npz),
 }
 _TEXT = {
     "graphml": Format(graphml.recognises, graphml.read),
@@ -80,7 +80,7 @@ def read_graph(
     options = Options(directed, source, target, weight, no_edge, duplicates, decimal, header)
     try:
         with file_errors("read", path):
-            if format in (None, "npy") and path != "-" and (matrix := arrays.mapped_npy(path)) is not None:
+            if format in (None, "npy") and path != "-" and (matrix := numpy_files.mapped_npy(path)) is not None:
                 return noted(graph_of_matrix(matrix, None, options), format="npy")
             data, compression = read_bytes(path)
         return noted(_read(data, format, os.path.splitext(path)[1].lower(), encoding, options), compression=compression)

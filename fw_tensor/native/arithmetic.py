@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from fw_tensor.weights import DType, no_path
+from fw_tensor.graphs.weights import DType, no_path
 
 I32, I64 = ir.IntType(32), ir.IntType(64)
 

@@ -14,9 +14,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 from numba.np.numpy_support import as_dtype
 
+from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.machine.jit import kernel
 from fw_tensor.native.arithmetic import I32, I64, Arithmetic, splat
-from fw_tensor.native.jit import kernel
-from fw_tensor.weights import Array, frozen
 
 ROW_BYTES = 256
 TILE = 8  # side of the squares that are transposed in registers

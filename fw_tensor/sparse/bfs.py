@@ -7,13 +7,13 @@ read off the planes at the end by vector shifts.
 
 import numpy as np
 
-from fw_tensor.edges import Edges
-from fw_tensor.native.jit import kernel
-from fw_tensor.native.memory import bit_length, is_set
-from fw_tensor.output import Output, RowSolver
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.machine.intrinsics import bit_length, is_set
+from fw_tensor.machine.jit import kernel
 from fw_tensor.sparse.table import SLOW_FROM_EDGES
-from fw_tensor.task import Method, Stats, Task
-from fw_tensor.weights import Array, frozen
+from fw_tensor.work.rows import Output, RowSolver
+from fw_tensor.work.task import Method, Stats, Task
 
 WORDS = 4
 SOURCES = 64 * WORDS

@@ -10,7 +10,7 @@ from fw_tensor.native.lanes import lane_count
 from fw_tensor.sparse import bfs
 from fw_tensor.sparse.eliminator import Prices
 from fw_tensor.sparse.probe import Probe
-from fw_tensor.task import Task
+from fw_tensor.work.task import Task
 
 RESULT_BYTE = 1e-9
 DENSE_BYTE = 20e-12  # one byte of lanes, relaxed by one thread with 32-byte vectors

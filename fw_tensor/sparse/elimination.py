@@ -13,18 +13,18 @@ import numpy as np
 
 from fw_tensor.dense.cpu.narrowing import Closure
 from fw_tensor.dense.settings import Request
-from fw_tensor.edges import Edges, expand_rows
-from fw_tensor.native.jit import inline, kernel
+from fw_tensor.dense.survey import Survey
+from fw_tensor.graphs.edges import Edges, expand_rows
+from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.machine.jit import inline, kernel
+from fw_tensor.machine.resources import require_memory
+from fw_tensor.machine.threads import Job
 from fw_tensor.native.lanes import aligned_empty, any_less, lane_count, lane_table, load, minimum, plus, spread, store
-from fw_tensor.output import Output
-from fw_tensor.resources import require_memory
 from fw_tensor.sparse.costs import prices
 from fw_tensor.sparse.eliminator import ELIMINATED, IN, LENGTH, OUT, START, Eliminator, Lists
 from fw_tensor.sparse.table import TableSolver, fill_by_lanes
-from fw_tensor.survey import Survey
-from fw_tensor.task import Method, Stats, Task
-from fw_tensor.threads import Job
-from fw_tensor.weights import Array, frozen
+from fw_tensor.work.rows import Output
+from fw_tensor.work.task import Method, Stats, Task
 
 WORK_BETWEEN_CHECKS = 20_000_000
 

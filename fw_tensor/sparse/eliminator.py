@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.edges import Edges
-from fw_tensor.native.jit import inline, kernel, wide
-from fw_tensor.network import Network
-from fw_tensor.resources import require_memory
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.jit import inline, kernel, wide
+from fw_tensor.machine.resources import require_memory
 from fw_tensor.sssp.bins import Bins
 from fw_tensor.sssp.search import registers
-from fw_tensor.weights import Array
 
 OUT, IN = 0, 1
 START, LENGTH, ROOM, DEGREE = range(4)

@@ -8,15 +8,15 @@ last used, so nothing is done where the sources do not reach.
 
 import numpy as np
 
-from fw_tensor.components import Components
-from fw_tensor.edges import Edges
-from fw_tensor.native.jit import kernel
+from fw_tensor.graphs.components import Components
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.machine.intrinsics import is_set
+from fw_tensor.machine.jit import kernel
 from fw_tensor.native.lanes import any_less, load, minimum, plus, spread, store
-from fw_tensor.native.memory import is_set
-from fw_tensor.output import Output
 from fw_tensor.sparse.table import TableSolver, fill_by_lanes
-from fw_tensor.task import Method, Stats, Task
-from fw_tensor.weights import Array, frozen
+from fw_tensor.work.rows import Output
+from fw_tensor.work.task import Method, Stats, Task
 
 
 @kernel

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.edges import Edges
-from fw_tensor.native.jit import kernel, wide
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.jit import kernel, wide
 from fw_tensor.sssp.heap import Heap
 from fw_tensor.sssp.search import EMPTY
-from fw_tensor.task import Task
-from fw_tensor.weights import Array
+from fw_tensor.work.task import Task
 
 HOPS, TURNS = 0, 1
 

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.resources import require_memory
 from fw_tensor.native.lanes import lane_count, lane_table, transpose_rows
-from fw_tensor.output import Output, RowSolver
-from fw_tensor.resources import require_memory
-from fw_tensor.task import Task
-from fw_tensor.weights import Array
+from fw_tensor.work.rows import Output, RowSolver
+from fw_tensor.work.task import Task
 
 SLOW_FROM_EDGES = 200_000
 

@@ -4,9 +4,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from fw_tensor.output import Output, RowSolver
-from fw_tensor.task import Stats, Task
-from fw_tensor.weights import Array
+from fw_tensor.graphs.weights import Array
+from fw_tensor.work.rows import Output, RowSolver
+from fw_tensor.work.task import Stats, Task
 
 CELLS_PER_BATCH = 1 << 23
 MOST_SOURCES = 256

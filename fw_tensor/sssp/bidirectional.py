@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from fw_tensor.edges import Edges
-from fw_tensor.native.jit import inline, kernel, wide
-from fw_tensor.native.memory import is_set
-from fw_tensor.output import Output, RowSolver
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.intrinsics import is_set
+from fw_tensor.machine.jit import inline, kernel, wide
 from fw_tensor.sssp.heap import Heap
 from fw_tensor.sssp.search import EDGES_PER_CALL
-from fw_tensor.task import Method, Stats, Task
-from fw_tensor.weights import Array
+from fw_tensor.work.rows import Output, RowSolver
+from fw_tensor.work.task import Method, Stats, Task
 
 Side = tuple[Edges, Heap, Array]
 

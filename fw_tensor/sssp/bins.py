@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.edges import Edges
-from fw_tensor.native.memory import lowest_bit, prefetch
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array, exact_below
+from fw_tensor.machine.intrinsics import lowest_bit, prefetch
 from fw_tensor.sssp.search import EMPTY, compiled
-from fw_tensor.task import Task
-from fw_tensor.weights import Array, exact_below
+from fw_tensor.work.task import Task
 
 NEXT, PREVIOUS = 0, 1
 MAX_BINS = 1 << 24

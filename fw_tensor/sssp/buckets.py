@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.edges import Edges
 from fw_tensor.errors import require_count
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array, exact_below
 from fw_tensor.sssp.bins import MAX_BINS, Bins, needs_integers, power_of_two
 from fw_tensor.sssp.search import EMPTY, compiled, registers, searching
-from fw_tensor.task import Method, Task, require_positive
-from fw_tensor.weights import Array, exact_below
+from fw_tensor.work.task import Method, Task, require_positive
 
 CURRENT, BASE = 0, 1
 APPROXIMATE_BINS = 1 << 11

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.edges import Edges
-from fw_tensor.native.jit import inline, kernel, wide
-from fw_tensor.native.memory import fetch_add, fetch_min, is_set, prefetch
-from fw_tensor.output import Output, RowSolver
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.intrinsics import fetch_add, fetch_min, is_set, prefetch
+from fw_tensor.machine.jit import inline, kernel, wide
+from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sssp.buckets import CURRENT, Circle, too_narrow
 from fw_tensor.sssp.search import EMPTY, registers, sources_per_call, vertex_array
-from fw_tensor.task import Method, Stats, Task, require_positive
-from fw_tensor.threads import Job, spans
-from fw_tensor.weights import Array
+from fw_tensor.work.rows import Output, RowSolver
+from fw_tensor.work.task import Method, Stats, Task, require_positive
 
 WORTH_THREADS = 2048  # vertices in a batch
 MOST_BUCKETS = 1 << 18

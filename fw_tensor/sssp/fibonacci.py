@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.edges import Edges
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array
 from fw_tensor.sssp.search import EMPTY, compiled, registers, searching, vertex_array
-from fw_tensor.task import Method, Task
-from fw_tensor.weights import Array
+from fw_tensor.work.task import Method, Task
 
 LEFT, RIGHT, PARENT, CHILD, RANK, MARKED = range(6)
 ABSENT = -2  # the parent of a vertex that is not in the heap

@@ -1,7 +1,7 @@
 """The frontier method of Harish and Narayanan (2007): each round scans every vertex that the last one improved."""
 
-from fw_tensor.output import Output
-from fw_tensor.task import Method, Stats, Task
+from fw_tensor.work.rows import Output
+from fw_tensor.work.task import Method, Stats, Task
 
 
 def _run(task: Task, output: Output) -> Stats:

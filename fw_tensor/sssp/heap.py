@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.edges import Edges
 from fw_tensor.errors import require_choice
-from fw_tensor.native.memory import prefetch
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.intrinsics import prefetch
 from fw_tensor.sssp.search import EMPTY, compiled, registers, searching
-from fw_tensor.task import Method, Task
-from fw_tensor.weights import Array
+from fw_tensor.work.task import Method, Task
 
 ARITIES = (2, 4, 8, 16)
 

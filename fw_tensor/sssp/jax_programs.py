@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from fw_tensor.graphs.weights import Array
 from fw_tensor.sssp.batched import BatchSolver
-from fw_tensor.task import Task
-from fw_tensor.weights import Array
+from fw_tensor.work.task import Task
 
 CELLS_PER_CALL = 1 << 25
 EDGES_PER_STEP = 8

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from fw_tensor.edges import Edges
-from fw_tensor.output import Output
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array
 from fw_tensor.sssp.search import EMPTY, compiled, registers, searching, vertex_array
-from fw_tensor.task import Method, Stats, Task
-from fw_tensor.weights import Array
+from fw_tensor.work.rows import Output
+from fw_tensor.work.task import Method, Stats, Task
 
 
 class Unsorted(NamedTuple):

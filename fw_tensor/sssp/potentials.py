@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.components import Components, reachable
-from fw_tensor.edges import Edges
-from fw_tensor.native.jit import inline, kernel
-from fw_tensor.native.memory import is_set
-from fw_tensor.network import Network
-from fw_tensor.threads import Job
-from fw_tensor.weights import Array, DType, exact_below, rounding_allowance
+from fw_tensor.graphs.components import Components, reachable
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.weights import Array, DType, exact_below, rounding_allowance
+from fw_tensor.machine.intrinsics import is_set
+from fw_tensor.machine.jit import inline, kernel
+from fw_tensor.machine.threads import Job
 
 NONE = -1
 WORTH_WAITING = 10_000  # edges from which the judge runs beside the thread that takes Ctrl-C

@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from fw_tensor.errors import StoppedError
-from fw_tensor.output import Output, RowSolver
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.threads import Job, submit
 from fw_tensor.sssp.search import sources_per_call
-from fw_tensor.task import Method, Stats, Task
-from fw_tensor.threads import Job, submit
-from fw_tensor.weights import Array
+from fw_tensor.work.rows import Output, RowSolver
+from fw_tensor.work.task import Method, Stats, Task
 
 
 class Race(RowSolver):

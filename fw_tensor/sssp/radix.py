@@ -6,12 +6,12 @@ popped. When a wide bucket comes first it is dealt out, and each vertex can only
 
 from typing import NamedTuple
 
-from fw_tensor.edges import Edges
-from fw_tensor.native.memory import bit_length
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.intrinsics import bit_length
 from fw_tensor.sssp.bins import Bins, needs_integers
 from fw_tensor.sssp.search import EMPTY, compiled, registers, searching
-from fw_tensor.task import Method, Task
-from fw_tensor.weights import Array
+from fw_tensor.work.task import Method, Task
 
 
 class RadixHeap(NamedTuple):

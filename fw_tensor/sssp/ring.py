@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from fw_tensor.graphs.weights import Array
 from fw_tensor.sssp.search import compiled, registers, vertex_array
-from fw_tensor.task import Task
-from fw_tensor.weights import Array
+from fw_tensor.work.task import Task
 
 FRONT, BACK = 0, 1
 NEW, WAITING, SCANNED = 0, 1, 2  # what a label-correcting method knows of a vertex

@@ -12,12 +12,12 @@ import numpy as np
 from numba import types
 from numba.extending import overload_method
 
-from fw_tensor.edges import Edges
-from fw_tensor.native.jit import INLINE_OPTIONS, kernel, wide
-from fw_tensor.native.memory import is_set
-from fw_tensor.output import Output, RowSolver
-from fw_tensor.task import Stats, Task
-from fw_tensor.weights import Array, frozen
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.machine.intrinsics import is_set
+from fw_tensor.machine.jit import INLINE_OPTIONS, kernel, wide
+from fw_tensor.work.rows import Output, RowSolver
+from fw_tensor.work.task import Stats, Task
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

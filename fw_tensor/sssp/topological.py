@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.components import reachable
-from fw_tensor.edges import Edges
-from fw_tensor.native.jit import wide
+from fw_tensor.graphs.components import reachable
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.jit import wide
 from fw_tensor.sssp.search import EMPTY, compiled, registers, searching, vertex_array
-from fw_tensor.task import Method, Task
-from fw_tensor.weights import Array
+from fw_tensor.work.task import Method, Task
 
 ORDERED, IMPROVED, SCANS = 0, 1, 2  # registers
 IDLE, MARKED, IN_PASS = 0, 1, 2

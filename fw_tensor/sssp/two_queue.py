@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.edges import Edges
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array
 from fw_tensor.sssp.ring import NEW, SCANNED, WAITING, Ring
 from fw_tensor.sssp.search import EMPTY, compiled, registers, searching, vertex_array
-from fw_tensor.task import Method, Task
-from fw_tensor.weights import Array
+from fw_tensor.work.task import Method, Task
 
 FIRST_CREDIT = 1 / 16  # for each vertex
 

@@ -8,7 +8,7 @@ from scipy.spatial import Delaunay, KDTree
 
 import fw_tensor as fw
 from benchmarks.harness import DATA
-from fw_tensor.network import Network
+from fw_tensor.graphs.network import Network
 
 
 def public(name: str, **options: object) -> Iterator[fw.Graph]:

@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 import psutil
 
+from fw_tensor.graphs.weights import to_float
+from fw_tensor.machine.resources import usable_cores
+from fw_tensor.machine.threads import row_chunks
 from fw_tensor.native.isa import active_set, processor_name
-from fw_tensor.resources import usable_cores
-from fw_tensor.threads import row_chunks
-from fw_tensor.weights import to_float
 
 ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("FW_TENSOR_DATA", ROOT.parent / "shared" / "data"))

@@ -9,9 +9,9 @@ from llvmlite import ir
 
 from fw_tensor.dense.cpu.microkernel import Design, Emitter, compile_module
 from fw_tensor.dense.cpu.tuning import TUNABLE
+from fw_tensor.machine.threads import Job
 from fw_tensor.native.arithmetic import Arithmetic
 from fw_tensor.native.isa import active_set
-from fw_tensor.threads import Job
 
 TURNS = 10_000_000
 

@@ -13,7 +13,7 @@ from benchmarks.harness import DATA, table
 from fw_tensor.api.compare import solve_within
 from fw_tensor.api.solve import make_query
 from fw_tensor.errors import StoppedError
-from fw_tensor.threads import Job
+from fw_tensor.machine.threads import Job
 
 HOPELESS = 1.2  # a method this many times slower than auto is stopped
 SLACK_SECONDS = 0.01

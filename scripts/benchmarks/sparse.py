@@ -22,8 +22,8 @@ from benchmarks.harness import (
     table,
     watch_private_memory,
 )
-from fw_tensor.io.graphs_out import write_graph
-from fw_tensor.threads import Job, spans
+from fw_tensor.io.writers.edge_files import write_graph
+from fw_tensor.machine.threads import Job, spans
 
 SAMPLE = 16
 

@@ -16,7 +16,7 @@ from benchmarks.harness import output_path, short, table
 from fw_tensor.api.compare import compile_for, solve_within
 from fw_tensor.api.solve import make_query
 from fw_tensor.errors import StoppedError
-from fw_tensor.threads import Job
+from fw_tensor.machine.threads import Job
 
 CODES = {
     "acyclic": "ACC",

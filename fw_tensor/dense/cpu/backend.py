@@ -6,16 +6,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fw_tensor.dense.backend import Backend
-from fw_tensor.dense.cpu import batch, trees
+from fw_tensor.dense.cpu import batch
 from fw_tensor.dense.cpu.blocked import multiply_into
 from fw_tensor.dense.cpu.narrowing import Closure, Lanes, run_schedule
 from fw_tensor.dense.cpu.tuning import TUNABLE, design_for
+from fw_tensor.dense.survey import Survey, combine, survey
 from fw_tensor.errors import DistanceOverflowError
+from fw_tensor.graphs.weights import Array, DType, exact_below, no_path, store_as, to_float, unbounded
+from fw_tensor.machine.threads import Job, row_chunks
 from fw_tensor.native.arithmetic import Arithmetic
 from fw_tensor.native.lanes import aligned_empty
-from fw_tensor.survey import Survey, combine, survey
-from fw_tensor.threads import Job, row_chunks
-from fw_tensor.weights import Array, DType, exact_below, no_path, store_as, to_float, unbounded
+from fw_tensor.trees import dense as trees
 
 THREADS_WITHIN_FROM = 512  # smaller matrices of a batch each get one thread
 WORTH_THREADS = 1 << 22

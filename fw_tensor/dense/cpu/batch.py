@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fw_tensor.native.jit import kernel
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.jit import kernel
+from fw_tensor.machine.threads import Job, spans
 from fw_tensor.native.lanes import lane_count, lane_table, load, minimum, plus, spread, store, transpose_rows
-from fw_tensor.threads import Job, spans
-from fw_tensor.weights import Array
 
 LARGEST_GRAPH = 64  # above this the table leaves the second-level cache
 GROUPS_PER_TASK = 8

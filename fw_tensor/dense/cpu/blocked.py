@@ -11,11 +11,11 @@ from fw_tensor.dense import schedule
 from fw_tensor.dense.cpu import executor
 from fw_tensor.dense.cpu.executor import MAX_DEPTH, PIVOTS, PRODUCT, Operands, packed_columns
 from fw_tensor.dense.cpu.microkernel import Design, Microkernel, compile_microkernel
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.threads import Job, spans
 from fw_tensor.native.arithmetic import Arithmetic
 from fw_tensor.native.lanes import aligned_empty
-from fw_tensor.output import Checkpoint
-from fw_tensor.threads import Job, spans
-from fw_tensor.weights import Array
+from fw_tensor.work.rows import Checkpoint
 
 Update = tuple[int, int, int, int, int, int, int]
 

@@ -8,9 +8,9 @@ in the first. Rows of a and panels of b that hold no path at all are skipped.
 from typing import NamedTuple
 
 from fw_tensor.dense.cpu.microkernel import Microkernel
-from fw_tensor.native.jit import inline, kernel, wide
-from fw_tensor.native.memory import call_address, copy_bytes, fetch_add, is_set, same_bytes
-from fw_tensor.weights import Array
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.intrinsics import call_address, copy_bytes, fetch_add, is_set, same_bytes
+from fw_tensor.machine.jit import inline, kernel, wide
 
 PRODUCT, PIVOTS = 0, 1  # an update is a min-plus product, or takes its pivots one at a time
 MAX_DEPTH = 512

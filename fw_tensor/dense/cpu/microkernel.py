@@ -16,9 +16,9 @@ from llvmlite import binding, ir
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 
+from fw_tensor.machine.intrinsics import emit_prefetch
 from fw_tensor.native.arithmetic import I64, Arithmetic, call_intrinsic, splat
 from fw_tensor.native.isa import InstructionSet
-from fw_tensor.native.memory import emit_prefetch
 
 UNROLL = 4  # pivots in a turn of the inner loop, for floats
 

@@ -16,13 +16,13 @@ from fw_tensor.dense.cpu.blocked import close_blocked, close_scan
 from fw_tensor.dense.cpu.microkernel import Design
 from fw_tensor.dense.cpu.tuning import TUNABLE, design_for
 from fw_tensor.dense.settings import Request, Settings
+from fw_tensor.dense.survey import Survey
 from fw_tensor.errors import DistanceOverflowError
-from fw_tensor.native.jit import kernel
-from fw_tensor.native.memory import lowest_bit
-from fw_tensor.output import Checkpoint
-from fw_tensor.survey import Survey
-from fw_tensor.threads import CHUNK_CELLS, Job, spans
-from fw_tensor.weights import Array, DType, frozen, no_path
+from fw_tensor.graphs.weights import Array, DType, frozen, no_path
+from fw_tensor.machine.intrinsics import lowest_bit
+from fw_tensor.machine.jit import kernel
+from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
+from fw_tensor.work.rows import Checkpoint
 
 NARROW_FROM = 192  # below this size a row is shorter than a narrow tile
 DIAMETER_PER_ECCENTRICITY = 1.5

@@ -2,10 +2,10 @@
 
 from fw_tensor.dense.cpu.microkernel import Design
 from fw_tensor.dense.settings import Choices, Settings, Tunable
+from fw_tensor.graphs.weights import DType
+from fw_tensor.machine.profiles import Knobs
 from fw_tensor.native.arithmetic import Arithmetic
 from fw_tensor.native.isa import active_set, processor_name
-from fw_tensor.profiles import Knobs
-from fw_tensor.weights import DType
 
 DEPTH = 256  # pivots in a group: fewer pay for more passes and barriers, and more for a longer serial core
 

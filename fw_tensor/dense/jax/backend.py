@@ -13,7 +13,7 @@ from fw_tensor.dense.backend import Backend, State, Tensor
 from fw_tensor.dense.jax import closure, minplus
 from fw_tensor.dense.jax.tuning import TUNABLE
 from fw_tensor.dense.settings import Request, Settings
-from fw_tensor.weights import Array, failure_mark
+from fw_tensor.graphs.weights import Array, failure_mark
 
 
 def _batched(function: Callable[..., Any], *arrays: Tensor) -> Any:

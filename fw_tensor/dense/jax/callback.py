@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from fw_tensor.weights import Array
+from fw_tensor.graphs.weights import Array
 
 try:
     from jax.experimental.buffer_callback import buffer_callback

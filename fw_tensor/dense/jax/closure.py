@@ -10,7 +10,7 @@ from jax import Array, lax
 from fw_tensor.dense import schedule
 from fw_tensor.dense.jax.minplus import accumulate, lower, plus
 from fw_tensor.dense.settings import Settings
-from fw_tensor.weights import no_path
+from fw_tensor.graphs.weights import no_path
 
 
 def close_scan(matrix: Array) -> Array:

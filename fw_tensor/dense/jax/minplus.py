@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from fw_tensor.dense.settings import Settings
-from fw_tensor.weights import no_path, unbounded
+from fw_tensor.graphs.weights import no_path, unbounded
 
 State = TypeVar("State")
 

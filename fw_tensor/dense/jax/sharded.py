@@ -23,9 +23,9 @@ from fw_tensor.dense.jax.backend import JaxBackend, is_traced
 from fw_tensor.dense.jax.callback import call_host
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import BackendError, DistanceOverflowError, InputError
-from fw_tensor.resources import usable_cores
-from fw_tensor.threads import Job
-from fw_tensor.weights import Array, no_path, unbounded
+from fw_tensor.graphs.weights import Array, no_path, unbounded
+from fw_tensor.machine.resources import usable_cores
+from fw_tensor.machine.threads import Job
 
 PANEL_DEPTH = 128
 

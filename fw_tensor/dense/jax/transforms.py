@@ -20,7 +20,7 @@ from fw_tensor.dense.jax.callback import call_host
 from fw_tensor.dense.registry import backend_class
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import InputError
-from fw_tensor.weights import Array, failure_mark
+from fw_tensor.graphs.weights import Array, failure_mark
 
 
 def _fill(backend: Backend, operation: str, out: Array, *arrays: Array) -> None:

@@ -13,8 +13,8 @@ from fw_tensor.dense.triton import launches
 from fw_tensor.dense.triton.launches import Blocking
 from fw_tensor.dense.triton.tuning import TUNABLE
 from fw_tensor.errors import BackendError
-from fw_tensor.threads import Job
-from fw_tensor.weights import Array, DType, exact_below
+from fw_tensor.graphs.weights import Array, DType, exact_below
+from fw_tensor.machine.threads import Job
 
 
 def kernel_view(tensor: Tensor) -> Tensor:

@@ -4,8 +4,8 @@ import torch
 
 from fw_tensor.dense.devices import has_gpu
 from fw_tensor.dense.settings import Choices, Tunable
-from fw_tensor.profiles import Knobs
-from fw_tensor.weights import DType
+from fw_tensor.graphs.weights import DType
+from fw_tensor.machine.profiles import Knobs
 
 FILLS_A_GPU_FROM = 1536  # below this size there are too few large tiles for all multiprocessors
 

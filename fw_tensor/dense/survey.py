@@ -1,0 +1,40 @@
+"""One fast pass over weights that finds the facts on which the choice of kernel depends."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fw_tensor.graphs.weights import Array, frozen, unbounded
+from fw_tensor.machine.jit import kernel
+
+
+class Survey(NamedTuple):
+    invalid: bool  # NaN, or the mark for a negative cycle
+    negative: bool
+    fractional: bool
+    huge: bool  # so large that a sum along a path may overflow a float
+
+
+@kernel
+def _survey_floats(values: Array, huge_from: float) -> tuple[bool, bool, bool, bool]:
+    invalid = negative = fractional = huge = False
+    infinity = values.dtype.type(np.inf)
+    for index in range(len(values)):
+        value = values[index]
+        invalid |= not value > -infinity
+        negative |= value < 0
+        fractional |= np.floor(value) != value
+        huge |= (abs(value) >= huge_from) & (value != infinity)
+    return invalid, negative, fractional, huge
+
+
+def survey(weights: Array, path_length: int) -> Survey:
+    if weights.dtype.kind != "f":
+        least = weights.min(initial=0)
+        return Survey(bool(least < 0 and least == unbounded(weights.dtype)), bool(least < 0), False, False)
+    huge_from = np.finfo(weights.dtype).max / weights.dtype.type(2 * max(path_length, 1))
+    return Survey(*_survey_floats(frozen(weights.ravel()), huge_from))
+
+
+def combine(surveys: list[Survey]) -> Survey:
+    return Survey(*(any(part[fact] for part in surveys) for fact in range(len(Survey._fields))))

@@ -1,0 +1,85 @@
+"""Strong components (Tarjan, 1972) and reachability, with explicit stacks so that depth is no limit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.jit import kernel
+
+
+class Components(NamedTuple):
+    """Numbered so that every edge stays in its component or leads to a later one."""
+
+    of_vertex: Array
+    members: Array  # all vertices, component by component, each in depth-first order
+    bounds: Array  # component c has members[bounds[c] : bounds[c + 1]]
+
+
+@kernel
+def _tarjan(edges: Edges, found: Components, low: Array, cursor: Array, stacks: Array) -> int:
+    """Fills `found` from the back, because components finish in reverse topological order."""
+    size, path, pending = len(low), stacks[0], stacks[1]
+    number, placed, waiting = size, size, 0
+    for root in range(size):
+        depth, vertex = 0, root
+        while depth or low[root] < 0:
+            if low[vertex] < 0:  # a vertex's place among the pending ones serves as its index
+                low[vertex], pending[waiting], path[depth], cursor[vertex] = (
+                    waiting,
+                    vertex,
+                    vertex,
+                    edges.offsets[vertex],
+                )
+                waiting += 1
+                depth += 1
+            vertex = path[depth - 1]
+            edge, lowest = cursor[vertex], low[vertex]
+            while edge < edges.offsets[vertex + 1] and low[edges.heads[edge]] >= 0:
+                lowest = min(lowest, low[edges.heads[edge]])
+                edge += 1
+            cursor[vertex], low[vertex] = edge, lowest
+            if edge < edges.offsets[vertex + 1]:
+                vertex = edges.heads[edge]
+                continue
+            depth -= 1
+            if pending[lowest] == vertex:
+                number -= 1
+                while waiting > lowest:
+                    waiting -= 1
+                    placed -= 1
+                    member = pending[waiting]
+                    found.members[placed], found.of_vertex[member], low[member] = member, number, size
+                found.bounds[number] = placed
+    return number
+
+
+def strong_components(edges: Edges) -> Components:
+    size = len(edges.offsets) - 1
+    found = Components(np.empty(size, np.int32), np.empty(size, np.int32), np.full(size + 1, size, np.int32))
+    first = _tarjan(edges, found, np.full(size, -1, np.int32), np.empty(size, np.int64), np.empty((2, size), np.int32))
+    return Components(found.of_vertex - np.int32(first), found.members, found.bounds[first:])
+
+
+@kernel
+def _flood(edges: Edges, reached: Array, queue: Array) -> None:
+    count = position = 0
+    for vertex in range(len(reached)):
+        queue[count] = vertex
+        count += reached[vertex]
+    while position < count < len(reached):
+        for edge in range(edges.offsets[queue[position]], edges.offsets[queue[position] + 1]):
+            head = edges.heads[edge]
+            queue[count] = head
+            count += not reached[head]
+            reached[head] = True
+        position += 1
+
+
+def reachable(edges: Edges, starts: Array | int) -> Array:
+    """A mask of what the starts reach, themselves included. `starts` is anything that indexes vertices."""
+    reached = np.zeros(len(edges.offsets) - 1, bool)
+    reached[starts] = True
+    _flood(edges, reached, np.empty(len(reached) + 1, np.int32))
+    return reached

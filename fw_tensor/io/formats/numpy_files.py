@@ -1,0 +1,75 @@
+"""NumPy's .npy and .npz, SciPy's sparse .npz, and the graph inside a saved result. Nothing is unpickled."""
+
+import io
+import os
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from fw_tensor.errors import InputError
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.weights import Array
+from fw_tensor.io.formats import saved_result
+from fw_tensor.io.options import Options, graph_of_edges, graph_of_matrix, numbered
+from fw_tensor.machine.files import PathLike
+
+
+def recognises_npy(data: bytes) -> bool:
+    return data.startswith(b"\x93NUMPY")
+
+
+def recognises_npz(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def mapped_npy(path: PathLike) -> Array | None:
+    """The array of a plain .npy file, which may be larger than memory. None for any other file, or a pipe."""
+    if not os.path.isfile(path):
+        return None
+    with open(path, "rb") as stream, saved_result.damage_errors("it", "a NumPy array"):
+        if not recognises_npy(stream.peek()):
+            return None
+        shape, fortran, dtype = saved_result.read_npy_header(stream, os.path.getsize(path))
+        return np.asarray(np.memmap(stream, dtype, "r", stream.tell(), shape, "F" if fortran else "C"))
+
+
+def read_npy(data: bytes, options: Options) -> Graph:
+    stream = io.BytesIO(data)
+    with saved_result.damage_errors("it", "a NumPy array"):
+        shape, fortran, dtype = saved_result.read_npy_header(stream, len(data))
+        matrix = np.ndarray(shape, dtype, data, stream.tell(), order="F" if fortran else "C")
+    return graph_of_matrix(matrix, None, options)
+
+
+def _sparse_entries(archive: zipfile.ZipFile, data: bytes) -> Any:
+    from scipy.sparse import load_npz
+
+    sizes = [saved_result.read_member(archive, name.removesuffix(".npy")).size for name in archive.namelist()]
+    rows, columns = saved_result.read_member(archive, "shape").tolist()
+    if rows != columns:
+        raise InputError(f"the matrix is {rows} by {columns}, which is not square")
+    numbered(0, rows, max(sizes))
+    matrix = load_npz(io.BytesIO(data))
+    if hasattr(matrix, "check_format"):
+        matrix.check_format()  # SciPy's conversions trust the indices
+    return matrix.tocoo()
+
+
+def read_npz(data: bytes, options: Options) -> Graph:
+    options.require_no_columns("a matrix")
+    with (
+        saved_result.damage_errors("it", "a sparse matrix or a saved result"),
+        zipfile.ZipFile(io.BytesIO(data)) as archive,
+    ):
+        names = archive.namelist()
+        if "about.npy" in names:
+            if options != Options():
+                raise InputError("a saved result holds its graph as it was read, so it takes no options")
+            return saved_result.read_stored_graph(archive, "it")[0]
+        if "shape.npy" not in names or "format.npy" not in names:
+            raise InputError(f"it holds {', '.join(names[:5])}, not one matrix, one graph file or a workbook")
+        entries = _sparse_entries(archive, data)
+    keep = entries.data if entries.dtype.kind == "b" else slice(None)
+    labels = numbered(0, entries.shape[0], entries.nnz)
+    return graph_of_edges(entries.row[keep], entries.col[keep], entries.data[keep], labels, options)

@@ -1,0 +1,41 @@
+"""OR-Library's p-median instances: 'VERTICES EDGES P', then undirected edges of which the last duplicate counts."""
+
+from fw_tensor.errors import InputError
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.io.options import Options, graph_of_edges, numbered, require_promised
+from fw_tensor.io.parsing.cells import is_count
+from fw_tensor.io.parsing.rows import SPACES, Rows
+
+CUT_OFF_FROM = 10  # in a shorter file, a first edge may look like a header by chance
+
+
+def recognises(rows: Rows) -> bool:
+    first = rows.row(0)
+    if rows.delimiter not in (SPACES, "\t") or len(first) != 3 or not all(map(is_count, first)):
+        return False
+    (size, promised, medians), edges = map(int, first), rows[1:]
+    is_cut_off = CUT_OFF_FROM <= len(edges) < promised > size
+    if not (1 <= medians <= size and edges.usual_width == 3 and (promised == len(edges) or is_cut_off)):
+        return False
+    ends = [edges.column(column).integers() for column in (0, 1)]
+    if any(ids is None or ids.min() < 1 or ids.max() > size for ids in ends):
+        return False
+    if promised <= size:
+        raise InputError(
+            f"line {rows.lines[0]} may be an edge or the header of a p-median file; pass format='edgelist' or 'pmed'"
+        )
+    return True
+
+
+def read(rows: Rows, options: Options) -> Graph:
+    options.require_no_columns("a p-median file")
+    rows.require_width(3, "three numbers")
+    if not all(map(is_count, rows.row(0))):
+        raise InputError("a p-median file begins with the line 'VERTICES EDGES P'")
+    (size, promised, _), edges = map(int, rows.row(0)), rows[1:]
+    require_promised("edges", promised, len(edges))
+    labels = numbered(1, size, len(edges))
+    tails, heads = (edges.column(column).vertices(1, size) for column in (0, 1))
+    return graph_of_edges(
+        tails, heads, options.weights(edges.column(2)), labels, options, directed=False, duplicates="last"
+    )

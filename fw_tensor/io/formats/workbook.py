@@ -1,0 +1,70 @@
+"""Excel workbooks. The sheet becomes CSV, so it is understood exactly as text is."""
+
+import csv
+import io
+import warnings
+import zipfile
+import zlib
+from typing import Any
+
+from fw_tensor.errors import InputError
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.io.content import require_modest_expansion
+from fw_tensor.io.formats import delimited
+from fw_tensor.io.options import Options, noted
+
+_DAMAGE = (zipfile.BadZipFile, zlib.error, SyntaxError, LookupError, ValueError, TypeError, OSError, EOFError)
+
+
+def recognises(data: bytes) -> bool:
+    return data.startswith(b"PK") and b"xl/workbook.xml" in data
+
+
+def _sheets(data: bytes, *, values: bool) -> list[Any]:
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # the stated size may be wrong, or absurd
+    return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+
+
+def _as_csv(formulas: Any, values: Any, packed: int) -> bytes:
+    text = io.StringIO()
+    writer, width = csv.writer(text, quoting=csv.QUOTE_ALL, lineterminator="\n"), 0
+    for written, cells in zip(formulas.iter_rows(), values.iter_rows(), strict=True):
+        for formula, cell in zip(written, cells, strict=True):
+            if formula.data_type == "f" and cell.value is None and cell.data_type != "str":
+                raise InputError(
+                    f"the formula in {formula.coordinate} has no stored value; open the file and save it again"
+                )
+        width = max(width, len(cells))
+        writer.writerow([cell.value for cell in cells] + [None] * (width - len(cells) if cells else 0))
+        require_modest_expansion(text.tell(), packed)
+    return text.getvalue().encode()
+
+
+def read(data: bytes, options: Options, format: str | None = None) -> Graph:
+    """Reads the one visible sheet that holds a graph."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
+            pairs = zip(_sheets(data, values=False), _sheets(data, values=True), strict=True)
+            texts = {values.title: _as_csv(formulas, values, len(data)) for formulas, values in pairs}
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"it is not a workbook that can be read ({error})") from error
+    graphs, errors = [], []
+    for title, text in sorted(texts.items(), key=lambda sheet: -len(sheet[1])):
+        try:
+            graphs.append(noted(delimited.read(text, options, format, ","), sheet=title))
+        except InputError as error:
+            errors.append(InputError(f"sheet {title!r}: {error}"))
+            if not graphs:  # a fault in the largest sheet must not make a note beside it the graph
+                raise errors[0] from error
+    if len(graphs) != 1:
+        titles = " and ".join(repr(graph.reading["sheet"]) for graph in graphs)
+        raise InputError(
+            f"the sheets {titles} each hold a graph; hide or remove all but one" if graphs else "it has no sheet"
+        )
+    return graphs[0]

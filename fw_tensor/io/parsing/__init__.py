@@ -1,0 +1,1 @@
+"""From text to rows, cells, numbers and labels."""

@@ -1,0 +1,173 @@
+"""Cells of text as numbers or labels, however people spell them."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow
+from pyarrow import compute
+
+from fw_tensor.errors import InputError
+from fw_tensor.graphs.labels import Labels, number_ids
+from fw_tensor.graphs.weights import Array, exact_below
+from fw_tensor.io.parsing.numbering import buffers_of, number_by_appearance
+from fw_tensor.io.writers.csv_text import is_formula
+from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
+
+NO_EDGE = r"(?i:[-–—∞]|\+?inf(inity)?)"  # noqa: RUF001
+GROUPING = "[ '’_\u00a0\u2009\u202f]"  # noqa: RUF001
+_NUMBER_LIKE = re.compile(rf"{NO_EDGE}|(?i:nan)|[-+−]?[.,]?\d([\d.,]|{GROUPING}(?=\d{{3}}))*([eE][-+]?\d+)?")
+_NUMBER = (
+    r"[-+]?((\d+|[1-9]\d{{0,2}}(({group}|{spaces})\d{{2,3}})*({group}|{spaces})\d{{3}})"
+    r"({point}\d*)?|{point}\d+)([eE][-+]?\d+)?"
+)
+_SPELLINGS = {
+    ".": _NUMBER.format(point=r"\.", group=",", spaces=GROUPING),
+    ",": _NUMBER.format(point=",", group=r"\.", spaces=GROUPING),
+}
+
+
+def looks_numeric(text: str) -> bool:
+    """Whether a cell could be a weight or a mark for no edge."""
+    return bool(_NUMBER_LIKE.fullmatch(text))
+
+
+def is_count(text: str) -> bool:
+    return text.isascii() and text.isdigit() and len(text) < 100
+
+
+# Arrow's own conversions import pandas where it is installed, which would double a small run's time.
+def arrow_integers(values: Array) -> Any:
+    buffer = pyarrow.py_buffer(np.ascontiguousarray(values, np.int64))
+    return pyarrow.Array.from_buffers(pyarrow.int64(), len(values), [None, buffer])
+
+
+def _to_numpy(array: Any, dtype: str) -> Array:
+    """In parts, on threads. Arrow also takes very long to fail on a large array."""
+    values = np.empty(len(array), dtype)
+
+    def convert(part: slice) -> None:
+        cast = array[part].cast(dtype)
+        values[part] = np.frombuffer(cast.buffers()[1], dtype, len(cast), cast.offset * values.itemsize)
+
+    Job().map(convert, spans(0, len(array), CHUNK_CELLS))
+    return values
+
+
+def _matching(texts: Any, pattern: str) -> Array:
+    return _to_numpy(compute.match_substring_regex(texts, f"^({pattern})$"), "uint8").view(bool)
+
+
+@dataclass(frozen=True)
+class Cells:
+    texts: Any
+    lines: Array
+    delimiter: str = ""
+
+    @classmethod
+    def of(cls, texts: Sequence[str], lines: Sequence[int]) -> "Cells":
+        return cls(pyarrow.array(texts, pyarrow.large_string()), np.array(lines, np.int64))
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def tolist(self) -> list[str]:
+        return list(self.texts.to_pylist())
+
+    def only(self, keep: Array) -> "Cells":
+        return Cells(self.texts.take(arrow_integers(np.flatnonzero(keep))), self.lines[keep], self.delimiter)
+
+    def matching(self, pattern: str) -> Array:
+        return _matching(self.texts, pattern)
+
+    def empty(self) -> Array:
+        starts = buffers_of(self.texts)[0]
+        return np.asarray(starts[1:] == starts[:-1])
+
+    def refuse(self, wrong: Array, complaint: str) -> None:
+        """Raise for the first wrong cell. `complaint` has {} where its text goes."""
+        if wrong.any():
+            place = int(np.argmax(wrong))
+            text = repr(self.texts[place].as_py()[:60])
+            raise InputError(f"line {self.lines[place]} {complaint.replace('{}', text, 1)}")
+
+    def require_filled(self, role: str, advice: str = "") -> None:
+        self.refuse(self.empty(), f"has an empty {role} cell{advice}")
+
+    def integers(self) -> Array | None:
+        """The cells as whole numbers, unless one is not, or is a code such as 007."""
+        with suppress(pyarrow.ArrowInvalid):
+            values = _to_numpy(self.texts, "int64")
+            has_zero = _to_numpy(compute.starts_with(self.texts, "0"), "uint8").view(bool)
+            return None if (has_zero & (values != 0)).any() else values
+        with suppress(pyarrow.ArrowInvalid):
+            values = _to_numpy(self.texts, "float64")
+            if ((np.floor(values) == values) & (np.abs(values) < exact_below(np.float64))).all():
+                # Beside plain whole numbers, 3.000 may be three thousand.
+                spellings = r"-?\d+(\.0?0?)?|.*\..*e[-+]\d+", r"-?\d+\.0+"
+                return values.astype(np.int64) if any(self.matching(each).all() for each in spellings) else None
+        return None
+
+    def vertices(self, first: int, count: int, dtype: Any = np.int32) -> Array:
+        """Positions, for vertices that must be numbered from `first` on."""
+        if (values := self.integers()) is None:
+            values = self.numbers("vertex")
+        wrong = (values < first) | (values >= first + count) | (np.floor(values) != values)
+        self.refuse(wrong, f"has the vertex {{}}, but vertices run from {first} to {first + count - 1}")
+        return (values - first).astype(dtype)
+
+    def numbers(self, role: str, decimal: str | None = None, *, takes_nan: bool = False) -> Array:
+        """float64 values, with inf for the marks of a missing edge."""
+        self.require_filled(role)
+        values = None
+        if decimal == "." or (decimal is None and self.delimiter != ";"):
+            with suppress(pyarrow.ArrowInvalid):
+                values = _to_numpy(self.texts, "float64")
+        if values is None:
+            values = self._spelled_numbers(role, decimal)
+        self.refuse(values == -np.inf, f"has the {role} {{}}, which is not a number that can be added")
+        if not takes_nan:
+            self.refuse(np.isnan(values), f"has the {role} {{}}; if that means no edge, pass no_edge=nan")
+        return values
+
+    def _spelled_numbers(self, role: str, decimal: str | None) -> Array:
+        texts = compute.replace_substring(self.texts, "−", "-")
+        missing, undefined = _matching(texts, NO_EDGE), _matching(texts, "(?i:nan|n/?a|null)")
+        fits = {mark: _matching(texts, pattern) | missing | undefined for mark, pattern in _SPELLINGS.items()}
+        self.refuse(~(fits["."] | fits[","]), f"has the {role} {{}}, which is not a number")
+        if decimal is None and fits["."].all() and fits[","].all():
+            # Only a file with semicolons comes from a place where 1.234 may be a thousand and more.
+            doubtful = _matching(texts, ".*[.,].*" if self.delimiter == ";" else ".*,.*")
+            self.refuse(
+                doubtful, "has {}, which may hold a decimal mark or a thousands separator; pass decimal='.' or ','"
+            )
+        mark = decimal or ("." if fits["."].sum() >= fits[","].sum() else ",")
+        self.refuse(~fits[mark], f"has the {role} {{}}, which does not fit decimal={mark!r} as the other numbers do")
+        plain = texts.take(arrow_integers(np.flatnonzero(~(missing | undefined))))
+        plain = compute.replace_substring_regex(plain, rf"^\+|{GROUPING}|" + ("," if mark == "." else r"\."), "")
+        values = np.where(missing, np.inf, np.nan)
+        values[~(missing | undefined)] = _to_numpy(compute.replace_substring(plain, ",", "."), "float64")
+        return values
+
+    def labels(self) -> Labels:
+        values = self.integers()
+        return Labels(_unguarded(self.texts) if values is None else values)
+
+
+def _unguarded(texts: Any) -> list[str]:
+    names: list[str] = texts.to_pylist()
+    for place in np.flatnonzero(_to_numpy(compute.starts_with(texts, "'"), "uint8")):
+        names[place] = names[place][is_formula(names[place]) :]
+    return names
+
+
+def number_cells(tails: Cells, heads: Cells) -> tuple[Array, Array, Labels]:
+    """Positions and labels for the ends of edges: ids in rising order, or names in order of appearance."""
+    tail_ids = tails.integers()
+    if tail_ids is not None and (head_ids := heads.integers()) is not None:
+        return number_ids(tail_ids, head_ids)
+    tail_numbers, head_numbers, names = number_by_appearance(tails.texts, heads.texts)
+    return tail_numbers, head_numbers, Labels(_unguarded(names))

@@ -1,0 +1,214 @@
+"""Text as rows of cells, for every format that is made of lines.
+
+One pass handles quotes, comments, stray spaces and rows of any length, and remembers each row's line
+for messages; the CSV readers of Python and Arrow each lack some of that, or the speed. The cells
+land in Arrow's layout, so its kernels convert whole columns.
+"""
+
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow
+
+from fw_tensor.errors import InputError
+from fw_tensor.graphs.weights import Array
+from fw_tensor.io.parsing.cells import Cells, arrow_integers
+from fw_tensor.machine.jit import inline, kernel
+from fw_tensor.machine.threads import Job
+
+SPACES = " "  # the delimiter that stands for any run of spaces and tabs
+NEWLINE, QUOTE, SPACE, TAB, HASH = b'\n" \t#'
+START, WIDTH, FILLED, LINE = range(4)
+COMMENT = -1  # in place of a row's width
+BYTES_PER_PART = 1 << 22
+
+
+class Place(NamedTuple):
+    """Where a part of the text begins, and where its rows and cells go."""
+
+    byte: int
+    line: int
+    cell: int
+
+
+@inline
+def _space_at(text: Array, at: int, delimiter: int) -> int:
+    """The bytes of padding at this place: a space, a tab or a no-break space."""
+    if SPACE < text[at] < 0xC2:
+        return 0
+    if text[at] == SPACE or (text[at] == TAB and delimiter != TAB):
+        return 1
+    return 2 if text[at] == 0xC2 and text[at + 1] == 0xA0 else 0
+
+
+@inline
+def _skip_spaces(text: Array, at: int, delimiter: int) -> int:
+    while _space_at(text, at, delimiter):
+        at += _space_at(text, at, delimiter)
+    return at
+
+
+@inline
+def _trim(out: Array, start: int, size: int) -> int:
+    while size > start:
+        if out[size - 1] == SPACE or out[size - 1] == TAB:
+            size -= 1
+        elif size - 1 > start and out[size - 1] == 0xA0 and out[size - 2] == 0xC2:
+            size -= 2
+        else:
+            break
+    return size
+
+
+@kernel
+def _count(text: Array, byte: int) -> int:
+    count = 0
+    for at in range(len(text)):
+        count += text[at] == np.uint8(byte)
+    return count
+
+
+@kernel
+def _split(text: Array, begin: Place, delimiter: int, is_comment: Array, out: Array, ends: Array, rows: Array) -> int:
+    """`text` ends in a newline. Returns where its rows end, or minus the line of an open quote."""
+    (at, line, cells), second_delimiter = begin, TAB if delimiter == SPACE else delimiter
+    size, count, ends[cells] = at, line, at
+    while at < len(text):
+        line += 1
+        first, first_line, filled, at = cells, line, 0, _skip_spaces(text, at, delimiter)
+        comment = is_comment[text[at]]
+        while True:
+            start = size
+            if text[at] == QUOTE:
+                at = _skip_spaces(text, at + 1, delimiter)
+                while text[at] != QUOTE or text[at + 1] == QUOTE:
+                    at += text[at] == QUOTE
+                    out[size] = text[at]
+                    line, size, at = line + (text[at] == NEWLINE), size + 1, at + 1
+                    if at == len(text):
+                        return -first_line
+                at += 1
+            while text[at] != NEWLINE and (comment or (text[at] != delimiter and text[at] != second_delimiter)):
+                out[size] = text[at]
+                size, at = size + 1, at + 1
+            ends[cells + 1] = size = _trim(out, start, size)
+            cells += 1
+            filled = cells - first if size > start else filled
+            if text[at] == NEWLINE:
+                break
+            at = _skip_spaces(text, at + 1, delimiter)
+            if delimiter == SPACE and text[at] == HASH and text[at + 1] == SPACE:
+                while text[at] != NEWLINE:
+                    at += 1
+            if delimiter == SPACE and text[at] == NEWLINE:
+                break
+        at += 1
+        rows[START, count], rows[WIDTH, count] = first, COMMENT if comment else cells - first
+        rows[FILLED, count], rows[LINE, count] = filled, first_line
+        count += filled > 0
+    return count
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows that hold something. `filled` counts a row's cells up to the last that is not empty."""
+
+    texts: Any
+    index: Array
+    delimiter: str
+
+    def __len__(self) -> int:
+        return int(self.index.shape[1])
+
+    def __getitem__(self, which: slice | Array) -> "Rows":
+        return replace(self, index=self.index[:, which])
+
+    @property
+    def widths(self) -> Array:
+        return np.asarray(self.index[WIDTH])
+
+    @property
+    def filled(self) -> Array:
+        return np.asarray(self.index[FILLED])
+
+    @property
+    def lines(self) -> Array:
+        return np.asarray(self.index[LINE])
+
+    @cached_property
+    def usual_width(self) -> int:
+        """The commonest number of filled cells; on a tie, the one that comes last."""
+        return statistics.mode(self.filled[:1000][::-1].tolist() or [0])
+
+    def row(self, number: int) -> list[str]:
+        start, _, filled, _ = self.index[:, number].tolist()
+        return list(self.texts[start : start + filled].to_pylist())
+
+    def cells(self, rows: Array | slice, columns: Array | int) -> Cells:
+        """A cell outside its row is empty."""
+        start, _, filled, lines = self.index[:, rows]
+        places = np.add(start, columns, dtype=np.int64)
+        places[(filled <= columns) | (np.asarray(columns) < 0)] = 0
+        return Cells(self.texts.take(arrow_integers(places)), lines, self.delimiter)
+
+    def column(self, number: int) -> Cells:
+        return self.cells(slice(None), number)
+
+    def columns(self, numbers: Sequence[int]) -> list[Cells]:
+        return Job().map(self.column, numbers)
+
+    def flat(self) -> Cells:
+        counts = self.filled if self.delimiter == SPACES else self.widths
+        rows = np.repeat(np.arange(len(self), dtype=np.int32), counts)
+        return self.cells(rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows])
+
+    def without_first_column(self) -> "Rows":
+        return replace(self, index=self.index + np.array([[1], [-1], [-1], [0]]))
+
+    def require_width(self, width: int, shape: str) -> None:
+        if len(wrong := np.flatnonzero(self.filled != width)):
+            raise InputError(f"line {self.lines[wrong[0]]} is {' '.join(self.row(wrong[0]))[:80]!r}, not {shape}")
+
+
+def _parts(text: bytes, padded: Array, delimiter: int) -> list[Place]:
+    """Cuts at line ends, with room for all cells between them. Quotes may hold line ends, so they forbid cuts."""
+    places = [Place(0, 0, 1)]  # cell 0 stays empty
+    step = len(text) if b'"' in text else BYTES_PER_PART
+    while (start := places[-1].byte) < len(padded):
+        stop = text.find(b"\n", start + step) + 1 or len(padded)
+        lines, *gaps = (_count(padded[start:stop], mark) for mark in (NEWLINE, delimiter, TAB))
+        places.append(Place(stop, places[-1].line + lines, places[-1].cell + lines + sum(gaps) + 1))
+    return places
+
+
+def split_rows(text: bytes, delimiter: str = SPACES, comments: str = "") -> tuple[Rows, Rows]:
+    """The rows, and apart from them the lines that begin with one of `comments`, each as one cell."""
+    padded = np.frombuffer(text if text.endswith(b"\n") else text + b"\n", np.uint8)
+    is_comment = np.isin(np.arange(256), list(comments.encode()))
+    places = _parts(text, padded, ord(delimiter))
+    _, lines, cells = places[-1]
+    out, ends = np.empty(len(padded), np.uint8), np.zeros(cells + 1, np.int64)
+    index = np.empty((4, lines), np.int32 if cells < 2**30 else np.int64)
+
+    def split(part: tuple[Place, Place]) -> slice:
+        stop = _split(padded[: part[1].byte], part[0], ord(delimiter), is_comment, out, ends, index)
+        if stop < 0:
+            raise InputError(f"line {-stop} opens a quote that is never closed")
+        return slice(part[0].line, stop)
+
+    count = 0
+    for written in Job().map(split, list(pairwise(places))):
+        if written.start > count:  # blank lines left a gap
+            index[:, count : count + written.stop - written.start] = index[:, written]
+        count += written.stop - written.start
+    ends[cells] = len(out)
+    texts = pyarrow.LargeStringArray.from_buffers(cells, pyarrow.py_buffer(ends), pyarrow.py_buffer(out))
+    rows = Rows(texts, index[:, :count], delimiter)
+    remarks = np.flatnonzero(rows.widths == COMMENT)
+    all_lead = not len(remarks) or remarks[-1] == len(remarks) - 1
+    return rows[slice(len(remarks), None) if all_lead else rows.widths != COMMENT], rows[remarks]

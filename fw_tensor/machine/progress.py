@@ -1,0 +1,23 @@
+"""A progress bar on standard error."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from fw_tensor.errors import InputTypeError
+from fw_tensor.machine.threads import Progress
+
+
+@contextmanager
+def progress_bar(progress: bool | Progress | None, title: str) -> Iterator[Progress | None]:
+    """Yield a callback for the fraction done: a bar's for True, the caller's own, or none."""
+    if progress is None or progress is False or callable(progress):
+        yield progress or None
+        return
+    if progress is not True:
+        raise InputTypeError(f"progress must be True, False or a function of the fraction done, not {progress!r}")
+    from rich.console import Console
+    from rich.progress import Progress as Bar
+
+    with Bar(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda fraction: bar.update(task, completed=fraction, total=1)

@@ -1,0 +1,111 @@
+"""Threads, progress and stopping for one call.
+
+Kernels are serial, release the GIL and run on one shared pool. Unlike OpenMP or Numba's own
+work queue, that is safe from several threads at once and after `fork`.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+import numpy as np
+
+from fw_tensor.errors import StoppedError, require_count
+from fw_tensor.machine.resources import usable_cores
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+Progress = Callable[[float], None]
+
+CHUNK_CELLS = 1 << 16  # NumPy passes over this many cells stay in the second-level cache
+_pool: ThreadPoolExecutor
+
+
+def _start_pool() -> None:
+    global _pool
+    # Threads start on demand; the high bound keeps nested and concurrent calls from starving.
+    _pool = ThreadPoolExecutor(1024, thread_name_prefix="fw-tensor")
+
+
+_start_pool()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_start_pool)
+
+
+def submit(work: Callable[[Item], Outcome], item: Item) -> Future[Outcome]:
+    return _pool.submit(work, item)
+
+
+def spans(start: int, stop: int, size: int) -> list[slice]:
+    return [slice(first, min(first + size, stop)) for first in range(start, stop, size)]
+
+
+def row_chunks(rows: int, columns: int) -> list[slice]:
+    return spans(0, rows, max(1, CHUNK_CELLS // max(columns, 1)))
+
+
+class Job:
+    """The threads of one call, its progress callback, and the flag that long kernels poll."""
+
+    def __init__(self, threads: int | None = None, progress: Progress | None = None) -> None:
+        self.threads = usable_cores() if threads is None else require_count("threads", threads)
+        self.progress = progress
+        self.stop_flag = np.zeros(1, np.uint8)
+
+    def serial(self) -> "Job":
+        """A silent job of one thread that stops with this one."""
+        job = Job(1)
+        job.stop_flag = self.stop_flag
+        return job
+
+    def stop(self) -> None:
+        self.stop_flag[0] = 1
+
+    def check(self) -> None:
+        if self.stop_flag[0]:
+            raise StoppedError("the run was stopped before it finished")
+
+    def report(self, fraction: float) -> None:
+        if self.progress is not None:
+            self.progress(fraction)
+
+    def call(self, work: Callable[[], Outcome], *, slow: bool) -> Outcome:
+        return self.map(lambda _: work(), [None], slow=slow)[0]
+
+    def map(self, work: Callable[[Item], Outcome], items: Sequence[Item], *, slow: bool = False) -> list[Outcome]:
+        """Apply `work` to every item on this job's threads.
+
+        The caller works too, unless one item may be `slow`: then it only waits, so that it can
+        take Ctrl-C and raise the stop flag.
+        """
+        outcomes: dict[int, Outcome] = {}
+        waiting = iter(list(enumerate(items)))
+
+        def drain() -> None:
+            try:
+                for position, item in waiting:
+                    if self.stop_flag[0]:
+                        return
+                    outcomes[position] = work(item)
+            except StoppedError:
+                self.stop()
+            except BaseException:
+                self.stop()
+                raise
+
+        helpers = min(self.threads, len(items)) - (not slow)
+        futures = [_pool.submit(drain) for _ in range(helpers)]
+        try:
+            if not slow:
+                drain()
+            while futures and wait(futures, timeout=0.1).not_done:
+                pass
+        except BaseException:
+            self.stop()
+            wait(futures)
+            raise
+        for future in futures:
+            future.result()
+        self.check()
+        return [outcomes[position] for position in range(len(items))]

@@ -1,0 +1,1 @@
+"""Shortest-path trees: read off distances, made exact, and summed over."""

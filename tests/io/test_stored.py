@@ -1,0 +1,85 @@
+"""What users store must open whole in every later release. tests/stored holds a file of each version."""
+
+import shutil
+import zipfile
+
+import numpy as np
+import pytest
+from conftest import ROOT
+from reference import matrix_of
+
+import fw_tensor as fw
+from autotune import storage
+from fw_tensor.io.formats import saved_result as results
+from fw_tensor.machine import profiles
+
+STORED = ROOT / "tests" / "stored"
+
+
+@pytest.mark.parametrize(
+    ("name", "module"), [("result-{}.npz", results), ("profiles-{}.json", profiles), ("study-{}.db", storage)]
+)
+def test_every_version_has_its_file(name, module):
+    assert all((STORED / name.format(version)).exists() for version in range(1, module.VERSION + 1))
+
+
+def test_result_version_1():
+    result = fw.load(STORED / "result-1.npz")
+    assert (result.sources, result.limit, result.plan.method) == (["Harbour", "Summit"], 79, "dijkstra-heap")
+    assert result.distances[0].tolist() == [0, 25, 10, 25, 45, np.inf, 19]
+    assert result.path("Harbour", "Quarry") == ["Harbour", "Market", "Mill", "Orchard", "Quarry"]
+
+
+def test_profiles_version_1(cache):
+    cache.mkdir()
+    shutil.copy(STORED / "profiles-1.json", profiles.profile_path())
+    profile = profiles.find_profile(("znver3 (avx2)",), "cpu", "float32", 2000)
+    assert profile.settings == {"block_size": 64, "kappa": 4, "shape": "5x2", "form": "fma"}
+
+
+def test_study_version_1(tmp_path):
+    (trial,) = storage.load_study(shutil.copy(STORED / "study-1.db", tmp_path)).trials
+    assert (trial.params["block_size"], trial.value, trial.user_attrs["state"]) == (64, 0.25, "timed")
+
+
+@pytest.mark.parametrize("labels", [[5, 70, 2], ["a", "ü\0", "=c"], [("x", 1), 2.5, "z"]])
+def test_a_saved_result_comes_back_whole_and_numpy_reads_it(tmp_path, labels):
+    graph = fw.Graph.from_edges(labels[:2], labels[1:], np.float32([1.5, -2]))
+    result = fw.shortest_paths(graph, targets=labels[::-1])
+    result.save(tmp_path / "saved.npz")
+    loaded = fw.load(tmp_path / "saved.npz")
+    assert (loaded.labels, loaded.targets, loaded.plan, loaded.stats) == (
+        graph.labels,
+        labels[::-1],
+        result.plan,
+        result.stats,
+    )
+    assert loaded.path(labels[0], labels[2]) == labels
+    with np.load(tmp_path / "saved.npz", allow_pickle=False) as arrays:
+        np.testing.assert_array_equal(dict(arrays)["distances"], result.distances, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"version": 2}, "version 2"),
+        ({"heads": np.int32([99] * 14)}, "out of range"),
+        ({"labels": np.array([None])}, "pickled"),
+    ],
+)
+def test_a_newer_or_damaged_result_is_refused(tmp_path, changes, message):
+    with np.load(STORED / "result-1.npz") as arrays:
+        np.savez(tmp_path / "changed.npz", **{**arrays, **changes})
+    with pytest.raises(fw.InputError, match=message):
+        fw.load(tmp_path / "changed.npz")
+
+
+def test_a_save_that_fails_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    path = shutil.copy(STORED / "result-1.npz", tmp_path)
+    with monkeypatch.context() as patch, pytest.raises(fw.FileError, match="No space"):
+        patch.setattr(zipfile.ZipFile, "open", full_disk)
+        fw.shortest_paths(matrix_of("0>1:1")).save(path)
+    assert fw.load(path).limit == 79 and len(list(tmp_path.iterdir())) == 1
