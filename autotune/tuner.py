@@ -10,12 +10,12 @@ from autotune.outcome import Outcome, Trial
 from autotune.problem import Problem
 from autotune.worker import Worker
 from fw_tensor.dense.registry import tunable
+from fw_tensor.errors import require_positive
 from fw_tensor.machine.files import PathLike, file_errors
 from fw_tensor.machine.optional import import_extra
 from fw_tensor.machine.profiles import Knobs, find_profile, profile_path, write_profile
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Progress
-from fw_tensor.work.task import require_positive
 
 if TYPE_CHECKING:
     from autotune.search import Search

@@ -18,11 +18,17 @@ from fw_tensor.errors import (
 if TYPE_CHECKING:
     from fw_tensor import csgraph, generate
     from fw_tensor.api.arrays import floyd_warshall, floyd_warshall_with_predecessors, minplus
+    from fw_tensor.api.differentiable import distances
     from fw_tensor.api.methods import METHODS
+    from fw_tensor.api.nearby import nearby
+    from fw_tensor.api.prepare import prepare
     from fw_tensor.api.result import ShortestPaths, load
-    from fw_tensor.api.solve import plan, shortest_paths
+    from fw_tensor.api.routes import Routes, routes
+    from fw_tensor.api.solve import iter_distances, plan, shortest_paths
+    from fw_tensor.api.summary import Summary, summarize
     from fw_tensor.api.verification import verify
     from fw_tensor.graphs.graph import Graph
+    from fw_tensor.io.demand import read_demand
     from fw_tensor.io.read import read_graph
 
 __version__ = "0.1.0"
@@ -37,33 +43,51 @@ __all__ = [
     "InputError",
     "NegativeCycleError",
     "NoPathError",
+    "Routes",
     "ShortestPaths",
+    "Summary",
     "TooLargeError",
     "VerificationError",
     "csgraph",
+    "distances",
     "floyd_warshall",
     "floyd_warshall_with_predecessors",
     "generate",
+    "iter_distances",
     "load",
     "minplus",
+    "nearby",
     "plan",
+    "prepare",
+    "read_demand",
     "read_graph",
+    "routes",
     "shortest_paths",
+    "summarize",
     "verify",
 ]
 
-# NetworkX imports this package whenever it starts, so Numba must wait for the first real use.
+# NetworkX imports this package whenever it starts, so everything else waits for the first real use.
 _HOMES = {
-    "METHODS": "api.methods",
     "Graph": "graphs.graph",
+    "METHODS": "api.methods",
+    "Routes": "api.routes",
     "ShortestPaths": "api.result",
+    "Summary": "api.summary",
+    "distances": "api.differentiable",
     "floyd_warshall": "api.arrays",
     "floyd_warshall_with_predecessors": "api.arrays",
+    "iter_distances": "api.solve",
     "load": "api.result",
     "minplus": "api.arrays",
+    "nearby": "api.nearby",
     "plan": "api.solve",
+    "prepare": "api.prepare",
+    "read_demand": "io.demand",
     "read_graph": "io.read",
+    "routes": "api.routes",
     "shortest_paths": "api.solve",
+    "summarize": "api.summary",
     "verify": "api.verification",
 }
 

@@ -1,11 +1,17 @@
 """Every exception that the library raises on purpose."""
 
-from collections.abc import Hashable, Sequence
+import math
+import sys
+import warnings
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Real
 from typing import Any
 
 
 class Error(Exception):
     """Base class of all fw-tensor errors."""
+
+    exit_code = 1  # of a command that ends with it
 
 
 class InputError(Error, ValueError):
@@ -20,6 +26,16 @@ class LabelError(InputError, KeyError):
     """A label that names no vertex."""
 
     __str__ = Exception.__str__  # KeyError would put the message in quotes
+
+
+class ColumnError(InputError, KeyError):
+    """A name that is no column of the edges."""
+
+    __str__ = Exception.__str__
+
+
+class PositionError(InputError, IndexError):
+    """A number that is out of range."""
 
 
 class FileError(Error, OSError):
@@ -46,6 +62,12 @@ class BackendError(Error, RuntimeError):
     """A named back end or an optional package that cannot run here."""
 
 
+class PeerLostError(BackendError):
+    """Another process of a cluster has failed, so this is not the first cause."""
+
+    exit_code = 3
+
+
 class NoPathError(Error, ValueError):
     """A path was asked for where there is none."""
 
@@ -69,9 +91,37 @@ class NegativeCycleError(Error, ValueError):
         return type(self), (str(self), self.cycle)
 
 
+def warn(message: str) -> None:
+    """The warning points at the caller's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("fw_tensor."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def did_you_mean(word: object, known: Iterable[object]) -> str:
+    """The end of a message that offers the closest names, or nothing."""
+    import difflib
+
+    spellings = {name.casefold(): name for name in known if isinstance(name, str)}
+    wanted = str(word).casefold()
+    close = difflib.get_close_matches(wanted, spellings, 3)
+    if not close and len(wanted) > 2:
+        close = [spelling for spelling in spellings if wanted in spelling][:3]
+    return f"; did you mean {' or '.join(repr(spellings[spelling]) for spelling in close)}?" if close else ""
+
+
 def require_choice(name: str, value: object, choices: Sequence[object]) -> None:
-    if not any(value is choice or (type(value) is type(choice) and value == choice) for choice in choices):
-        raise InputError(f"{name}={value!r} is not one of {', '.join(map(repr, choices))}")
+    for choice in choices:
+        if value is choice or (type(value) is type(choice) and value == choice):
+            return
+    known = ", ".join(map(repr, choices))
+    raise InputError(f"{name}={value!r} is not one of {known}{did_you_mean(value, choices)}")
+
+
+def require_positive(name: str, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a positive number, not {value!r}")
 
 
 def require_count(name: str, value: Any, least: int = 1) -> int:

@@ -27,7 +27,8 @@ prepare_for() {
     for word in "$@"; do
         case $word in
         --plot* | --report*) prepare plot ;;
-        triton | --backend=triton) prepare gpu ;;
+        *.omx | --format=omx) prepare omx ;;
+        triton | --backend=triton) prepare triton ;;
         esac
     done
 }

@@ -8,6 +8,8 @@ import pytest
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("FW_TENSOR_DATA", ROOT.parent / "shared" / "data"))
 
+# Most tests are of the kernels, however small their graphs.
+os.environ.setdefault("FW_TENSOR_COMPILE", "always")
 # Both must be set before the libraries are first imported.
 os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=4 " + os.environ.get("XLA_FLAGS", "")
 if not any(map(os.path.exists, ("/dev/nvidiactl", "/dev/kfd", "/dev/dxg"))):

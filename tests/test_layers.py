@@ -9,6 +9,8 @@ LAYERS = [
     ["fw_tensor.cli", "fw_tensor.compat"],
     ["fw_tensor.api"],
     ["fw_tensor.dense", "fw_tensor.sparse", "fw_tensor.sssp", "fw_tensor.io", "fw_tensor.generate"],
+    ["fw_tensor.work", "fw_tensor.trees"],
+    ["fw_tensor.graphs", "fw_tensor.native"],
 ]
 
 

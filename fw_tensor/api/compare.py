@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.api.engine import Query
+from fw_tensor.api.prepare import try_to_prepare
+from fw_tensor.api.query import Query
 from fw_tensor.api.result import ShortestPaths
 from fw_tensor.api.solve import solve
 from fw_tensor.api.verification import verify
@@ -38,11 +39,13 @@ def solve_within(query: Query, seconds: float) -> ShortestPaths:
 
 def compile_for(query: Query) -> None:
     """Run on a tiny graph of the same kind, so that the time limit is not spent on compiling."""
-    facts = query.graph.network.facts
-    weight = 1.0 if facts.whole else 0.5
-    tails, heads = ([0, 1], [1, 2]) if facts.ascending else ([2, 1], [1, 0])
+    network = query.graph.routing
+    weight = 1.0 if network.whole else 0.5
+    tails, heads = ([0, 1], [1, 2]) if network.ascending else ([2, 1], [1, 0])
     ends = np.zeros(1, np.int32) if query.shape == (1, 1) else np.arange(3, dtype=np.int32)
-    solve(replace(query, graph=Graph.from_edges(tails, heads, [weight] * 2), sources=ends, targets=ends, job=Job()))
+    tiny = Graph.from_edges(tails, heads, [weight] * 2)
+    tiny = try_to_prepare(tiny, Job()) if query.graph.skeleton else tiny
+    solve(replace(query, graph=tiny, sources=ends, targets=ends, job=Job()))
 
 
 def _agreement(query: Query) -> Callable[[ShortestPaths], None]:

@@ -1,12 +1,18 @@
-"""The table of methods. It drives dispatch, the command line, the docs' list and the tests."""
+"""The table of methods. It drives dispatch, the command line, the docs' list and the tests.
+
+No other file names a method. The planner knows them by the parts that they play, below.
+"""
 
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
+
 from fw_tensor.dense import method as floyd_warshall
+from fw_tensor.dense import plain
 from fw_tensor.errors import InputError, require_choice
-from fw_tensor.sparse import bfs, elimination, lanes
+from fw_tensor.sparse import bfs, climbs, elimination, lanes
 from fw_tensor.sssp import (
     bellman_ford,
     bidirectional,
@@ -16,61 +22,70 @@ from fw_tensor.sssp import (
     frontier,
     heap,
     linear,
+    nearest,
     radix,
+    scipy_dijkstra,
     threshold,
     topological,
     two_queue,
 )
-from fw_tensor.sssp.race import run_race
-from fw_tensor.work.rows import Output
-from fw_tensor.work.task import Method, Stats, Task
+from fw_tensor.sssp.race import start_race
+from fw_tensor.work.task import Method, Task
+
+ONE_LEVEL_UP_TO = 1 << 14  # so many buckets stay in the second-level cache
 
 
 def refusal(method: Method, task: Task) -> str | None:
     if method.negative == "refuses" and task.network.negative:
-        return f"the graph has negative weights, down to {task.network.facts.lightest:g}"
+        return f"the graph has negative weights, down to {task.network.lightest:g}"
     return method.refusal(task)
 
 
-def stand_in(task: Task) -> str:
+def stand_in(task: Task) -> Method:
     """A method that takes the task, to name in a refusal."""
-    return "goldberg-radzik-eager" if task.network.negative else "dijkstra-heap"
+    return SIGNED if task.network.negative else METHODS["dijkstra-heap"]
+
+
+def dependable(task: Task) -> tuple[Method, str]:
+    """The single-source method with no bad case on this kind of graph, and why."""
+    network = task.network
+    if network.ascending and task.limit == np.inf:
+        return METHODS["acyclic"], "every edge leads to a higher vertex, so one pass is enough"
+    if network.heaviest < 16 * network.size**2 and not refusal(METHODS["dijkstra-double-buckets"], task):
+        has_one_level = network.heaviest <= min(network.size, ONE_LEVEL_UP_TO)
+        name = "dijkstra-buckets" if has_one_level else "dijkstra-double-buckets"
+        return METHODS[name], "weights are whole numbers and none is negative"
+    return METHODS["dijkstra-heap"], "no weight is negative"
 
 
 def _runners(task: Task) -> list[Method]:
-    names = task.options.get("methods", ("two-queue", "dijkstra-double-buckets", stand_in(task)))
+    names = task.options.get("methods", ("two-queue", "dijkstra-double-buckets", stand_in(task).name))
     runners = [METHODS[name] for name in names]
-    return [
-        method
-        for method in runners
-        if not (refusal(method, task) or (method.negative != "takes" and task.network.negative))
-    ]
-
-
-def _race(task: Task, output: Output) -> Stats:
-    return run_race(_runners(task), task, output)
+    able = [method for method in runners if method.negative == "takes" or not task.network.negative]
+    return [method for method in able if not refusal(method, task)]
 
 
 def _require_runners(name: str, value: Any) -> None:
     if isinstance(value, str) or not isinstance(value, Sequence) or not value:
         raise InputError(f"{name} must be a list of methods, not {value!r}")
+    on_cpu = [key for key, method in METHODS.items() if "cpu" in method.backends and method is not _RACE]
     for entry in value:
-        require_choice(
-            name, entry, [key for key, method in METHODS.items() if "cpu" in method.backends and key != "race"]
-        )
+        require_choice(name, entry, on_cpu)
 
 
 _RACE = Method(
     "race",
     "several methods on threads; the first to finish stops the others",
-    _race,
+    lambda task: start_race(_runners(task), task),
     "takes",
     lambda task: None if _runners(task) else "none of its methods takes this graph",
     {"methods": _require_runners},
 )
 _HOMES = (
     floyd_warshall,
+    plain,
     elimination,
+    climbs,
     bfs,
     lanes,
     topological,
@@ -79,6 +94,8 @@ _HOMES = (
     threshold,
     linear,
     heap,
+    nearest,
+    scipy_dijkstra,
     fibonacci,
     radix,
     buckets,
@@ -89,3 +106,19 @@ _HOMES = (
 METHODS: Mapping[str, Method] = MappingProxyType(
     {method.name: method for method in (*(method for home in _HOMES for method in home.METHODS), _RACE)}
 )
+
+# For many sources.
+DENSE = METHODS["floyd-warshall"]
+SWEEPS = METHODS["elimination"]
+CLIMBS = METHODS["elimination-tree"]
+BITS = METHODS["bfs"]
+LANES = METHODS["bellman-ford-lanes"]
+# For few.
+NEAR = METHODS["dijkstra-near"]
+ONE_PAIR = METHODS["dijkstra-bidirectional"]
+HOPEFUL = METHODS["two-queue"]
+SIGNED = METHODS["goldberg-radzik-eager"]
+ROUNDS = METHODS["frontier"]
+# With nothing compiled.
+SMALL = METHODS["floyd-warshall-plain"]
+SCIPY = METHODS["dijkstra-scipy"]

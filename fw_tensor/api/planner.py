@@ -1,28 +1,29 @@
-"""The choice that `method="auto"` makes, from facts that cost little beside the solve."""
+"""Which method takes a task. For `method="auto"` that is decided from facts that cost little beside the solve."""
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from fw_tensor.api import methods
+from fw_tensor.api.estimates import Estimates, estimate_many, estimate_without_kernels
 from fw_tensor.api.methods import METHODS, refusal
-from fw_tensor.dense.devices import has_gpu
-from fw_tensor.dense.method import works_in_place
+from fw_tensor.dense import devices
+from fw_tensor.dense.registry import backend_class
+from fw_tensor.errors import BackendError, InputError
 from fw_tensor.machine.resources import fits_easily
-from fw_tensor.native.lanes import ROW_BYTES
 from fw_tensor.sparse import costs
-from fw_tensor.sparse.elimination import WORK_BETWEEN_CHECKS
-from fw_tensor.sparse.eliminator import Eliminator
-from fw_tensor.sparse.probe import Probe, probe, separator_size
-from fw_tensor.work.task import Task
+from fw_tensor.sssp.potentials import Verdict
+from fw_tensor.work.task import Method, Task
 
-MANY_SOURCES = 16
+if TYPE_CHECKING:
+    from fw_tensor.api.query import Query
+
+ALWAYS_SMALL, SMALL = 32, 128  # vertices, whatever the sources and for many of them
+MANY_SOURCES = 48
 THIN_DEGREE = 3.5
-ONE_LEVEL_UP_TO = 1 << 14  # so many buckets stay in the second-level cache
-TOO_QUICK_TO_PLAN = 2e-3
-SHORT_TRY, LONG_TRY, WORTHWHILE_GAIN = 0.025, 0.6, 0.3  # shares of the best estimate so far
-GPU_FROM_SIZE = 1024
-GPU_ADVANTAGE = 10  # a cautious guess, not a measurement
 
 
 @dataclass(frozen=True)
@@ -41,90 +42,168 @@ class Plan:
         return f"{self.method} on {self.backend}{f' ({settings}{origin})' if settings else ''}: {self.reason}"
 
 
-class Choice(NamedTuple):
-    method: str
+@dataclass
+class Choice:
+    method: Method
     reason: str
-    estimates: Mapping[str, float] = {}
-    on_trial: bool = False  # it gives way to `dependable` if it scans too much
-    head_start: float = 0.0  # seconds of the method's own work that were done while choosing it
+    task: Task  # as the method is to get it
+    estimates: Mapping[str, float] = field(default_factory=dict)
+    fallback: Method | None = None  # takes over if the method, on trial, scans too much
+    counts_on_gpu: bool = False
+    head_start: float = 0.0  # seconds of the solve's own work that were done while choosing
+
+    def plan(self, remarks: str) -> Plan:
+        settings = self.method.settings(self.task)
+        return Plan(self.method.name, self.task.backend, self.reason + remarks, settings, self.estimates)
+
+    def after_trial(self) -> "Choice":
+        assert self.fallback
+        return Choice(self.fallback, f"a trial of {self.method.name} scanned too much", self.task)
 
 
-def suits_gpu(task: Task) -> bool:
-    return task.network.size >= GPU_FROM_SIZE and has_gpu()
+def choose(task: Task, query: "Query", verdict: Verdict | None) -> Choice:
+    """The task has no negative weight. `verdict` is on the weights that potentials replaced."""
+    choice = _asked_for(task, query) or _fastest(task, query, verdict)
+    backend = _backend_for(choice.method, choice.task, query.backend)
+    if choice.counts_on_gpu and backend == "cpu":
+        return choose(task, replace(query, backend="cpu"), verdict)
+    method, task = choice.method, choice.task
+    if method.needs_tidy:
+        task.network = task.network.tidied
+    keeps_signs = verdict and verdict.is_exact and method.negative == "takes" and not (choice.fallback or query.trees)
+    if verdict and keeps_signs and task.network is verdict.reduced:
+        task.network = verdict.cleaned  # undoing potentials would cost a pass over the result
+    if query.method != "auto":
+        _require_able(method, task, query, verdict)
+    task.backend = backend
+    task.on_trial = choice.fallback is not None
+    task.wants_parents = query.trees == "any" and not verdict and method.gives_parents(task)
+    return choice
 
 
-def dependable(task: Task) -> Choice:
-    """The single-source method with no bad case on this kind of graph."""
-    network, facts = task.network, task.network.facts
-    if facts.ascending and task.limit == float("inf"):
-        return Choice("acyclic", "every edge leads to a higher vertex, so one pass is enough")
-    if network.negative:
-        return Choice("goldberg-radzik-eager", "some weights are negative")
-    if not refusal(METHODS["dijkstra-double-buckets"], task) and facts.heaviest < 16 * network.size**2:
-        name = "dijkstra-buckets" if facts.heaviest <= min(network.size, ONE_LEVEL_UP_TO) else "dijkstra-double-buckets"
-        return Choice(name, "weights are whole numbers and none is negative")
-    return Choice("dijkstra-heap", "no weight is negative")
+def _require_able(method: Method, task: Task, query: "Query", verdict: Verdict | None) -> None:
+    if verdict and not verdict.is_exact and len(query.targets) == 1:  # exact sums ask for more than the caller did
+        task = replace(task, targets=task.targets[:1])
+    as_given = replace(task, network=verdict.network) if verdict else task
+    if why := refusal(method, as_given if method.negative == "refuses" else task):
+        other = methods.stand_in(as_given).name
+        raise InputError(f"method={method.name!r} cannot take this task: {why}; use {other!r} or 'auto'")
+
+
+def _backend_for(method: Method, task: Task, asked: str) -> str:
+    if asked == "auto":
+        needed = task.network.size**2 * task.lane_dtype.itemsize if method is methods.DENSE else 0
+        wants_gpu = "triton" in method.backends and task.network.size >= devices.GPU_FROM_SIZE
+        wants_gpu = wants_gpu and devices.expects_gpu() and fits_easily(2 * needed)  # the host holds the matrix too
+        return "triton" if wants_gpu and devices.auto_takes_triton("float32", needed) else method.backends[0]
+    if asked not in method.backends:
+        raise BackendError(f"method={method.name!r} runs on {' or '.join(method.backends)}, not on backend={asked!r}")
+    if asked == "triton":
+        backend_class(asked)()  # says why not, where it cannot run
+    return asked
+
+
+def _asked_for(task: Task, query: "Query") -> Choice | None:
+    """The method that the caller's arguments leave no doubt about."""
+    if query.method != "auto":
+        return Choice(METHODS[query.method], "it was asked for", task)
+    if query.backend not in ("auto", "cpu"):
+        is_dense = query.options or 4 * len(task.sources) >= task.network.size
+        method = methods.DENSE if is_dense else methods.ROUNDS
+        return Choice(method, f"it suits these sources best on backend={query.backend!r}", task)
+    if query.options:
+        takers = [method for method in METHODS.values() if query.options.keys() <= method.options.keys()]
+        return Choice(takers[-1], f"it takes the options {', '.join(query.options)}", task)
+    if query.hierarchy:
+        return Choice(methods.SWEEPS, "its shortcuts are at hand", task)
+    return None
+
+
+def _fastest(task: Task, query: "Query", verdict: Verdict | None) -> Choice:
+    size, count = task.network.size, len(task.sources)
+    # Trees must not depend on how many rows are asked for at once, so nor may the rounding.
+    in_order = query.trees == "canonical" and size > ALWAYS_SMALL and not task.network.tidied.sums_exactly
+    if not count or not len(task.targets):
+        return Choice(methods.NEAR, "there is nothing to solve", task)
+    if (
+        verdict
+        and verdict.is_exact
+        and count < min(size, MANY_SOURCES)
+        and (signed := _for_signed_acyclic(task, verdict))
+    ):
+        return signed
+    if size <= ALWAYS_SMALL or (size <= SMALL and 6 * count >= size and not in_order):
+        return Choice(methods.SMALL, "the graph is so small that planning would take longer than solving", task)
+    if task.network.skeleton and not in_order and (prepared := _for_prepared(task)):
+        return prepared
+    if plain := _without_kernels(task, in_order):
+        return plain
+    if count < MANY_SOURCES:
+        return _for_few_sources(task)
+    started = time.perf_counter()
+    estimates = estimate_many(task, query, verdict, in_order=in_order)
+    return _cheapest(estimates, min(estimates.head_start, time.perf_counter() - started))
+
+
+def _cheapest(estimates: Estimates, head_start: float = 0.0) -> Choice:
+    best, *others = sorted(estimates.seconds, key=estimates.seconds.__getitem__)
+    task, method = estimates.task_for(METHODS[best])
+    graph = f"{len(task.sources):,} sources, {task.network.size:,} vertices and {task.network.edge_count:,} edges"
+    runner_up = f"{others[0]} comes next" if others else "no other needs a closer look"
+    reason = f"expected to be the fastest for {graph}{estimates.remark(task)}; {runner_up}"
+    return Choice(
+        method, reason, task, estimates.seconds, None, estimates.counts_on_gpu and method is methods.DENSE, head_start
+    )
+
+
+def _without_kernels(task: Task, in_order: bool) -> Choice | None:
+    """A method that needs no compiled code, if it is done before that could be loaded."""
+    if plain := estimate_without_kernels(task, is_many=len(task.sources) >= MANY_SOURCES, in_order=in_order):
+        method, seconds = plain
+        return Choice(method, "it is done before compiled kernels could be loaded", task, {method.name: seconds})
+    return None
+
+
+def _for_signed_acyclic(task: Task, verdict: Verdict) -> Choice | None:
+    network = verdict.cleaned
+    is_acyclic = len(verdict.forgiven) == network.size
+    if (
+        is_acyclic
+        and not network.ascending
+        and not task.wants_trees
+        and methods.SIGNED.pays(costs.scipy_dijkstra(task) / 2)
+    ):
+        return Choice(methods.SIGNED, "some weights are negative, and there is no cycle", task)
+    return None
+
+
+def _for_prepared(task: Task) -> Choice | None:
+    """None where a plain search is better: for a few whole rows, or within a small limit."""
+    estimates = Estimates(task)
+    estimates.add(methods.CLIMBS, costs.climbs(task))
+    estimates.add(methods.SWEEPS, costs.prepared_sweeps(task))
+    estimates.add_near_search()
+    if len(task.sources) < MANY_SOURCES and min(estimates.seconds.values()) > costs.searches(task, 1.0):
+        return None
+    choice = _cheapest(estimates)
+    choice.reason = f"the graph is prepared, and this is {choice.reason}"
+    return choice
 
 
 def _for_few_sources(task: Task) -> Choice:
-    if len(task.sources) == len(task.targets) == 1 and not task.network.negative:
-        return Choice("dijkstra-bidirectional", "one pair, and no weight is negative")
-    network = task.network
-    is_thin = network.edge_count <= THIN_DEGREE * network.size and not (network.negative or network.facts.ascending)
-    # Dijkstra's order is worth more where it can stop at the last target or at the limit.
-    if is_thin and task.to_everyone and task.limit == float("inf"):
-        return Choice("two-queue", "with so few edges, most vertices need only one scan", on_trial=True)
-    return dependable(task)
-
-
-def _try_elimination(task: Task, seen: Probe, rival: float) -> tuple[float, float] | None:
-    """Eliminate until the rest is seen to cost less than the rival. Returns that cost, and the seconds spent.
-
-    Fill is hard to foretell, so every graph gets a short try, and one with small separators a long one.
-    """
-    whole = rival + costs.writing(task)
-    promising = rival - costs.elimination(task, separator_size(task, seen)) > WORTHWHILE_GAIN * whole
-    budget = LONG_TRY * rival if promising else SHORT_TRY * whole
-    if (work := int((budget - costs.LIST_EDGE * task.network.edge_count) / costs.LIST_ENTRY)) <= 0:
-        return None
-    started = time.perf_counter()
-    eliminator = task.begun["elimination"] = Eliminator(task.network, costs.prices(task))
-    while eliminator.work < work and not eliminator.finished and eliminator.seconds_if_stopped() > 0.8 * rival:
-        task.job.check()
-        eliminator.advance(min(work // 6 + 1, WORK_BETWEEN_CHECKS))
-    return eliminator.seconds_if_stopped(), time.perf_counter() - started
-
-
-def _estimates(task: Task) -> tuple[dict[str, float], Probe | None]:
-    network, estimates = task.network, {}
-    advantage = GPU_ADVANTAGE if suits_gpu(task) else 1
-    if works_in_place(task, task.dtype) or fits_easily(network.size**2 * task.lane_dtype.itemsize):
-        estimates["floyd-warshall"] = costs.floyd_warshall(task, None) / advantage
-        if estimates["floyd-warshall"] < max(TOO_QUICK_TO_PLAN, costs.least_sparse(task)):
-            return estimates, None
-    seen = probe(task)
-    if estimates:
-        estimates["floyd-warshall"] = costs.floyd_warshall(task, seen) / advantage
-    estimates[dependable(task).method] = costs.dijkstra(task, seen)
-    if not fits_easily(network.size * ROW_BYTES * task.job.threads):
-        return estimates, None
-    if refusal(METHODS["bfs"], task):
-        estimates["bellman-ford-lanes"] = costs.lanes(task, seen)
-    else:
-        estimates["bfs"] = costs.breadth_first(task, seen)
-    return estimates, seen
-
-
-def choose(task: Task) -> Choice:
-    if len(task.sources) < MANY_SOURCES and not task.is_all_pairs:
-        return _for_few_sources(task)
-    (estimates, seen), head_start = _estimates(task), 0.0
-    if seen and not task.network.negative and (tried := _try_elimination(task, seen, min(estimates.values()))):
-        estimates["elimination"], head_start = tried
-    best, *others = sorted(estimates, key=estimates.__getitem__)
-    if best != "elimination":
-        task.begun.clear()
-    graph = f"{len(task.sources):,} sources, {task.network.size:,} vertices and {task.network.edge_count:,} edges"
-    runner_up = f"{others[0]} comes next" if others else "no other needs a closer look"
-    reason = f"expected to be the fastest for {graph}; {runner_up}"
-    return Choice(best, reason, estimates, head_start=head_start if task.begun else 0.0)
+    network, count = task.network, len(task.sources)
+    if task.limit < np.inf:
+        return Choice(methods.NEAR, "the limit bounds what a search touches", task)
+    if not network.is_tidy and count <= task.job.threads:
+        return Choice(methods.NEAR, "it takes the matrix as it is", task)
+    task.network = network = network.tidied
+    choice = Choice(*methods.dependable(task), task)
+    is_thin = network.edge_count <= THIN_DEGREE * network.size and not network.ascending
+    if count == len(task.targets) == 1:
+        choice = Choice(methods.ONE_PAIR, "one pair, and no weight is negative", task)
+    elif is_thin and task.to_everyone:  # Dijkstra's order is worth more where it can stop at the last target
+        reason = "with so few edges, most vertices need only one scan"
+        choice = Choice(methods.HOPEFUL, reason, task, fallback=choice.method)
+    if choice.method.pays(costs.searches(task, 1.0) / 2):
+        return choice
+    return Choice(methods.NEAR, f"it is done before {choice.method.name} could be loaded", task)

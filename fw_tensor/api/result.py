@@ -1,36 +1,46 @@
-"""The one type of result."""
+"""The result of `shortest_paths`."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from fw_tensor.api import along
+from fw_tensor.api.paths import Paths
 from fw_tensor.api.planner import Plan
-from fw_tensor.api.routes import Routes
+from fw_tensor.api.steps.finish import threshold
 from fw_tensor.errors import LabelError, NoPathError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.weights import Array, to_float
-from fw_tensor.io.formats import saved_result
-from fw_tensor.io.writers import csv_text
-from fw_tensor.machine.files import PathLike, atomic_write
+from fw_tensor.machine.files import PathLike
 from fw_tensor.machine.optional import import_extra
+from fw_tensor.machine.process import guarded
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class ShortestPaths:
-    """`distances[i, j]` is from `sources[i]` to `targets[j]`. Methods take labels; arrays take positions."""
+    """`distances[i, j]` is from `sources[i]` to `targets[j]`. Methods take labels; arrays take positions.
 
-    graph: Graph
-    _rows: Array
-    _columns: Array
-    distances: Array
-    limit: float
-    plan: Plan
-    stats: Mapping[str, Any]
+    The arrays are the caller's to change. Paths come from the graph, and stay as they are.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        _rows: Array,
+        _columns: Array,
+        distances: Array,
+        limit: float,
+        plan: Plan,
+        stats: Mapping[str, Any],
+        _paths: Paths | None = None,
+    ) -> None:
+        self.graph, self._rows, self._columns = graph, _rows, _columns
+        self.distances, self.limit, self.plan, self.stats = distances, limit, plan, stats
+        self._paths = _paths or Paths(graph, threshold(limit, distances.dtype))
 
     @property
     def labels(self) -> Labels:
@@ -46,13 +56,10 @@ class ShortestPaths:
         return self.labels.take(self._columns)
 
     @cached_property
-    def _routes(self) -> Routes:
-        return Routes(self.graph, self._rows, self._columns, self.distances, self.limit)
-
-    @cached_property
+    @guarded
     def predecessors(self) -> Array:
         """For each source and every vertex, the position of the vertex before it, or -1."""
-        return self._routes.all_predecessors()
+        return along.predecessors(self)
 
     @cached_property
     def _places(self) -> Array:
@@ -63,9 +70,8 @@ class ShortestPaths:
         return places
 
     def _cell(self, source: Hashable, target: Hashable) -> tuple[int, int]:
-        row, column = (
-            int(self._places[axis, self.labels.position(label)]) for axis, label in enumerate((source, target))
-        )
+        row = self._places.item(0, self.labels.position(source))
+        column = self._places.item(1, self.labels.position(target))
         if row < 0 or column < 0:
             label, role = (source, "sources") if row < 0 else (target, "targets")
             raise LabelError(f"{label!r} is not among the {role} of this result; solve again with it in {role}")
@@ -75,17 +81,20 @@ class ShortestPaths:
         """inf where there is no path and -inf past a negative cycle, whatever the dtype."""
         return float(to_float(np.array([self.distances[self._cell(source, target)]]))[0])
 
+    @guarded
     def path(self, source: Hashable, target: Hashable) -> list[Any]:
         """The labels along a shortest path, with both ends."""
-        distance = self.distance(source, target)
+        row, column = self._cell(source, target)
+        distance, positions = self._paths.between(self._rows.item(row), self._columns.item(column))
         if distance == -np.inf:
             raise NoPathError(f"no path from {source!r} to {target!r} is shortest: a walk can pass a negative cycle")
-        if distance == np.inf:
+        if distance == np.inf or (self.limit < np.inf and not self._is_within(distance, source, target)):
             within = f" within the limit of {self.limit:g}" if self.limit < np.inf else ""
             raise NoPathError(f"there is no path from {source!r} to {target!r}{within}")
-        row, _ = self._cell(source, target)
-        tree = self.predecessors[row] if "predecessors" in vars(self) and self._routes.has_whole_rows else None
-        return [self.labels[vertex] for vertex in self._routes.path(row, self.labels.position(target), tree)]
+        return self.labels.at(positions)
+
+    def _is_within(self, distance: float, source: Hashable, target: Hashable) -> bool:
+        return bool(self._paths.is_within(np.array(distance), lambda: np.array(self.distance(source, target) < np.inf)))
 
     def legs(self, source: Hashable, target: Hashable) -> list[tuple[Any, Any, float]]:
         """The edges of `path`, each with its weight."""
@@ -94,35 +103,73 @@ class ShortestPaths:
             (tail, head, weight(position(tail), position(head))) for tail, head in pairwise(self.path(source, target))
         ]
 
+    @guarded
+    def along(self, values: Any) -> Array:
+        """The sum of a column of `graph.edges`, or of one value for each entry, over each path. inf for no path.
+
+        >>> from fw_tensor import Graph, shortest_paths
+        >>> shortest_paths(Graph.from_edges([0, 1, 0], [1, 2, 2], [2, 3, 9])).along([10, 20, 1])[0]
+        array([ 0., 10., 30.])
+        """
+        return along.along(self, [values])[0]
+
+    @guarded
+    def flows(self, demand: Any) -> Array:
+        """The load on each entry of `graph.edges` when a demand of sources by targets takes the shortest paths."""
+        return along.flows(self, demand)
+
+    @guarded
     def save(self, path: PathLike) -> None:
         """Write the result and its graph as a .npz file, for `load`."""
-        notes = {"plan": asdict(self.plan), "stats": dict(self.stats)}
-        saved_result.write(
-            path, saved_result.Stored(self.graph, self._rows, self._columns, self.distances, self.limit, notes)
-        )
+        from fw_tensor.io.formats import saved_result
 
+        notes = {"plan": asdict(self.plan), "stats": dict(self.stats)}
+        stored = saved_result.Stored(self.graph, self._rows, self._columns, self.distances, self.limit, notes)
+        saved_result.write(path, stored)
+
+    def _write(self, path: PathLike, suffix: str, *, pairs: bool = False) -> None:
+        from fw_tensor.io.writers.matrices import write_matrices
+
+        write_matrices(path, suffix, self.sources, self.targets, {"distance": self.distances}, pairs=pairs)
+
+    @guarded
     def to_csv(self, path: PathLike, *, pairs: bool = False) -> None:
         """Write a labelled matrix, or with `pairs` one line for each pair that has a path."""
-        with atomic_write(path) as stream:
-            csv_text.write_csv(stream, self.sources, self.targets, self.distances, pairs=pairs)
+        self._write(path, ".csv", pairs=pairs)
+
+    @guarded
+    def to_omx(self, path: PathLike) -> None:
+        """Write an Open Matrix file with the matrix "distance" and its labels."""
+        self._write(path, ".omx")
+
+    @guarded
+    def to_parquet(self, path: PathLike) -> None:
+        """Write a row for each pair that has a path."""
+        self._write(path, ".parquet")
 
     def to_pandas(self) -> Any:
         pandas = import_extra("pandas", "pandas", "to_pandas")
-        index, columns = (
-            pandas.Index(labels.tolist(), name=name, tupleize_cols=False)
-            for labels, name in ((self.sources, "source"), (self.targets, "target"))
-        )
-        return pandas.DataFrame(self.distances, index, columns)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_routes"}
+        def index(labels: Labels, name: str) -> Any:
+            values = np.asarray(labels)
+            is_mixed = values.dtype.kind == "O" and len(set(map(type, values))) > 1
+            return pandas.Index(labels.tolist(), object if is_mixed else None, name=name, tupleize_cols=False)
+
+        return pandas.DataFrame(self.distances, index(self.sources, "source"), index(self.targets, "target"))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.graph, self._rows, self._columns, self.distances, self.limit, self.plan, self.stats)
 
     def __repr__(self) -> str:
         return f"ShortestPaths({len(self._rows)} sources by {len(self._columns)} targets, {self.plan.method})"
 
 
+@guarded
 def load(path: PathLike) -> ShortestPaths:
     """Read what `ShortestPaths.save` wrote. Distances too large for memory are mapped instead."""
+    from fw_tensor.io.formats import saved_result
+    from fw_tensor.machine.archive import damage_errors
+
     stored = saved_result.read(path)
-    with saved_result.damage_errors(path):
+    with damage_errors(path):
         return ShortestPaths(*stored[:5], Plan(**stored.notes["plan"]), stored.notes["stats"])

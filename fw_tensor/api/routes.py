@@ -1,113 +1,159 @@
-"""Paths, worked out from a result's distances only when they are asked for."""
+"""`routes`: a list of pairs, with no table between all their ends."""
 
-from functools import lru_cache
+from functools import cached_property
+from operator import index
+from typing import Any
 
 import numpy as np
 
-from fw_tensor.api.engine import Query, Run, verdict_on
-from fw_tensor.errors import VerificationError
+from fw_tensor.api import methods
+from fw_tensor.api.consumers import Consumer
+from fw_tensor.api.paths import Paths
+from fw_tensor.api.prepare import prepared_once
+from fw_tensor.api.query import Query, make_query
+from fw_tensor.api.steps.block import Block
+from fw_tensor.api.steps.finish import finish
+from fw_tensor.api.steps.marks import needs_marks
+from fw_tensor.api.stream import Stream
+from fw_tensor.errors import InputError, InputTypeError, NoPathError, PositionError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, DType, to_float
-from fw_tensor.machine.resources import require_memory
-from fw_tensor.machine.threads import Job, spans
-from fw_tensor.trees.predecessors import predecessors
-from fw_tensor.work.task import is_everyone
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.process import guarded
+from fw_tensor.machine.progress import progress_bar
+from fw_tensor.machine.threads import Job, Progress
+from fw_tensor.sparse import costs
+from fw_tensor.work.task import Method, Task
 
-SOLVED_CELLS = 1 << 24
-ROWS_PER_TASK = 32
-LIMIT_MARGIN = 1 + 1e-4  # rounding must not cut a vertex out of a path that is within the limit
-
-
-def solve_rows(network: Network, precision: DType, sources: Array, job: Job, limit: float = np.inf) -> Array:
-    """float64 distances to every vertex, with -inf past negative cycles."""
-    graph = Graph(network, Labels(range(network.size)), dtype=precision)
-    query = Query(graph, sources, np.arange(network.size, dtype=np.int32), job, limit=limit)
-    rows = np.empty(query.shape)
-    Run(query).execute(rows)
-    return rows
+WORTH_PREPARING = 200  # distinct sources
+PAIRS_PER_SEARCH = 3  # so many searches from both ends cost as much as one whole row
 
 
 class Routes:
-    def __init__(self, graph: Graph, sources: Array, targets: Array, distances: Array, limit: float) -> None:
-        self.graph, self.sources, self.distances = graph, sources, distances
-        self.has_whole_rows = limit == np.inf and is_everyone(targets, graph.num_vertices)
-        self.walks_forward = self.has_whole_rows or len(sources) <= len(targets)
-        self.limit = np.inf if graph.routing.negative else limit * LIMIT_MARGIN
-        self.stated_limit = np.inf if graph.routing.negative else limit
-        self.epsilon = float(np.finfo(np.float32 if np.float32 in (graph.dtype, distances.dtype) else np.float64).eps)
-        self._tree = lru_cache(maxsize=4)(self._make_tree)
+    """`distances[i]` is from `sources[i]` to `targets[i]`."""
 
-    def _network(self) -> Network:
-        verdict = verdict_on(self.graph, Job())
-        return verdict.cleaned if verdict else self.graph.routing
+    def __init__(self, graph: Graph, sources: Array, targets: Array, distances: Array, paths: Paths) -> None:
+        self.graph, self.distances = graph, distances
+        self._sources, self._targets, self._paths = sources, targets, paths
 
-    def _rows(self, rows: slice, job: Job) -> Array:
-        """Distances to every vertex of the routing network."""
-        graph, departures = self.graph, self.graph.departures(self.sources[rows])
-        if not self.has_whole_rows:
-            return solve_rows(graph.routing, graph.dtype, departures, job, self.limit)
-        distances = to_float(np.asarray(self.distances[rows]))
-        if graph.closed_count:
-            distances = np.pad(distances, ((0, 0), (0, graph.closed_count)), constant_values=np.inf)
-            distances[np.arange(len(distances)), self.sources[rows]] = np.inf
-            distances[np.arange(len(distances)), departures] = 0
-        return distances
+    @cached_property
+    def sources(self) -> Labels:
+        return self.graph.labels.take(self._sources)
 
-    def _trees(self, network: Network, roots: Array, distances: Array, job: Job) -> Array:
-        if self.graph.routing.negative:
-            distances[distances == -np.inf] = np.inf
-        return predecessors(network, roots, distances, self.epsilon, job)
+    @cached_property
+    def targets(self) -> Labels:
+        return self.graph.labels.take(self._targets)
 
-    def _make_tree(self, row: int | None, target: int | None) -> Array:
-        """The tree out of a row's source, or else into a target."""
-        graph, job = self.graph, Job()
-        if row is not None:
-            rows = slice(row, row + 1)
-            return self._trees(self._network(), graph.departures(self.sources[rows]), self._rows(rows, job), job)[0]
-        roots = np.array([target], np.int32)
-        distances = solve_rows(graph.routing.reversed, graph.dtype, roots, job, self.limit)
-        return self._trees(self._network().reversed, roots, distances, job)[0]
+    def __len__(self) -> int:
+        return len(self._sources)
 
-    def path(self, row: int, target: int, tree: Array | None = None) -> list[int]:
-        """Positions along a path that is known to exist. `tree` is the row's predecessors, if they are at hand."""
-        source = int(self.sources[row])
-        if source == target:
-            return [source]
-        departure = int(self.graph.departures(self.sources[row : row + 1])[0])
-        if tree is not None:
-            return _climb(tree, target, source)[::-1]
-        if self.walks_forward:
-            return [source, *_climb(self._tree(row, None), target, departure)[-2::-1]]
-        return [source, *_climb(self._tree(None, target), departure, target)[1:]]
+    def _positions(self, pair: int) -> list[int]:
+        if not hasattr(pair, "__index__"):
+            raise InputTypeError(f"a route is given by its number, not by {pair!r}")
+        if not -len(self) <= index(pair) < len(self):
+            raise PositionError(f"there is no route {pair}; there are {len(self)}, counted from 0")
+        source, target = self._sources.item(pair), self._targets.item(pair)
+        distance, positions = self._paths.between(source, target)
+        if distance == np.inf:
+            labels = self.graph.labels
+            raise NoPathError(f"there is no path from {labels[source]!r} to {labels[target]!r}")
+        return positions
 
-    def all_predecessors(self) -> Array:
-        graph, job, network = self.graph, Job(), self._network()
-        size, count = graph.num_vertices, len(self.sources)
-        require_memory(4 * count * size, "the matrix of predecessors", "ask for single paths, or for fewer sources")
-        out = np.empty((count, size), np.int32)
+    @guarded
+    def path(self, i: int) -> list[Any]:
+        """The labels along route i, with both ends."""
+        return self.graph.labels.at(self._positions(i))
 
-        def fill(rows: slice, job: Job) -> None:
-            distances = self._rows(rows, job)
-            trees = self._trees(network, graph.departures(self.sources[rows]), distances, job)[:, :size]
-            out[rows] = np.where(trees >= size, trees - size, trees) if graph.closed_count else trees
-            if self.stated_limit < np.inf:
-                out[rows][distances[:, :size] > self.stated_limit] = -1
-            out[np.arange(rows.start, rows.stop), self.sources[rows]] = -1
+    @guarded
+    def edges(self, i: int) -> Array:
+        """The positions in `graph.edges` of the edges along route i."""
+        positions = np.array(self._positions(i), np.int32)
+        return self.graph.table.cheapest(positions[:-1], positions[1:])
 
-        if self.has_whole_rows:
-            job.map(lambda rows: fill(rows, job.serial()), spans(0, count, ROWS_PER_TASK))
-        else:
-            for rows in spans(0, count, SOLVED_CELLS // max(size, 1) + 1):
-                fill(rows, job)
-        return out
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.graph, self._sources, self._targets, self.distances, Paths(self.graph))
+
+    def __repr__(self) -> str:
+        return f"Routes({len(self)} pairs)"
 
 
-def _climb(tree: Array, vertex: int, root: int) -> list[int]:
-    path = [vertex]
-    while path[-1] != root:
-        path.append(int(tree[path[-1]]))
-        if path[-1] < 0 or len(path) > len(tree):
-            raise VerificationError("the distances do not fit the graph, so no path can be read off them")
-    return path
+class _Picking(Consumer):
+    """Keeps single cells of a table."""
+
+    def __init__(self, rows: Array, columns: Array) -> None:
+        self.order = np.argsort(rows)
+        self.rows, self.columns, self.distances = rows[self.order], columns[self.order], np.empty(len(rows))
+
+    def take(self, block: Block) -> None:
+        cells = slice(*np.searchsorted(self.rows, (block.rows.start, block.rows.stop)))
+        self.distances[self.order[cells]] = block.distances[self.rows[cells] - block.rows.start, self.columns[cells]]
+
+
+def _from_table(query: Query) -> Array:
+    sources, rows = np.unique(query.sources, return_inverse=True)
+    targets, columns = np.unique(query.targets, return_inverse=True)
+    picking = _Picking(rows, columns)
+    Stream(Query(query.graph, sources, targets, query.job, room="blocks")).pour(picking)
+    return picking.distances
+
+
+def _pair_by_pair(query: Query, paths: Paths, method: Method) -> Array:
+    assert method.pairs
+    graph, verdict = query.graph, paths.verdict
+    departures = graph.departures(query.sources)
+    distances = method.pairs(Task(verdict.reduced if verdict else graph.routing, departures, query.targets, query.job))
+    if verdict:
+        distances += verdict.potentials[query.targets] - verdict.potentials[departures]
+    distances[query.sources == query.targets] = 0
+    return distances
+
+
+def _method_for_pairs(query: Query) -> tuple[Graph, Method | None]:
+    """The graph to ask, which may have been prepared for this, and a method that needs no rows."""
+    graph = query.graph
+    if graph.skeleton:
+        return graph, methods.CLIMBS
+    sources, targets = np.unique(query.sources), np.unique(query.targets)
+    searches = min(len(sources), len(targets))
+    seconds = costs.scipy_dijkstra(Task(graph.routing, sources[:searches], targets, query.job))
+    is_large_table = searches > WORTH_PREPARING and len(sources) * len(targets) > 64 * max(
+        graph.num_vertices, len(query.sources)
+    )
+    if is_large_table and methods.CLIMBS.pays(seconds):
+        graph = prepared_once(graph, query.job)
+        if graph.skeleton:
+            return graph, methods.CLIMBS
+    has_lone_pairs = len(query.sources) <= PAIRS_PER_SEARCH * searches
+    return graph, methods.ONE_PAIR if has_lone_pairs and methods.ONE_PAIR.pays(seconds) else None
+
+
+@guarded
+def routes(
+    graph: Any, sources: Any, targets: Any, *, threads: int | None = None, progress: bool | Progress | None = None
+) -> Routes:
+    """The distances of the pairs (sources[i], targets[i]), and their paths on request. Fastest after `prepare`.
+
+    >>> found = routes(Graph.from_edges(["a", "b"], ["b", "c"], [2, 3]), ["a", "c"], ["c", "a"])
+    >>> found.distances, found.path(0), found.edges(0)
+    (array([ 5., inf]), ['a', 'b', 'c'], array([0, 1]))
+    """
+    query = make_query(graph, sources=sources, targets=targets, negative_cycles=None, job=Job(threads))
+    if sources is None or targets is None or len(query.sources) != len(query.targets):
+        raise InputError(
+            f"sources has {len(query.sources)} labels and targets has {len(query.targets)}; give one of each for "
+            "every pair, or use shortest_paths for a table"
+        )
+    given = query.graph
+    with progress_bar(progress, "Routing") as query.job.progress:
+        paths = Paths(given, threads=threads)
+        if paths.verdict:
+            needs_marks(query, paths.verdict, given.departures(query.sources))
+        query.graph, method = (
+            (given, None) if paths.verdict and not paths.verdict.is_exact else _method_for_pairs(query)
+        )
+        paths = paths if query.graph is given else Paths(query.graph, threads=threads)
+        distances = _pair_by_pair(query, paths, method) if method else _from_table(query)
+        query.job.report(1.0)
+    if distances.dtype != query.dtype:
+        finish(distances, np.inf, distances := np.empty(len(distances), query.dtype))
+    return Routes(given, query.sources, query.targets, distances, paths)

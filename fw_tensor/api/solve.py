@@ -1,30 +1,33 @@
-"""`shortest_paths`: check the arguments, find room for the result, and run."""
+"""`shortest_paths` and its kin: check the arguments, find room for the result, and pour the stream into it."""
 
 import os
-from collections.abc import Mapping
-from numbers import Real
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fw_tensor.api.convert import as_graph
-from fw_tensor.api.engine import Query, Run
-from fw_tensor.api.methods import METHODS
+from fw_tensor.api.consumers import IntoMatrix
+from fw_tensor.api.paths import Paths
 from fw_tensor.api.planner import Plan
+from fw_tensor.api.query import Query, make_query
 from fw_tensor.api.result import ShortestPaths
-from fw_tensor.dense.registry import require_backend_name
-from fw_tensor.errors import InputError, InputTypeError, require_choice
-from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.weights import Array, DType
-from fw_tensor.machine.files import PathLike, require_writable
+from fw_tensor.api.stream import Stream
+from fw_tensor.errors import InputError, InputTypeError
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.files import PathLike, draft_folder, file_errors, is_special, require_writable
 from fw_tensor.machine.mapped import mapped_result, partial_path
+from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
-from fw_tensor.machine.resources import require_disk, require_memory
+from fw_tensor.machine.resources import fits_easily, require_disk, require_memory
 from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.native.lanes import aligned_empty
+from fw_tensor.work.rows import Stats
 
 
+@guarded
 def shortest_paths(
     graph: Any,
     *,
@@ -61,16 +64,19 @@ def shortest_paths(
         dtype=out.dtype if isinstance(out, np.ndarray) and dtype is None else dtype,
         limit=limit,
         no_edge=no_edge,
-        negative_cycles=negative_cycles,
+        negative_cycles=str(negative_cycles),
         options=options,
         job=Job(threads),
-        to_file=isinstance(out, str | os.PathLike),
+        room="file" if out is not None and isinstance(out, str | os.PathLike) else "memory",
     )
     require_room(query, out)
+    if progress is None:
+        return solve(query, out)
     with progress_bar(progress, "Solving") as query.job.progress:
         return solve(query, out)
 
 
+@guarded
 def plan(
     graph: Any,
     *,
@@ -86,38 +92,14 @@ def plan(
     options: Mapping[str, Any] | None = None,
 ) -> Plan:
     """What `shortest_paths` would run with these arguments, and why, without solving."""
-    query = make_query(
-        graph,
-        sources=sources,
-        targets=targets,
-        method=method,
-        backend=backend,
-        dtype=dtype,
-        limit=limit,
-        no_edge=no_edge,
-        negative_cycles=negative_cycles,
-        options=options,
-        job=Job(threads),
-    )
-    return Run(query).plan
+    arguments = dict(locals())
+    return Stream(make_query(job=Job(arguments.pop("threads")), **arguments)).plan
 
 
-def solve(query: Query, out: Any = None) -> ShortestPaths:
-    run = Run(query)
-    if query.to_file:
-        with mapped_result(out, query.shape, query.dtype, run.fingerprint()) as file:
-            stats = {**run.execute(file.matrix, file), "resumed_at": file.resumed_at}
-        matrix = np.load(out, mmap_mode="r")
-    else:
-        matrix = aligned_empty(query.shape, query.dtype) if out is None else out
-        stats = run.execute(np.asarray(matrix))
-    return ShortestPaths(query.graph, query.sources, query.targets, matrix, query.limit, run.plan, stats)
-
-
-def make_query(
+@guarded
+def iter_distances(
     graph: Any,
     *,
-    job: Job,
     sources: Any = None,
     targets: Any = None,
     method: str = "auto",
@@ -126,83 +108,56 @@ def make_query(
     limit: float | None = None,
     no_edge: float | None = None,
     negative_cycles: str = "raise",
+    threads: int | None = None,
+    progress: bool | Progress | None = None,
     options: Mapping[str, Any] | None = None,
-    to_file: bool = False,
-) -> Query:
-    require_choice("method", method, ["auto", *METHODS])
-    require_backend_name(backend)
-    require_choice("negative_cycles", negative_cycles, ["raise", "mark"])
-    options = _checked_options(method, options)
-    graph = as_graph(graph, no_edge)
-    if graph.routing.facts.path_bound > np.finfo(np.float64).max / 4:
-        raise InputError(
-            "the weights are so large that a path may overflow float64; name a mark for no edge with no_edge"
-        )
-    result_dtype = _checked_dtype(graph, dtype)
-    ends = _positions(graph, "sources", sources), _positions(graph, "targets", targets)
-    marks = negative_cycles == "mark"
-    return Query(
-        graph,
-        *ends,
-        job,
-        result_dtype,
-        _checked_limit(limit, graph, result_dtype),
-        method,
-        backend,
-        options,
-        marks,
-        to_file,
-    )
+) -> Iterator[tuple[Array, Array]]:
+    """The rows of `shortest_paths`, a block at a time, as (positions in `sources`, a new array).
+
+    Nothing runs between two blocks, so leaving the loop ends the work.
+
+    >>> [(rows.tolist(), block.tolist()) for rows, block in iter_distances([[0, 2], [5, 0]])]
+    [([0, 1], [[0.0, 2.0], [5.0, 0.0]])]
+    """
+    arguments = {name: value for name, value in locals().items() if name not in ("threads", "progress")}
+    return _blocks(Stream(make_query(job=Job(threads), room="blocks", **arguments)), progress)
 
 
-def _positions(graph: Graph, argument: str, labels: Any) -> Array:
-    if labels is None:
-        return np.arange(graph.num_vertices, dtype=np.int32)
-    if isinstance(labels, str) and labels == "zones" and (graph.zone_count or labels not in graph.labels):
-        if not graph.zone_count:
-            raise InputError(f"{argument}='zones' needs a graph with zones, such as one from a TNTP file")
-        return np.arange(graph.zone_count, dtype=np.int32)
-    return graph.labels.positions(labels, argument)
+def _blocks(stream: Stream, progress: bool | Progress | None) -> Iterator[tuple[Array, Array]]:
+    blocks, pull = stream.blocks(), guarded(next)
+    with progress_bar(progress, "Solving") as stream.query.job.progress:
+        while found := pull(blocks, None):
+            rows, block = found
+            yield np.arange(rows.start, rows.stop), block
 
 
-def _checked_options(method: str, options: Mapping[str, Any] | None) -> dict[str, Any]:
-    if options is not None and not isinstance(options, Mapping):
-        raise InputTypeError(f"options must be a dict, such as {{'kappa': 8}}, not {options!r}")
-    if not options:
-        return {}
-    candidates = list(METHODS.values()) if method == "auto" else [METHODS[method]]
-    for candidate in candidates:
-        if options.keys() <= candidate.options.keys():
-            for name, value in options.items():
-                candidate.options[name](name, value)
-            return dict(options)
-    known = ", ".join(dict.fromkeys(name for candidate in candidates for name in candidate.options))
-    raise InputError(f"method={method!r} cannot take the options {list(options)}; it knows {known or 'none'}")
+def _into_file(stream: Stream, out: PathLike) -> Stats:
+    query = stream.query
+    with mapped_result(out, query.shape, query.dtype, stream.fingerprint()) as file:
+        return {**stream.pour(IntoMatrix(file.matrix, file)), "resumed_at": file.resumed_at}
 
 
-def _checked_dtype(graph: Graph, dtype: Any) -> DType:
-    try:
-        chosen: DType = graph.dtype if dtype is None else np.dtype(dtype)
-    except TypeError:
-        raise InputTypeError(f"dtype={dtype!r} is not a dtype; use float64, float32 or an integer type") from None
-    if not chosen.isnative or (chosen.kind not in "iu" and chosen.name not in ("float32", "float64")):
-        raise InputTypeError(f"dtype={chosen} cannot hold distances; use float64, float32 or an integer type")
-    if chosen.kind != "f" and not graph.routing.facts.whole:
-        raise InputError(
-            f"dtype={chosen} needs whole numbers, and some weights have fractions; use float32, or round them"
-        )
-    return chosen
+def _into_pipe(stream: Stream, out: PathLike) -> tuple[Array, Stats]:
+    """A pipe or a device cannot be mapped or read back, so the rows go to a nameless file first."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, file_errors("write", out):
+        stats = _into_file(stream, draft := Path(folder, "distances.npy"))
+        with open(draft, "rb") as source, open(out, "wb") as target:
+            shutil.copyfileobj(source, target)
+        return np.load(draft, mmap_mode=None if fits_easily(draft.stat().st_size) else "r"), stats
 
 
-def _checked_limit(limit: Any, graph: Graph, dtype: DType) -> float:
-    if limit is None:
-        return np.inf
-    if not isinstance(limit, Real) or not float(limit) >= 0:
-        raise InputError(f"limit must be a number of at least 0, not {limit!r}")
-    if graph.routing.facts.whole:
-        return float(np.floor(float(limit)))
-    with np.errstate(over="ignore"):
-        return float(dtype.type(limit))
+def solve(query: Query, out: Any = None) -> ShortestPaths:
+    stream = Stream(query)
+    if query.room != "file":
+        matrix = aligned_empty(query.shape, query.dtype) if out is None else out
+        stats = stream.pour(IntoMatrix(np.asarray(matrix)))
+    elif is_special(out):
+        matrix, stats = _into_pipe(stream, out)
+    else:
+        stats = _into_file(stream, out)
+        matrix = np.load(out, mmap_mode="r")
+    paths = Paths.after(stream, matrix)
+    return ShortestPaths(query.graph, query.sources, query.targets, matrix, query.limit, stream.plan, stats, paths)
 
 
 def require_room(query: Query, out: Any) -> None:
@@ -211,14 +166,14 @@ def require_room(query: Query, out: Any) -> None:
     if out is None:
         advice = "ask for fewer sources or targets or a narrower dtype, or stream it to a file with out='distances.npy'"
         require_memory(needed, f"a result of {rows:,} by {columns:,} distances", advice)
-    elif query.to_file:
+    elif query.room == "file":
         require_writable(out)
-        if Path(out).suffix.lower() in (".npz", ".csv"):
+        if Path(out).suffix.lower() in (".npz", ".csv", ".omx", ".parquet"):
             raise InputError(
                 f"out={os.fspath(out)!r} would hold NumPy's .npy format; name it so, or use save or to_csv"
             )
         if not partial_path(out).exists():
-            require_disk(needed, Path(out).parent)
+            require_disk(needed, draft_folder(out))
     elif not isinstance(out, np.ndarray):
         raise InputTypeError(f"out must be a path or a NumPy array, not {type(out).__name__}")
     elif (out.shape, out.dtype, out.flags.writeable) != (query.shape, query.dtype, True):

@@ -1,162 +1,191 @@
-"""Checks distances against a graph, with no second solver.
+"""Checks distances against a graph.
 
-A row is right when its source is at 0, no edge can improve any entry, and tight edges lead from
-the source to every finite one.
+The edges that a row's distances make tight form a tree. Its paths are summed in exact arithmetic, and
+mended until no edge can improve any, which proves them shortest. Each distance must then be its
+path's sum, within the rounding that adding up that one path can cause.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
+from fw_tensor.api.consumers import Consumer
 from fw_tensor.api.convert import as_graph
-from fw_tensor.api.engine import verdict_on
+from fw_tensor.api.query import Query, require_summable
 from fw_tensor.api.result import ShortestPaths
-from fw_tensor.api.routes import SOLVED_CELLS, solve_rows
+from fw_tensor.api.steps.block import Block
+from fw_tensor.api.steps.finish import threshold
+from fw_tensor.api.stream import Stream
 from fw_tensor.errors import InputTypeError, LabelError, VerificationError
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.weights import Array, DType, exact_below, to_float
-from fw_tensor.machine.jit import kernel, wide
+from fw_tensor.graphs.weights import FLOAT64, Array, DType, exact_below, frozen, to_float
+from fw_tensor.machine.jit import kernel
+from fw_tensor.machine.process import guarded
 from fw_tensor.machine.threads import Job, spans
-from fw_tensor.work.task import is_everyone
+from fw_tensor.sssp.potentials import judge
+from fw_tensor.trees.exact import ExactSearch, Forest
+from fw_tensor.trees.predecessors import best_by_row
+from fw_tensor.work.task import everyone, is_everyone
 
-RIGHT, TOO_LONG, TOO_SHORT = range(3)
-EDGES_PER_TASK = 5_000_000
+EDGES_PER_TASK = 2_000_000
+PYTHON_SECONDS = 2e-6  # for each vertex or edge, where Python runs these kernels
+TERMS, BULK, FRACTIONS = range(3)
+SIGNED_FACTOR, SIGNED_ROUNDINGS = 3, 40  # the array functions keep clear of cancellation at this price
 
 
 @kernel
-def _certify(
-    edges: Edges, closed: int, source: int, distance: Array, tolerance: float, scale: float, scratch: Array
-) -> tuple[int, int, int]:
-    """Returns the fault, the vertex, and the tail of the edge that shows it. -inf entries are taken as right."""
-    queue, reached = scratch[0], scratch[1]
-    reached[:] = 0
-    queue[0], reached[source], count, position = source, 1, 1, 0
-    while position < count:
-        tail = queue[position]
-        position += 1
-        if (tail < closed and tail != source) or distance[tail] == -np.inf:
-            continue
+def _measure_paths(forest: Forest, tails: Array, weights: Array, measures: Array) -> None:
+    """For each path: its edges that weigh something, the sum of their sizes, and how many have fractions."""
+    top = len(forest.rounded) - 1
+    vertex = forest.following[forest.following[top]]
+    while vertex != top:
+        tail, weight = tails[forest.arrival[vertex]], weights[forest.arrival[vertex]]
+        measures[TERMS, vertex] = measures[TERMS, tail] + (weight != 0)
+        measures[BULK, vertex] = measures[BULK, tail] + abs(weight)
+        measures[FRACTIONS, vertex] = measures[FRACTIONS, tail] + (weight != np.rint(weight))
+        vertex = forest.following[vertex]
+
+
+@kernel
+def _lowest_sums(
+    edges: Edges, order: Array, unit: float, tiny: float, lengths: Array, terms: Array, floors: Array
+) -> None:
+    """A path that is no shorter but has more edges can round lower. This finds how low."""
+    for tail in order:
         for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
             head, weight = edges.heads[edge], edges.weights[edge]
-            excess = distance[head] - (distance[tail] + weight)
-            slack = tolerance * (abs(distance[tail]) + abs(weight) + scale)
-            if excess >= -slack and not (head < closed and head == source):
-                if excess > slack:
-                    return TOO_LONG, wide(head), wide(tail)
-                queue[count] = head
-                count += 1 - reached[head]
-                reached[head] = 1
-    for vertex in range(len(distance)):
-        if not reached[vertex] and abs(distance[vertex]) != np.inf:
-            return TOO_SHORT, vertex, 0
-    return RIGHT, 0, 0
+            length, count = lengths[tail] + weight, terms[tail] + (weight != 0)
+            floor = length - (count + 2) * unit * abs(length) - count * tiny
+            if floor < floors[head] and weight >= 0:
+                lengths[head], terms[head], floors[head] = length, count, floor
 
 
-class _Checker:
-    def __init__(self, graph: Graph, dtype: DType) -> None:
-        self.graph, self.job = graph, Job()
-        self.verdict = verdict_on(graph, self.job)
-        self.precision = np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize < 8 else np.float64)
-        # Potentials, and weights that cancel, leave errors as large as their own rounding.
-        self.scale = float(np.abs(self.verdict.potentials).max()) if self.verdict else 0.0
-        coarsest: DType = graph.dtype if self.verdict and graph.dtype == np.float32 else self.precision
-        self.tolerance = float(np.finfo(coarsest).eps) * (16 + 4 * math.sqrt(graph.num_vertices))
+class _Checker(Consumer):
+    """As a consumer, it takes whole rows from a solver as hints for the rows that it was given in part."""
 
-    def tolerance_of(self, row: Array) -> float:
-        if not self.graph.network.facts.whole:
-            return self.tolerance
-        largest = np.abs(row).max(initial=0, where=np.isfinite(row)) + 2 * self.scale
-        return 0.0 if largest < exact_below(self.precision) else self.tolerance
+    def __init__(self, graph: Graph, sources: Array, targets: Array, distances: Array, limit: float) -> None:
+        self.graph, self.sources, self.targets, self.distances = graph, sources, targets, distances
+        self.job, self.limit = Job(), threshold(limit, distances.dtype)
+        self.verdict = judge(graph.routing, graph.dtype, self.job)
+        self.network = self.verdict.cleaned if self.verdict else graph.routing
+        precision: DType = distances.dtype if distances.dtype.kind == "f" and distances.itemsize < 8 else FLOAT64
+        self.unit, self.tiny = float(np.finfo(precision).eps) / 2, float(np.finfo(precision).smallest_subnormal)
+        self.exact_below = exact_below(precision)
+        self.negative_tails = np.unique(self.network.edges.tails()[self.network.edges.weights < 0])
 
-    def fault(self, source: int, target: int, value: float, why: str) -> VerificationError:
-        labels = self.graph.labels
-        return VerificationError(
-            f"the distance from {labels[source]!r} to {labels[target]!r} is given as {value}, but {why}"
+    def take(self, block: Block) -> None:
+        guide = self.verdict.raised if self.verdict else self.network
+        search = ExactSearch(self.network, guide, self.job.stop_flag)
+        for row, hint in enumerate(block.distances, block.rows.start):
+            self._check_row(search, int(self.sources[row]), hint, to_float(np.asarray(self.distances[row])))
+
+    def _tolerances(self, search: ExactSearch, right: Array) -> tuple[Array, Array]:
+        measures = np.zeros((3, len(right)))
+        _measure_paths.for_work(PYTHON_SECONDS * len(right))(
+            search.forest, search.tails, self.network.edges.weights, measures
         )
+        terms, bulk, fractions = measures
+        is_exact, roundings = (fractions == 0) & (bulk < self.exact_below), terms + 2
+        if (right[self.negative_tails] < np.inf).any():
+            is_exact &= self.network.whole and self.network.rough_bound < self.exact_below
+            roundings = SIGNED_FACTOR * terms + SIGNED_ROUNDINGS
+        return np.where(is_exact, 0, roundings * (self.unit * bulk + self.tiny * (terms > 0))), terms
 
-    def check_row(self, source: int, row: Array) -> None:
-        graph, size = self.graph, self.graph.num_vertices
-        unbounded = np.zeros(size, bool)
-        if self.verdict and len(self.verdict.cycle_starts):
-            unbounded = self.verdict.unbounded_from(int(graph.departures(np.array([source]))[0]))[:size]
-        if len(wrong := np.flatnonzero(unbounded != (row == -np.inf))):
+    def _floors(self, right: Array, tolerances: Array, terms: Array) -> Array:
+        floors, edges = right - tolerances, self.network.edges
+        order = np.lexsort((terms, right))[: np.count_nonzero(right < np.inf)]
+        lower = _lowest_sums.for_work(PYTHON_SECONDS * len(edges.heads))
+        if not (self.network.whole and self.network.paths_stay_below(self.exact_below)):
+            lower(edges, frozen(order), self.unit, self.tiny, right.copy(), terms.copy(), floors)
+        return floors
+
+    def _check_row(self, search: ExactSearch, source: int, hint: Array, given: Array) -> None:
+        graph, targets = self.graph, self.targets
+        departure = int(graph.departures(np.array([source]))[0])
+        guess = np.full((1, self.network.size), np.inf)
+        guess[0, : len(hint)] = np.where(np.isfinite(hint), hint, np.inf)
+        guess[0, source], guess[0, departure] = np.inf, 0
+        right, tree = search.grow(departure, best_by_row(self.network.edges, guess)[0])
+        self.job.check()
+        tolerances, terms = self._tolerances(search, right)
+        expected = right.copy()
+        expected[source] = tolerances[source] = 0
+        if self.verdict and self.verdict.cycles:
+            expected[self.verdict.unbounded_from(departure)] = -np.inf
+
+        wanted, slack = expected[targets], tolerances[targets]
+        is_right = (given == wanted) | (np.abs(given - wanted) <= slack)
+        is_right |= (given == np.inf) & (wanted + slack > self.limit)
+        if (is_low := ~is_right & (given < wanted) & (targets != source)).any():
+            is_right |= is_low & (given >= self._floors(right, tolerances, terms)[targets])
+        is_right &= (given <= self.limit) | (given == np.inf)
+        if not is_right.all():
+            column = int(np.argmin(is_right))
+            target = int(targets[column])
+            tail = int(graph.originals(search.tails[tree[target]])) if tree[target] >= 0 else target
+            raise self._fault(source, target, given[column], wanted[column], tail)
+
+    def _fault(self, source: int, target: int, given: float, right: float, tail: int) -> VerificationError:
+        labels = self.graph.labels
+        if -np.inf in (given, right):
             why = (
                 "a walk there can pass a negative cycle"
-                if unbounded[wrong[0]]
+                if right == -np.inf
                 else "no walk there passes a negative cycle"
             )
-            raise self.fault(source, wrong[0], row[wrong[0]], why)
-        tolerance = self.tolerance_of(row)
-        if not (unbounded[source] or abs(row[source]) <= tolerance * self.scale):
-            raise self.fault(source, source, row[source], "it must be 0")
-        if source < graph.closed_count:
-            row[source] = 0
-        scratch = np.empty((2, size + 1), np.int32)
-        edges = graph.network.edges
-        fault, vertex, tail = _certify(edges, graph.closed_count, source, row, tolerance, self.scale, scratch)
-        if fault == TOO_LONG:
-            why = f"the edge from {graph.labels[tail]!r} gives {row[tail] + graph.network.weight(tail, vertex)}"
-            raise self.fault(source, vertex, row[vertex], why)
-        if fault == TOO_SHORT:
-            raise self.fault(source, vertex, row[vertex], "no path has that length")
+        elif source == target:
+            why = "it must be 0"
+        elif self.limit < given < np.inf:
+            why = "that is past the limit"
+        else:
+            why = f"the edge from {labels[tail]!r} gives {right}" if given > right else "no path has that length"
+        return VerificationError(
+            f"the distance from {labels[source]!r} to {labels[target]!r} is given as {given}, but {why}"
+        )
 
-    def check_rows(self, sources: Array, distances: Array) -> None:
-        def check(rows: slice) -> None:
-            for source, row in zip(sources[rows].tolist(), distances[rows], strict=True):
-                self.check_row(source, to_float(np.asarray(row)))
-
-        network = self.graph.network
-        self.job.map(check, spans(0, len(sources), EDGES_PER_TASK // (network.size + network.edge_count + 1) + 1))
-
-    def check_part(self, sources: Array, targets: Array, distances: Array, limit: float) -> None:
-        """Part of a row proves nothing by itself, so it is compared with whole rows that are proven first."""
-        graph = self.graph
-        for rows in spans(0, len(sources), SOLVED_CELLS // graph.num_vertices + 1):
-            whole = solve_rows(graph.routing, graph.dtype, graph.departures(sources[rows]), self.job)[
-                :, : graph.num_vertices
-            ]
-            own = np.arange(len(whole)), sources[rows]
-            whole[own] = np.where(whole[own] == -np.inf, -np.inf, 0)
-            self.check_rows(sources[rows], whole)
-            right, given = whole[:, targets], to_float(np.asarray(distances[rows]))
-            with np.errstate(invalid="ignore"):
-                slack = np.nan_to_num(self.tolerance_of(right) * (np.abs(right) + self.scale), posinf=0)
-                close = ((given == right) | (np.abs(given - right) <= slack)) & (given <= limit)
-            if len(wrong := np.argwhere(~(close | ((given == np.inf) & (right + slack > limit))))):
-                row, column = wrong[0]
-                raise self.fault(sources[rows][row], targets[column], given[row, column], f"it is {right[row, column]}")
+    def check_all(self) -> None:
+        graph, count = self.graph, len(self.sources)
+        if self.limit < np.inf or not is_everyone(self.targets, graph.num_vertices):
+            Stream(Query(graph, self.sources, everyone(graph.num_vertices), self.job, room="blocks")).pour(self)
+            return
+        rows_per_task = EDGES_PER_TASK // (4 * self.network.size + self.network.edge_count + 1) + 1
+        blocks = spans(0, count, rows_per_task)
+        self.job.map(lambda rows: self.take(Block(rows, to_float(np.asarray(self.distances[rows])))), blocks)
 
 
+def _ends_in(graph: Graph, result: ShortestPaths) -> tuple[Array, Array]:
+    if len(result.labels) != graph.num_vertices:
+        raise VerificationError(
+            f"the result is for {len(result.labels)} vertices, and the graph has {graph.num_vertices}"
+        )
+    try:
+        sources, targets = (graph.labels.positions(ends, "the result") for ends in (result.sources, result.targets))
+    except LabelError as error:
+        raise VerificationError(f"the graph does not fit {error}") from None
+    return sources, targets
+
+
+@guarded
 def verify(graph: Any, result: ShortestPaths | Any) -> None:
     """Raise VerificationError unless a result, or a full matrix, holds the graph's shortest distances.
 
-    It takes O(edges) for each source. Whole numbers must be exact, and others right within rounding.
+    It takes O(edges) for each source. Whole numbers must be exact, and others right within the
+    rounding of their own path.
 
     >>> verify([[0, 2], [5, 0]], [[0, 2], [4, 0]])
     Traceback (most recent call last):
     fw_tensor.errors.VerificationError: the distance from 1 to 0 is given as 4.0, but no path has that length
     """
     graph = as_graph(graph)
-    size, limit = graph.num_vertices, np.inf
+    require_summable(graph)
     if isinstance(result, ShortestPaths):
-        if len(result.labels) != size:
-            raise VerificationError(f"the result is for {len(result.labels)} vertices, and the graph has {size}")
-        try:
-            sources, targets = (graph.labels.positions(ends, "the result") for ends in (result.sources, result.targets))
-        except LabelError as error:
-            raise VerificationError(f"the graph does not fit {error}") from None
-        distances, limit = result.distances, result.limit
+        (sources, targets), distances, limit = _ends_in(graph, result), result.distances, result.limit
     else:
-        sources = targets = np.arange(size, dtype=np.int32)
-        distances = np.asarray(result)
+        sources = targets = everyone(graph.num_vertices)
+        distances, limit = np.asarray(result.detach().cpu() if hasattr(result, "detach") else result), np.inf
     if distances.dtype.kind not in "fiu":
         raise InputTypeError(f"result must be a ShortestPaths or a matrix of numbers, not of dtype {distances.dtype}")
     if distances.shape != (len(sources), len(targets)):
         raise VerificationError(f"the distances have shape {distances.shape}, not {(len(sources), len(targets))}")
-    checker = _Checker(graph, distances.dtype)
-    if limit == np.inf and is_everyone(targets, size):
-        checker.check_rows(sources, distances)
-    else:
-        checker.check_part(sources, targets, distances, limit)
+    _Checker(graph, sources, targets, distances, limit).check_all()

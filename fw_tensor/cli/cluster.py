@@ -12,26 +12,29 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fw_tensor.api.engine import Run
+from fw_tensor.api import methods
+from fw_tensor.api.stream import Stream
+from fw_tensor.api.summary import summary_of
 from fw_tensor.cli import flags as shared
-from fw_tensor.cli import launcher
-from fw_tensor.cli.solve import require_other_file
-from fw_tensor.cli.terminal import print_json, print_rows, run_command
+from fw_tensor.cli import launcher, summarize
+from fw_tensor.cli.terminal import run_command
 from fw_tensor.errors import InputError, require_count
-from fw_tensor.graphs.graph import Graph, result_dtype
+from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.matrices import require_square
-from fw_tensor.graphs.weights import Array
+from fw_tensor.graphs.weights import FLOAT32, FLOAT64, Array, result_dtype
 from fw_tensor.io.formats.numpy_files import mapped_npy
-from fw_tensor.machine.files import file_errors
+from fw_tensor.io.writers.records import SUFFIXES, suffix_of
+from fw_tensor.machine.files import file_errors, is_special
 
 if TYPE_CHECKING:
     from fw_tensor.dense.jax.hosts import Team
 
-# Slurm, Open MPI and MPICH name a process's rank, and the number of processes, in these variables.
+# The variables that name a process's rank, and the number of processes. An MPI launcher inside a
+# Slurm job passes on Slurm's own, which are then the same for all, so Slurm comes last.
 SCHEDULERS = (
-    ("SLURM_PROCID", "SLURM_NTASKS"),
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     ("PMI_RANK", "PMI_SIZE"),
+    ("SLURM_PROCID", "SLURM_NTASKS"),
 )
 _NEEDS_THE_GRAPH = ("sources", "targets", "limit", "directed", "source", "target", "weight", "format")
 
@@ -43,6 +46,8 @@ def configure(parser: ArgumentParser) -> None:
     add("-n", "--processes", type=int, metavar="N", help="default: 2, or what the scheduler says")
     add("--coordinator", metavar="HOST:PORT", help="be one process of a cluster whose process 0 runs on HOST")
     add("--process-id", type=int, metavar="RANK", help="with --coordinator (default: what the scheduler says)")
+    add("--summarize", action="store_true", help="write what `summarize` does, as .csv or .parquet")
+    summarize.add_bins(parser)
     add("--json", action="store_true", help="print the summary as JSON")
     shared.add_ends(parser)
     shared.add_solving(parser)
@@ -64,7 +69,7 @@ def _place(flags: Namespace) -> tuple[int, int]:
 
 def _mapped_matrix(flags: Namespace) -> Array | None:
     """A .npy file that is to be solved whole is never loaded whole."""
-    if flags.method not in ("auto", "floyd-warshall") or any(
+    if flags.method not in ("auto", methods.DENSE.name) or any(
         vars(flags)[name] is not None for name in _NEEDS_THE_GRAPH
     ):
         return None
@@ -73,40 +78,66 @@ def _mapped_matrix(flags: Namespace) -> Array | None:
     return matrix if matrix is not None and require_square(matrix.shape) else None
 
 
-def _solve(flags: Namespace, team: "Team") -> dict[str, Any]:
+def _solve_mapped(flags: Namespace, team: "Team", array: Array) -> dict[str, Any]:
     from fw_tensor.api import shares
 
-    if (array := _mapped_matrix(flags)) is not None:
-        # An empty graph stands in, so that the flags are checked as they always are.
-        query = shared.query_from(flags, replace(Graph.from_edges([], []), dtype=result_dtype(array.dtype)), None, None)
-        lanes = np.dtype(np.float32 if query.dtype == np.float32 else np.float64)
-        matrix = shares.matrix_of_array(array, lanes, flags.no_edge, whole=query.dtype.kind != "f")
-        method, shape, by_block = "floyd-warshall", array.shape, True
-    else:
-        graph = shared.graph_from(flags)
-        query = shared.query_from(flags, graph, *shared.ends_from(flags, graph))
-        run, shape = Run(query), query.shape
-        method = team.follow_first("method", run.plan.method)
-        matrix = shares.matrix_of_graph(graph, np.dtype(np.float64) if run.verdict else run.task.lane_dtype)
-        by_block = method == "floyd-warshall" and run.task.is_all_pairs and query.limit == np.inf
-    started = time.perf_counter()
-    with shares.shared_result(team, flags.out, shape, query.dtype) as write:
-        if by_block:
-            options = {"backend": query.backend, **query.options}
-            shares.solve_by_block(matrix, query.dtype, write, marks_cycles=query.marks_cycles, **options)
+    # An empty graph stands in, so that the flags are checked as they always are.
+    query = shared.query_from(flags, replace(Graph.from_edges([], []), dtype=result_dtype(array.dtype)), None, None)
+    lanes = FLOAT32 if query.dtype == FLOAT32 else FLOAT64
+    matrix = shares.matrix_of_array(array, lanes, flags.no_edge, whole=query.dtype.kind != "f")
+    status = os.stat(flags.file)
+    job = repr((status.st_size, status.st_mtime_ns, status.st_ino, flags.no_edge, query.dtype, query.options)).encode()
+    with shares.shared_result(team, flags.out, (len(array), len(array)), query.dtype, job) as share:
+        shares.solve_by_block(
+            team, matrix, share, marks_cycles=bool(query.marks_cycles), backend=query.backend, **query.options
+        )
+    shape = {"sources": len(array), "targets": len(array), "dtype": query.dtype.name}
+    return {**shape, "method": methods.DENSE.name, "split_by": "block", "resumed_at": share.resumed_at}
+
+
+def _solve_graph(flags: Namespace, team: "Team") -> dict[str, Any]:
+    from fw_tensor.api import shares
+
+    graph = shared.graph_from(flags)
+    query = shared.query_from(flags, graph, *shared.ends_from(flags, graph), room="file")
+    stream = Stream(query)
+    is_whole = stream.task.is_all_pairs and query.limit == np.inf and not graph.closed_count
+    is_dense = stream.choice.method is methods.DENSE and is_whole and (not stream.verdict or stream.verdict.is_exact)
+    split_by = team.follow_first("split", "block" if is_dense else "source")
+    job = stream.fingerprint() + repr((split_by, query.options)).encode()
+    with shares.shared_result(team, flags.out, query.shape, query.dtype, job) as share:
+        if split_by == "block":
+            matrix = shares.matrix_of_network(graph.routing, FLOAT64 if stream.verdict else stream.task.lane_dtype)
+            shares.solve_by_block(
+                team, matrix, share, marks_cycles=bool(query.marks_cycles), backend=query.backend, **query.options
+            )
         else:
-            shares.solve_by_source(team, query, write)
-    return {
-        "file": flags.file,
-        "sources": shape[0],
-        "targets": shape[1],
-        "dtype": query.dtype.name,
-        "method": method,
-        "processes": team.count,
-        "split_by": "block" if by_block else "source",
-        "seconds": round(time.perf_counter() - started, 3),
-        "output": flags.out,
-    }
+            shares.solve_by_source(team, stream, share)
+    shape = {"sources": query.shape[0], "targets": query.shape[1], "dtype": query.dtype.name}
+    return {**shape, "method": stream.plan.method, "split_by": split_by, "resumed_at": share.resumed_at}
+
+
+def _summarize(flags: Namespace, team: "Team") -> dict[str, Any]:
+    from fw_tensor.api import shares
+
+    bins, graph = summarize.bins_from(flags), shared.graph_from(flags)
+    query = shared.query_from(flags, graph, *shared.ends_from(flags, graph), dtype="float64", negative_cycles=None)
+    summary = summary_of(query, bins, shares.own_rows(team, len(query.sources)), team.add_up)
+    if team.rank == 0:
+        summarize.write_table(flags.out, suffix_of(flags.out), summary)
+    team.barrier("table is written")
+    return {**summarize.figures_of(summary, with_histogram=bins is not None), "split_by": "source"}
+
+
+def _solve(flags: Namespace, team: "Team") -> dict[str, Any]:
+    started = time.perf_counter()
+    if flags.summarize:
+        figures = _summarize(flags, team)
+    else:
+        array = _mapped_matrix(flags)
+        figures = _solve_graph(flags, team) if array is None else _solve_mapped(flags, team, array)
+    seconds = round(time.perf_counter() - started, 3)
+    return {"file": flags.file, **figures, "processes": team.count, "seconds": seconds, "output": flags.out}
 
 
 def _take_part(flags: Namespace, count: int, rank: int) -> None:
@@ -119,18 +150,18 @@ def _take_part(flags: Namespace, count: int, rank: int) -> None:
 
     with results, joined(flags.coordinator, count, rank) as team:
         summary = _solve(flags, team)
-        if team.rank == 0 and flags.json:
-            print_json(summary, results)
-        elif team.rank == 0:
-            print_rows(
-                [(name.replace("_", " ").capitalize(), value) for name, value in summary.items()], stream=results
-            )
+        if team.rank == 0:
+            summarize.print_figures(summary, results, as_json=flags.json)
 
 
 def run(flags: Namespace) -> None:
-    if flags.file == "-" or Path(flags.out).suffix.lower() != ".npy":
-        raise InputError("a cluster reads a file, not standard input, and writes a .npy file")
-    require_other_file(flags.out, flags.file)
+    if "-" in (flags.file, flags.out) or is_special(flags.out):
+        raise InputError("a cluster reads and writes files, not pipes or standard input")
+    if Path(flags.out).suffix.lower() not in (SUFFIXES if flags.summarize else [".npy"]):
+        raise InputError("a cluster writes a .npy file, or with --summarize a .csv or .parquet file")
+    if flags.bins and not flags.summarize:
+        raise InputError("--bins needs --summarize")
+    shared.require_other_file(flags.out, flags.file)
     if flags.coordinator is None:
         if flags.process_id is not None:
             raise InputError("--process-id needs --coordinator")

@@ -4,14 +4,13 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
 from fw_tensor.api.compare import Timing, time_methods
-from fw_tensor.api.engine import Run
 from fw_tensor.api.methods import METHODS
+from fw_tensor.api.stream import Stream
 from fw_tensor.cli import flags as shared
 from fw_tensor.cli.terminal import print_json, print_rows, shows_progress
-from fw_tensor.errors import VerificationError, require_choice, require_count
+from fw_tensor.errors import VerificationError, require_choice, require_count, require_positive
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.resources import require_memory
-from fw_tensor.work.task import require_positive
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -50,7 +49,7 @@ def run(flags: Namespace) -> None:
     require_memory(
         3 * query.shape[0] * query.shape[1] * query.dtype.itemsize, "comparing results", "give fewer --sources"
     )
-    Run(replace(query, backend="auto"))  # a negative cycle is an error once, not once for each method
+    Stream(replace(query, backend="auto"))  # a negative cycle is an error once, not once for each method
     timings = []
     with progress_bar(shows_progress(flags.progress), "Comparing") as report:
         for timing in time_methods(query, names, flags.time_limit, repeats):

@@ -2,18 +2,22 @@
 
 import ast
 import json
+import os
 import re
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from typing import Any
 
-from fw_tensor.api.engine import Query
 from fw_tensor.api.methods import METHODS
-from fw_tensor.api.solve import make_query
+from fw_tensor.api.query import Query, make_query
 from fw_tensor.dense.registry import BACKENDS
-from fw_tensor.graphs.edges import DUPLICATE_RULES
+from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.table import DUPLICATE_RULES
+from fw_tensor.io.formats.gmns import links_in
 from fw_tensor.io.read import FORMATS, read_graph
+from fw_tensor.io.writers.records import suffix_of
+from fw_tensor.machine.files import require_writable
 from fw_tensor.machine.threads import Job
 
 _READING = (
@@ -79,10 +83,10 @@ def add_reading(parser: ArgumentParser, about_file: str = "a graph file, or - fo
     add("--encoding", help="of the text, such as cp1250")
 
 
-def add_ends(parser: ArgumentParser) -> None:
+def add_ends(parser: ArgumentParser, default: str = "all") -> None:
     for name in ("sources", "targets"):
         parser.add_argument(
-            f"--{name}", nargs="+", action="extend", metavar="LABEL", help="labels, or 'zones' (default: all)"
+            f"--{name}", nargs="+", action="extend", metavar="LABEL", help=f"labels, or 'zones' (default: {default})"
         )
     parser.add_argument("--limit", type=float, help="pairs farther apart count as unreachable")
 
@@ -99,8 +103,33 @@ def add_solving(parser: ArgumentParser, *, chooses_method: bool = True) -> None:
     add("--backend", default="auto", choices=["auto", *BACKENDS])
     add("--dtype", help="of the distances, such as float32 or uint16 (default: float64)")
     add("--negative-cycles", default="raise", choices=["raise", "mark"], help="mark gives -inf instead of an error")
-    add("--threads", type=int, help="default: all that this process may use")
-    add("--progress", action=BooleanOptionalAction, help="show a progress bar (default: on a terminal)")
+    add_running(parser)
+
+
+def add_running(parser: ArgumentParser) -> None:
+    parser.add_argument("--threads", type=int, help="default: all that this process may use")
+    parser.add_argument("--progress", action=BooleanOptionalAction, help="show a progress bar (default: on a terminal)")
+
+
+def add_table_output(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "-o", "--out", "--output", default="-", help="a .csv or .parquet file (default: standard output)"
+    )
+
+
+def require_other_file(out: str, *inputs: str) -> None:
+    require_writable(out)
+    for file in [links_in(file) if os.path.isdir(file) else file for file in inputs]:
+        if os.path.isfile(out) and os.path.exists(file) and os.path.samefile(out, file):
+            raise InputError(
+                f"{out} is {'the graph itself' if file == inputs[0] else 'an input'}; write to another file"
+            )
+
+
+def table_suffix(flags: Namespace, *other_inputs: str) -> str:
+    if flags.out != "-":
+        require_other_file(flags.out, flags.file, *other_inputs)
+    return suffix_of(flags.out)
 
 
 def graph_from(flags: Namespace) -> Graph:
@@ -124,8 +153,8 @@ def ends_from(flags: Namespace, graph: Graph) -> tuple[Any, Any]:
     return _labels_from(flags.sources, graph), _labels_from(flags.targets, graph)
 
 
-def query_from(flags: Namespace, graph: Graph, sources: Any, targets: Any) -> Query:
-    given = vars(flags)
+def query_from(flags: Namespace, graph: Graph, sources: Any, targets: Any, **fixed: Any) -> Query:
+    given = {**vars(flags), **fixed}
     options = {name: value for option in given.get("options") or [] for name, value in option.items()}
     options.update({name: given[name] for name in ("block_size", "kappa") if given.get(name) is not None})
     return make_query(
@@ -133,10 +162,11 @@ def query_from(flags: Namespace, graph: Graph, sources: Any, targets: Any) -> Qu
         sources=sources,
         targets=targets,
         method=given.get("method", "auto"),
-        backend=flags.backend,
-        dtype=flags.dtype,
+        backend=given.get("backend", "auto"),
+        dtype=given.get("dtype"),
         limit=given.get("limit"),
-        negative_cycles=flags.negative_cycles,
+        negative_cycles=given.get("negative_cycles"),
         options=options,
         job=Job(flags.threads),
+        room=given.get("room", "memory"),
     )

@@ -10,13 +10,19 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
+from enum import IntEnum
 
-from fw_tensor.errors import BackendError
-from fw_tensor.machine.resources import usable_cores
+from fw_tensor.errors import BackendError, Error, PeerLostError
+from fw_tensor.machine.resources import LOOPBACK, usable_cores
 
-LOOPBACK = "127.0.0.1"
 LAUNCHED = "FW_TENSOR_LAUNCHED"
 ERROR_PREFIX = "fw-tensor: error: "
+
+
+class Failure(IntEnum):
+    """How a process ended, from the likeliest first cause to the least."""
+
+    OWN_ERROR, SIGNAL, LOST_PEER, ABORT, OTHER = range(5)
 
 
 def free_address() -> str:
@@ -42,19 +48,19 @@ def end_with_launcher() -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+def _failure(rank: int, code: int, log: str) -> tuple[Failure, str]:
+    if code < 0:
+        kind = Failure.ABORT if -code == signal.SIGABRT else Failure.SIGNAL  # JAX aborts when a peer is gone
+        return kind, f"process {rank} was ended by {signal.Signals(-code).name}"
+    kinds = {Error.exit_code: Failure.OWN_ERROR, PeerLostError.exit_code: Failure.LOST_PEER}
+    if code in kinds and (message := log.partition(ERROR_PREFIX)[2].partition("\n")[0]):
+        return kinds[code], message
+    return Failure.OTHER, f"process {rank} ended with code {code}: {log[-300:].strip()}"
+
+
 def _cause(codes: Sequence[int | None], logs: Sequence[str]) -> str:
     """The first failure, not what the other processes made of it."""
-    causes = []
-    for rank, (code, log) in enumerate(zip(codes, logs, strict=True)):
-        message = log.partition(ERROR_PREFIX)[2].partition("\n")[0]
-        if message:
-            causes.append((2 if "lost touch" in message else 0, message))
-        elif code and code < 0:
-            rank_of_cause = 3 if -code == signal.SIGABRT else 1
-            causes.append((rank_of_cause, f"process {rank} was ended by {signal.Signals(-code).name}"))
-        elif code:
-            causes.append((4, f"process {rank} ended with code {code}: {log[-300:].strip()}"))
-    return min(causes)[1]
+    return min(_failure(rank, code, logs[rank]) for rank, code in enumerate(codes) if code)[1]
 
 
 def launch(words: Sequence[str], count: int) -> None:

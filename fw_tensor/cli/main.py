@@ -1,26 +1,43 @@
 """The entry point of `fw-tensor`."""
 
 import sys
-from argparse import ArgumentParser
+from argparse import Action, ArgumentError, ArgumentParser
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 from fw_tensor import __version__
 from fw_tensor.cli.terminal import run_command
+from fw_tensor.errors import did_you_mean
 
 COMMANDS = {
     "solve": "all distances of a graph file, or those between given sources and targets",
     "path": "a shortest route, the cost of each leg, and the total",
     "verify": "check a saved result against the graph",
     "compare": "time every method that fits, and check that they agree",
+    "routes": "the distance, and on request the path, for each row of a file of pairs",
+    "nearby": "the targets within a limit, or the nearest few, of each source",
+    "summarize": "reach, eccentricity and centrality of each source, and the figures of the whole",
+    "flows": "the load that a demand puts on each edge",
+    "prepare": "order a graph once, for quick answers from every other command",
     "cluster": "solve with several processes or hosts, each holding only its share",
     "generate": "write a generated graph",
+    "warm": "compile the common kernels now, as in a container's build",
     "info": "the hardware, the back ends and the tuned profiles",
 }
 
 
+class _Parser(ArgumentParser):
+    def _check_value(self, action: Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            choices = ", ".join(map(str, action.choices))
+            raise ArgumentError(
+                action, f"invalid choice: {value!r} (choose from {choices}){did_you_mean(value, action.choices)}"
+            )
+
+
 def _run(words: Sequence[str]) -> None:
-    parser = ArgumentParser("fw-tensor", description="Exact shortest paths between all pairs of vertices.")
+    parser = _Parser("fw-tensor", description="Exact shortest paths between all pairs of vertices.")
     parser.add_argument("--version", action="version", version=f"fw-tensor {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
@@ -30,7 +47,9 @@ def _run(words: Sequence[str]) -> None:
             module.configure(command)
             command.set_defaults(run=module.run, words=words)
     flags = parser.parse_args(words or ["--help"])
-    flags.run(flags)
+    from fw_tensor.machine.process import guarded
+
+    guarded(flags.run)(flags)
 
 
 def main(words: Sequence[str] | None = None) -> int:

@@ -8,28 +8,41 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from fw_tensor.api.engine import Query, Run
+from fw_tensor.api import along
+from fw_tensor.api.query import Query
 from fw_tensor.api.result import ShortestPaths
 from fw_tensor.api.solve import require_room, solve
+from fw_tensor.api.stream import Stream
 from fw_tensor.cli import flags as shared
-from fw_tensor.cli import summary
+from fw_tensor.cli import report
 from fw_tensor.cli.terminal import print_json, print_rows, shows_progress
 from fw_tensor.errors import InputError
-from fw_tensor.io.writers import csv_text, plot
-from fw_tensor.machine.files import require_writable
+from fw_tensor.graphs.weights import Array
+from fw_tensor.io.writers import plot
+from fw_tensor.io.writers.matrices import write_matrices
+from fw_tensor.io.writers.omx import require_omx
+from fw_tensor.io.writers.records import suffix_of
+from fw_tensor.machine.files import is_special
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.resources import fits_easily, require_disk
+from fw_tensor.machine.threads import Job
 
-SUFFIXES = (".npz", ".npy", ".csv")
+SUFFIXES = (".npz", ".npy", ".csv", ".omx", ".parquet")
 
 
 def configure(parser: ArgumentParser) -> None:
     shared.add_reading(parser)
     parser.add_argument(
-        "-o", "--out", "--output", metavar="OUT", help="a .npz (all that `path` needs), .npy or .csv file, or - for CSV"
+        "-o",
+        "--out",
+        "--output",
+        metavar="OUT",
+        help="a .npz (all that `path` needs), .npy, .csv, .omx or .parquet, or - for CSV",
     )
     parser.add_argument("--pairs", action="store_true", help="write CSV as one line for each pair, not as a matrix")
+    parser.add_argument("--along", nargs="+", action="extend", metavar="COLUMN", help="also sum these along each path")
     parser.add_argument("--plot", metavar="FILE", help="draw a heat map and a histogram, as .png, .svg or .pdf")
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
     parser.add_argument("--plan", action="store_true", help="say what would run and why, without solving")
@@ -37,23 +50,19 @@ def configure(parser: ArgumentParser) -> None:
     shared.add_solving(parser)
 
 
-def require_other_file(out: str, file: str) -> None:
-    require_writable(out)
-    if os.path.exists(out) and os.path.exists(file) and os.path.samefile(out, file):
-        raise InputError(f"{out} is the graph itself; write to another file")
-
-
 def _checked_suffix(flags: Namespace) -> str | None:
-    suffix = None if flags.out is None else ".csv" if flags.out == "-" else Path(flags.out).suffix.lower()
-    if suffix not in (None, *SUFFIXES):
-        raise InputError(
-            f"cannot tell the format of {flags.out}; end its name with {' or '.join(SUFFIXES)}, or give - for CSV"
-        )
-    if flags.pairs and suffix != ".csv":
+    suffix = None if flags.out is None else suffix_of(flags.out, SUFFIXES)
+    if flags.pairs and suffix not in (".csv", ".parquet"):
         raise InputError("--pairs is a layout of CSV; add -o FILE.csv or -o -")
+    if flags.along and not (suffix in (".omx", ".parquet") or flags.pairs):
+        raise InputError(
+            "--along makes several matrices; add -o FILE.omx, -o FILE.parquet, or --pairs with -o FILE.csv"
+        )
     for out in (flags.out, flags.plot):
         if out not in (None, "-"):
-            require_other_file(out, flags.file)
+            shared.require_other_file(out, flags.file)
+    if suffix == ".omx":
+        require_omx()
     if flags.plot:
         plot.require_drawable(flags.plot)
     return suffix
@@ -65,7 +74,7 @@ def _place_for_rows(query: Query, out: str | None, suffix: str | None) -> Iterat
     needed = query.shape[0] * query.shape[1] * query.dtype.itemsize
     if out is None or suffix == ".npy" or fits_easily(needed):
         yield out if suffix == ".npy" else None
-    elif out == "-":
+    elif out == "-" or is_special(out):
         with tempfile.TemporaryDirectory() as folder:
             yield os.path.join(folder, "rows.npy")
     else:
@@ -74,33 +83,44 @@ def _place_for_rows(query: Query, out: str | None, suffix: str | None) -> Iterat
         os.unlink(f"{out}.rows.npy")
 
 
-def _write(result: ShortestPaths, flags: Namespace, suffix: str | None) -> None:
-    if flags.out == "-":
-        csv_text.write_csv(sys.stdout.buffer, result.sources, result.targets, result.distances, pairs=flags.pairs)
-    elif suffix == ".csv":
-        result.to_csv(flags.out, pairs=flags.pairs)
-    elif suffix == ".npz":
+def _matrices(result: ShortestPaths, flags: Namespace) -> dict[str, Array]:
+    """A column that is itself called "distance" gets another name."""
+    names = list(dict.fromkeys(flags.along or []))
+    skims = along.along(result, names, Job(flags.threads)) if names else []
+    titles = [f"along_{name}" if name in ("distance", "source", "target") else name for name in names]
+    return {"distance": result.distances, **dict(zip(titles, skims, strict=True))}
+
+
+def _solve_and_write(query: Query, flags: Namespace, suffix: str | None, place: str | None) -> dict[str, Any]:
+    """The result, and with it any mapped file, is let go on return."""
+    query = replace(query, room="memory" if place is None else "file")
+    require_room(query, place)
+    with progress_bar(shows_progress(flags.progress), "Solving") as query.job.progress:
+        result = solve(query, place)
+    if suffix == ".npz":
         result.save(flags.out)
+    elif suffix not in (None, ".npy"):
+        write_matrices(
+            flags.out, str(suffix), result.sources, result.targets, _matrices(result, flags), pairs=flags.pairs
+        )
     if flags.plot:
         plot.draw(flags.plot, Path(flags.file).name, result.sources, result.targets, result.distances)
+    return {**report.of_result(result), "output": flags.out, "plot": flags.plot}
 
 
 def run(flags: Namespace) -> None:
     suffix, graph = _checked_suffix(flags), shared.graph_from(flags)
+    for name in flags.along or []:
+        along.finite_values(graph, name)
     query = shared.query_from(flags, graph, *shared.ends_from(flags, graph))
-    facts = summary.of_graph(flags.file, graph)
+    facts = report.of_graph(flags.file, graph)
     if flags.plan:
-        facts.update(summary.of_plan(Run(replace(query, to_file=suffix == ".npy")).plan))
+        facts.update(report.of_plan(Stream(replace(query, room="file" if suffix == ".npy" else "memory")).plan))
     else:
         with _place_for_rows(query, flags.out, suffix) as place:
-            query = replace(query, to_file=place is not None)
-            require_room(query, place)
-            with progress_bar(shows_progress(flags.progress), "Solving") as query.job.progress:
-                result = solve(query, place)
-            _write(result, flags, suffix)
-            facts.update(summary.of_result(result), output=flags.out, plot=flags.plot)
+            facts.update(_solve_and_write(query, flags, suffix, place))
     stream = sys.stderr if flags.out == "-" else sys.stdout
     if flags.json:
         print_json(facts, stream)
     else:
-        print_rows(summary.as_rows(facts), stream=stream)
+        print_rows(report.as_rows(facts), stream=stream)

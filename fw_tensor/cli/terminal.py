@@ -17,8 +17,8 @@ INTERRUPTED, BROKEN_PIPE = 130, 141
 GRACE_SECONDS = 0.7  # compilers and other libraries do not poll the stop flag
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _ARGUMENTS = (
-    "format|source|target|weight|no_edge|duplicates|decimal|encoding|"
-    "method|backend|dtype|negative_cycles|out|sources|targets"
+    "format|source|target|weight|no_edge|duplicates|decimal|encoding|amount|"
+    "method|backend|dtype|negative_cycles|out|sources|targets|limit|count|bins|threads|kappa|block_size"
 )
 _FLAGS = {
     "weight=False": "--unweighted",
@@ -64,16 +64,26 @@ def print_json(document: Any, stream: Any = None) -> None:
     print(json.dumps(_finite(document), indent=1, default=str), file=stream)
 
 
-def _complain(program: str, kind: str, message: object) -> None:
+def _flag(argument: str) -> str:
+    return f"--{argument.replace('_', '-')}"
+
+
+def with_flags(message: str) -> str:
     """Messages name keyword arguments, which are flags here."""
-    text = re.sub("|".join(_FLAGS), lambda found: _FLAGS[found[0]], str(message))
-    text = re.sub(rf"(?<![\w'/.-])({_ARGUMENTS})=", lambda found: f"--{found[1].replace('_', '-')} ", text)
+    text = re.sub("|".join(_FLAGS), lambda found: _FLAGS[found[0]], message)
+    text = re.sub(rf"(?<![\w'/.-])({_ARGUMENTS})=(\S?)", lambda found: _flag(found[1]) + _value_of(found[2]), text)
     text = re.sub(
-        r"\b(one|another|column|edge) with (weight|encoding|no_edge)\b",
-        lambda found: f"{found[1]} with --{found[2].replace('_', '-')}",
-        text,
+        rf"\b(one|another|column|edge) with ({_ARGUMENTS})\b", lambda found: f"{found[1]} with {_flag(found[2])}", text
     )
-    print(f"{program}: {kind}: {printable(text)}", file=sys.stderr)
+    return re.sub(rf"^({_ARGUMENTS})(?=: | must )", lambda found: _flag(found[1]), text)
+
+
+def _value_of(first_letter: str) -> str:
+    return first_letter if first_letter in ("", ",") else f" {first_letter}"
+
+
+def _complain(program: str, kind: str, message: object) -> None:
+    print(f"{program}: {kind}: {printable(with_flags(str(message)))}", file=sys.stderr)
 
 
 def _interrupt(*_: object) -> None:
@@ -103,7 +113,7 @@ def run_command(program: str, command: Callable[[], int | None]) -> int:
         return BROKEN_PIPE
     except (Error, OSError, MemoryError) as error:
         _complain(program, "error", str(error) or "out of memory")
-        return 1
+        return getattr(error, "exit_code", 1)
     finally:
         if previous is not None:
             signal.signal(signal.SIGINT, previous)

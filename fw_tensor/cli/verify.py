@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from fw_tensor.api.planner import Plan
+from fw_tensor.api.query import make_query
 from fw_tensor.api.result import ShortestPaths, load
-from fw_tensor.api.solve import make_query
 from fw_tensor.api.verification import verify
 from fw_tensor.cli import flags as shared
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.io.formats import saved_result
 from fw_tensor.io.formats.solved_csv import read_csv
+from fw_tensor.machine.archive import damage_errors
 from fw_tensor.machine.files import file_errors
 from fw_tensor.machine.threads import Job
 
@@ -38,7 +38,7 @@ def _load(flags: Namespace, graph: Graph) -> ShortestPaths:
         *ends, distances = read_csv(flags.result)
         sources, targets = ([shared.label_from(text, graph.labels) for text in texts] for texts in ends)
     else:
-        with file_errors("read", flags.result), saved_result.damage_errors(flags.result, "a whole .npy file"):
+        with file_errors("read", flags.result), damage_errors(flags.result, "a whole .npy file"):
             distances = np.lib.format.open_memmap(flags.result, "r")
     query = make_query(graph, sources=sources, targets=targets, limit=flags.limit, job=Job())
     return ShortestPaths(

@@ -11,99 +11,126 @@ from scipy import sparse
 from scipy.sparse.csgraph import NegativeCycleError
 
 from fw_tensor import errors
-from fw_tensor.api.solve import shortest_paths
-from fw_tensor.compat import small
-from fw_tensor.compat.small import NO_PREDECESSOR
+from fw_tensor.api.consumers import IntoMatrix
+from fw_tensor.api.nearest_source import from_nearest_source
+from fw_tensor.api.paths import tails_of
+from fw_tensor.api.query import Query, require_summable
+from fw_tensor.api.solve import require_room
+from fw_tensor.api.steps.block import Block
+from fw_tensor.api.stream import Stream
 from fw_tensor.errors import InputError, require_choice
-from fw_tensor.graphs.graph import Graph, as_weights, build_graph
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.graph import Graph, build_graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.matrices import graph_of_dense
-from fw_tensor.graphs.weights import Array
+from fw_tensor.graphs.matrices import dense_network
+from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.weights import Array, float_weights, is_masked
+from fw_tensor.machine.process import guarded
+from fw_tensor.machine.threads import Job
+from fw_tensor.native.lanes import aligned_empty
+from fw_tensor.work.task import everyone
+
+NO_PREDECESSOR = -9999
 
 
 class _CycleError(errors.NegativeCycleError, NegativeCycleError):
     """Caught as SciPy's class and as ours."""
 
 
-def _checked(csgraph: Any) -> Any:
-    if hasattr(csgraph, "to_scipy_sparse"):
+def _dense_network(matrix: Any, directed: bool, unweighted: bool) -> Network:
+    values = float_weights(matrix, copy=False).astype(np.float64, copy=False)
+    is_edge = np.isfinite(values) if is_masked(matrix) else np.isfinite(values) & (values != 0)
+    weights = np.where(is_edge, 1.0 if unweighted else values, np.inf)
+    return dense_network(weights if directed else np.minimum(weights, weights.T))
+
+
+def _weights_of(data: Array, unweighted: bool) -> Array:
+    """NaN is no edge."""
+    weights = float_weights(data, copy=False).astype(np.float64, copy=False)
+    return np.where(weights < np.inf, 1.0 if unweighted else weights, np.inf)
+
+
+def _borrowed_network(matrix: Any, unweighted: bool) -> Network:
+    """The matrix's own arrays, trusted as SciPy trusts them. The result is complete before they can change."""
+    count = matrix.indptr[-1]
+    heads, data = matrix.indices[:count], matrix.data[:count]
+    if data.dtype == np.float64 and not unweighted:
+        network = Network(Edges(matrix.indptr, heads, data), is_tidy=False)
+        if network.lightest > -np.inf:
+            return network
+    return Network(Edges(matrix.indptr, heads, _weights_of(data, unweighted)), is_tidy=False)
+
+
+def _graph(csgraph: Any, directed: bool, unweighted: bool) -> Graph:
+    if hasattr(type(csgraph), "to_scipy_sparse"):
         csgraph = csgraph.to_scipy_sparse()
-    matrix = csgraph if sparse.issparse(csgraph) or np.ma.isMaskedArray(csgraph) else as_weights(csgraph)
+    is_sparse = sparse.issparse(csgraph)
+    matrix: Any = csgraph if is_sparse or is_masked(csgraph) else float_weights(csgraph, copy=False)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"compressed-sparse graph must be shape (N, N), not {matrix.shape}")
-    return matrix
-
-
-def _dense_weights(matrix: Any) -> Array:
-    values = np.asarray(matrix, np.float64)
-    is_edge = ~np.ma.getmaskarray(matrix) if np.ma.isMaskedArray(matrix) else values != 0
-    return np.ascontiguousarray(np.where(is_edge & np.isfinite(values), values, np.inf))
-
-
-def _adjusted(weights: Array, directed: bool, unweighted: bool) -> Array:
-    weights = np.where(weights < np.inf, 1.0, np.inf) if unweighted else weights
-    return weights if directed else np.ascontiguousarray(np.minimum(weights, weights.T))
-
-
-def _small_weights(matrix: Any) -> Array | None:
-    if not sparse.issparse(matrix):
-        return _dense_weights(matrix)
-    if matrix.format == "csr":
-        return small.dense_of_csr(matrix)
-    entries, weights = matrix.tocoo(), np.full(matrix.shape, np.inf)
-    np.fmin.at(weights, (entries.row, entries.col), entries.data)
-    return weights
-
-
-def _graph(matrix: Any, directed: bool, unweighted: bool) -> Graph:
-    if not sparse.issparse(matrix):
-        return graph_of_dense(_adjusted(_dense_weights(matrix), directed, unweighted), warn=False)
-    entries = matrix.tocoo(copy=False)
-    weights = as_weights(entries.data).astype(np.float64)
-    weights[np.isnan(weights)] = np.inf
-    weights = _adjusted(weights, True, unweighted)
-    return build_graph(entries.row, entries.col, weights, Labels(range(matrix.shape[0])), directed=bool(directed))
-
-
-def _with_common_source(graph: Graph, starts: Array) -> Graph:
-    """One more vertex, the last, from which the starts cost nothing."""
-    size, edges = graph.num_vertices, graph.network.edges
-    columns = (edges.tails(), np.full(len(starts), size)), (edges.heads, starts), (edges.weights, np.zeros(len(starts)))
-    tails, heads, weights = map(np.concatenate, columns)
-    return build_graph(tails, heads, weights, Labels(range(size + 1)))
-
-
-def _solve_large(
-    graph: Graph, starts: Array | None, limit: float, min_only: bool, wants_parents: bool
-) -> tuple[Array, Any]:
-    size, sources = graph.num_vertices, None if starts is None else starts.ravel()
-    if min_only and sources is not None:
-        graph, sources = _with_common_source(graph, sources), np.array([size])
-    try:
-        result = shortest_paths(graph, sources=sources, limit=limit)
-    except errors.NegativeCycleError as error:
-        raise _CycleError(f"Negative cycle detected: {str(error).partition(';')[0]}", error.cycle) from None
-    if not wants_parents:
-        return result.distances[:, :size], None
-    parents = result.predecessors[:, :size]
-    parents[(parents < 0) | (parents == size) if min_only else parents < 0] = NO_PREDECESSOR
-    return result.distances[:, :size], parents
+    labels = Labels(range(matrix.shape[0]))
+    if not is_sparse:
+        return Graph(_dense_network(matrix, directed, unweighted), labels)
+    if matrix.format not in ("csr", "csc"):
+        entries = matrix.tocoo(copy=False)
+        return build_graph(
+            entries.row, entries.col, _weights_of(entries.data, unweighted), labels, directed=bool(directed)
+        )
+    network = _borrowed_network(matrix, unweighted)
+    if network.lightest == -np.inf:
+        raise InputError("a weight is -inf; mark a missing edge with inf, or leave it out")
+    network = network.both_ways() if not directed else network.reversed if matrix.format == "csc" else network
+    return Graph(network, labels)
 
 
 def _positions(indices: Any, size: int) -> Array:
+    if type(indices) is int and -size <= indices < size:
+        return np.array(indices % size, np.int32)
     positions = np.array(indices, np.int64)
     if positions.size and not -size <= positions.min() <= positions.max() < size:
         raise InputError(f"indices out of range 0...N, where N is {size}")
     return np.asarray(positions % max(size, 1), np.int32, order="C")
 
 
-def _nearest_starts(distances: Array, parents: Array) -> Array:
-    roots = np.where(parents >= 0, parents, np.arange(len(parents), dtype=np.int32))
-    for _ in range(len(roots).bit_length()):
-        roots = roots[roots]
-    return np.where(distances < np.inf, roots, np.int32(NO_PREDECESSOR))
+def _with_scipys_mark(parents: Array, out: Array) -> Array:
+    """Turns -1 into -9999, by arithmetic because that is the fastest."""
+    return np.add(parents, (parents >> 31) & (NO_PREDECESSOR + 1), out=out)
 
 
+class _WithPredecessors(IntoMatrix):
+    def __init__(self, matrix: Array, stream: Stream) -> None:
+        super().__init__(matrix)
+        self.stream, self.predecessors = stream, np.empty(matrix.shape, np.int32)
+
+    def take(self, block: Block) -> None:
+        out = self.predecessors[block.rows]
+        if block.parents is not None:
+            _with_scipys_mark(block.parents, out)
+            return
+        assert block.trees is not None and self.stream.tree_network
+        tails_of(self.stream.tree_network, NO_PREDECESSOR).take(block.trees, out=out, mode="wrap")
+        if self.stream.verdict and self.stream.limit < np.inf:
+            out[block.distances == np.inf] = NO_PREDECESSOR
+
+
+def _rows(query: Query) -> tuple[Array, ...]:
+    require_room(query, None)
+    stream, distances = Stream(query), aligned_empty(query.shape, np.float64)
+    if not query.trees:
+        stream.pour(IntoMatrix(distances))
+        return (distances,)
+    stream.pour(consumer := _WithPredecessors(distances, stream))
+    return distances, consumer.predecessors
+
+
+def _nearest(query: Query) -> tuple[Array, ...]:
+    distances, parents, starts = from_nearest_source(query)
+    if parents is None or starts is None:
+        return (distances,)
+    return distances, _with_scipys_mark(parents, parents), _with_scipys_mark(starts, starts)
+
+
+@guarded
 def _solve(
     csgraph: Any,
     directed: bool,
@@ -113,32 +140,21 @@ def _solve(
     limit: float = np.inf,
     min_only: bool = False,
 ) -> Any:
-    matrix = _checked(csgraph)
-    size = matrix.shape[0]
+    graph = _graph(csgraph, directed, unweighted)
+    size = graph.num_vertices
     if not limit >= 0:
         raise InputError("limit must be >= 0")
-    positions = (
-        np.arange(size, dtype=np.int32)
-        if indices is None and min_only
-        else None
-        if indices is None
-        else _positions(indices, size)
-    )
-    starts = None if positions is None else positions.reshape((1, -1) if min_only else (-1, 1))
-    weights = _small_weights(matrix) if 0 < size <= small.LARGEST else None
-    if weights is not None and (answer := small.solve(_adjusted(weights, directed, unweighted), starts)):
-        distances, parents = answer
-        if limit < np.inf:
-            parents[distances > limit], distances[distances > limit] = NO_PREDECESSOR, np.inf
-    else:
-        distances, parents = _solve_large(
-            _graph(matrix, directed, unweighted), starts, limit, min_only, return_predecessors
-        )
-    shape = (size, size) if positions is None else (size,) if min_only else (*positions.shape, size)
-    if not return_predecessors:
-        return distances.reshape(shape)
-    arrays = distances.reshape(shape), parents.reshape(shape)
-    return (*arrays, _nearest_starts(*arrays)) if min_only else arrays
+    if limit == np.inf or graph.network.negative:
+        require_summable(graph)
+    positions = everyone(size) if indices is None else _positions(indices, size)
+    sources = positions if positions.ndim == 1 else positions.reshape(-1)
+    query = Query(graph, sources, everyone(size), Job(), limit=limit, marks_cycles=None)
+    query.trees = "any" if return_predecessors else None
+    try:
+        arrays = _nearest(query) if min_only else [array.reshape(*positions.shape, size) for array in _rows(query)]
+    except errors.NegativeCycleError as error:
+        raise _CycleError(f"Negative cycle detected: {error}", error.cycle) from None
+    return tuple(arrays) if return_predecessors else arrays[0]
 
 
 def shortest_path(

@@ -2,6 +2,18 @@
 
 from typing import Any
 
+MEASURES = (
+    "average_shortest_path_length",
+    "center",
+    "closeness_centrality",
+    "diameter",
+    "eccentricity",
+    "global_efficiency",
+    "harmonic_centrality",
+    "periphery",
+    "radius",
+    "wiener_index",
+)
 FUNCTIONS = (
     "all_pairs_bellman_ford_path",
     "all_pairs_bellman_ford_path_length",
@@ -14,6 +26,7 @@ FUNCTIONS = (
     "floyd_warshall_numpy",
     "floyd_warshall_predecessor_and_distance",
     "johnson",
+    *MEASURES,
 )
 
 

@@ -9,9 +9,19 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
+
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import DistanceOverflowError, InputError
-from fw_tensor.graphs.weights import ROUNDING_EPSILONS, Array, DType, exact_below, no_path, unbounded
+from fw_tensor.graphs.weights import (
+    ROUNDING_EPSILONS,
+    Array,
+    DType,
+    exact_below,
+    no_path,
+    rounding_allowance,
+    unbounded,
+)
 from fw_tensor.machine.threads import Job
 
 Tensor = Any  # an array of the back end's own library
@@ -55,6 +65,13 @@ class Backend(ABC):
     @abstractmethod
     def scatter_add(self, values: Tensor, columns: Tensor, amounts: Tensor) -> Tensor:
         """A copy of values with amounts[..., i, j] added at [..., i, columns[..., i, j]]."""
+
+    def on_copies(self, operation: str, *arrays: Array) -> Array:
+        """One of the operations, from NumPy arrays to a NumPy array."""
+        return self.to_numpy(self.on_tensors(operation, *map(self.from_numpy, arrays)))
+
+    def on_tensors(self, operation: str, *tensors: Tensor) -> Tensor:
+        return getattr(self, operation)(*tensors)
 
     def dtype(self, tensor: Tensor) -> DType:
         dtype: DType = tensor.dtype
@@ -113,6 +130,7 @@ class Backend(ABC):
         vertex takes its best incoming edge. Where ties close a loop, the vertices cut off from the
         source are attached again, nearest first, by edges from those that are not.
         """
+        weights, distances = self.guide_for_trees(weights, distances)
         xp, (top, bottom) = self.xp, self.marks(weights)
         rows, columns = self.indices(weights)
         dtype = self.dtype(weights)
@@ -216,49 +234,81 @@ class Backend(ABC):
 
         return result, self.when(large, find_overflow, large)
 
+    def _may_overflow(self, weights: Tensor) -> Tensor:
+        top, _ = self.marks(weights)
+        return self.any_larger(weights, float(top) / (2 * max(self.size(weights), 1)))
+
+    def is_unusual(self, weights: Tensor) -> Tensor:
+        """Whether a matrix needs any rule at all: it has a bad, a negative or a huge weight."""
+        return self.any_in_matrix(~(weights >= 0)) | self._may_overflow(weights)
+
+    def _with_zero_diagonal(self, weights: Tensor) -> Tensor:
+        rows, columns = self.indices(weights)
+        return self.xp.where((rows == columns) & (weights > 0), self.xp.zeros_like(weights), weights)
+
     def closure(self, weights: Tensor) -> tuple[Tensor, Tensor]:
         """Distances with negative cycles marked, and which matrices overflowed."""
-        xp, (top, bottom) = self.xp, self.marks(weights)
-        dtype, size = self.dtype(weights), max(self.size(weights), 1)
-        rows, columns = self.indices(weights)
-        large = self.any_larger(weights, float(top) / (2 * size))
+        closed = self.close(self._with_zero_diagonal(weights))
+        if self.dtype(weights).kind == "f":
+            may_cancel = self.may_cancel(weights)
+            closed = self.when(
+                may_cancel, lambda raw: self.xp.where(may_cancel, self._steadied(weights, raw), raw), closed
+            )
+        return self.with_marks(closed, self._may_overflow(weights))
 
-        def solve(matrix: Tensor, overflow: Tensor) -> tuple[Tensor, Tensor]:
-            matrix = self.close(xp.where((rows == columns) & (matrix > 0), xp.zeros_like(matrix), matrix))
-            on_cycle = self.any_in_column((rows == columns) & (matrix < 0))
+    def with_marks(self, closed: Tensor, large: Tensor) -> tuple[Tensor, Tensor]:
+        xp, (top, bottom), (rows, columns) = self.xp, self.marks(closed), self.indices(closed)
+        on_cycle = self.any_in_column((rows == columns) & (closed < 0))
 
-            def mark_cycles(state: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
-                matrix, overflow = state
-                past_cycle = self.joined((matrix != top) & on_cycle, matrix != top)
-                too_low = self.any_in_matrix((matrix == bottom) & ~past_cycle)
-                # A matrix that overflowed is refused anyway. Waiting for that verdict lets XLA mark in place.
-                return xp.where(past_cycle | too_low, bottom, matrix), overflow | too_low
+        def mark_cycles(state: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
+            matrix, overflow = state
+            past_cycle = self.joined((matrix != top) & on_cycle, matrix != top)
+            too_low = self.any_in_matrix((matrix == bottom) & ~past_cycle)
+            # A matrix that overflowed is refused anyway. Waiting for that verdict lets XLA mark in place.
+            return xp.where(past_cycle | too_low, bottom, matrix), overflow | too_low
 
-            def find_too_high(overflow: Tensor) -> Tensor:
-                return overflow | self.any_in_matrix(self.joined(matrix != top, matrix != top) & (matrix == top))
+        def find_too_high(overflow: Tensor) -> Tensor:
+            return overflow | self.any_in_matrix(self.joined(closed != top, closed != top) & (closed == top))
 
-            if dtype.kind != "u":
-                matrix, overflow = self.when(on_cycle | large, mark_cycles, (matrix, overflow))
-            return matrix, self.when(large, find_too_high, overflow)
+        overflow = large & False
+        if self.dtype(closed).kind != "u":
+            closed, overflow = self.when(on_cycle | large, mark_cycles, (closed, overflow))
+        return closed, self.when(large, find_too_high, overflow)
 
-        if dtype.kind != "f":
-            return solve(weights, large & False)
+    # Floats of both signs cancel. Then a cycle may be negative only by rounding, and a detour over huge weights
+    # may look shorter than it is. Both are ruled out by raising each rounded weight in proportion to its size.
 
-        # A cycle may be negative only by rounding, which Floyd-Warshall then amplifies. So marked
-        # pairs get a second trial, from weights raised by the allowance for rounding.
-        inexact = self.any_in_matrix(xp.round(weights) != weights) | self.any_larger(weights, exact_below(dtype) / size)
-        allowance = ROUNDING_EPSILONS * xp.finfo(weights.dtype).eps
+    def _is_rounded(self, weights: Tensor) -> Tensor:
+        is_large = self.xp.abs(weights) >= exact_below(self.dtype(weights)) / max(self.size(weights), 1)
+        return (self.xp.round(weights) != weights) | (is_large & self.xp.isfinite(weights))
 
-        def attempt(state: tuple[Tensor, Tensor, Tensor]) -> tuple[Tensor, Tensor, Tensor]:
-            matrix, overflow, attempts = state
+    def may_cancel(self, weights: Tensor) -> Tensor:
+        return self.any_in_matrix(weights < 0) & self.any_in_matrix(self._is_rounded(weights))
 
-            def raise_marked(matrix: Tensor) -> Tensor:
-                raised = xp.where(inexact, weights + allowance * xp.abs(weights), weights)
-                return xp.where(matrix == bottom, raised, matrix)
+    def _raised(self, weights: Tensor, times: int) -> Tensor:
+        xp, dtype = self.xp, self.dtype(weights)
+        allowance = rounding_allowance(dtype) * xp.abs(weights) + float(np.finfo(dtype).smallest_subnormal)
+        return self._with_zero_diagonal(xp.where(self._is_rounded(weights), weights + times * allowance, weights))
 
-            return *solve(self.when(attempts > 0, raise_marked, matrix), overflow), attempts + 1
+    def _steadied(self, weights: Tensor, raw: Tensor) -> Tensor:
+        """Raising once and twice shows what the raising added to each distance, and so how far rounding can move it."""
+        xp, (rows, columns) = self.xp, self.indices(weights)
+        once, twice = self.close(xp.stack([self._raised(weights, 1), self._raised(weights, 2)]))
+        added = twice - once
+        estimate = once - added
+        is_sound = (added != 0) & (xp.abs(raw - estimate) <= added / 2)
+        keeps_verdict = (rows == columns) | ~xp.isfinite(estimate)
+        return xp.where(keeps_verdict, once, xp.where(is_sound, raw, estimate))
 
-        def unsettled(state: tuple[Tensor, Tensor, Tensor]) -> Tensor:
-            return (state[2] == 0) | ((state[2] == 1) & inexact & self.any_in_matrix(state[0] == bottom))
+    def guide_for_trees(self, weights: Tensor, distances: Tensor) -> tuple[Tensor, Tensor]:
+        """The weights and distances by which to choose paths."""
+        if self.dtype(weights).kind != "f":
+            return weights, distances
+        xp, may_cancel = self.xp, self.may_cancel(weights)
 
-        return self.repeat(unsettled, attempt, (weights, large & False, self.cast(large & False, "int32")))[:2]
+        def raise_both(pair: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
+            raised = self._raised(weights, 1)
+            closed = self.close(self._raised(weights, 1))
+            return xp.where(may_cancel, raised, pair[0]), xp.where(may_cancel & xp.isfinite(pair[1]), closed, pair[1])
+
+        return self.when(may_cancel, raise_both, (weights, distances))

@@ -1,25 +1,123 @@
-"""Which accelerators this process can use, found without importing anything heavy where there is none."""
+"""Whether a GPU can take a job.
+
+Asking a GPU's driver anything spoils a later `fork`. So `expects_gpu` only looks for signs, and the
+`driver` is asked only for work that would then go to it.
+"""
 
 import os
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from importlib.util import find_spec
+from typing import Any
+
+from fw_tensor.errors import TooLargeError, warn
+from fw_tensor.machine.resources import format_bytes
 
 TRITON_DTYPES = ("float32", "float64", "int8", "int16", "int32", "int64", "uint8")
+GPU_FROM_SIZE = 1024  # a smaller graph is solved before it has reached the device
+PEAK_FACTOR = 1.3  # of a solve's memory on the device, against its matrix
+DEVICE_FILES = ("/dev/nvidiactl", "/dev/kfd", "/dev/dxg")
 
 
 def has_gpu_extra() -> bool:
     return all(find_spec(name) for name in ("torch", "triton"))
 
 
-@cache
+class Driver:
+    """Every question to the hardware. Tests put their own answers in its place."""
+
+    @staticmethod
+    @cache
+    def shows_signs() -> bool:
+        is_hidden = os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
+        return not is_hidden and any(map(os.path.exists, DEVICE_FILES)) and has_gpu_extra()
+
+    def gpu_of(self, array: Any) -> int | None:
+        """The number of the GPU that holds a PyTorch or JAX array."""
+        device = array.device
+        if getattr(device, "type", None) == "cuda":
+            return int(device.index)
+        return int(device.local_hardware_id) if getattr(device, "platform", None) == "gpu" else None
+
+    def place_of(self, array: Any) -> str:
+        return " and ".join(sorted(map(str, array.devices()))) if hasattr(array, "devices") else str(array.device)
+
+    def on_gpu(self, number: int) -> AbstractContextManager[Any]:
+        """Makes it PyTorch's current one, where PyTorch has GPUs."""
+        if not (self.shows_signs() and self.sees_gpu()):
+            return nullcontext()
+        import torch
+
+        context: AbstractContextManager[Any] = torch.cuda.device(number)
+        return context
+
+    def serves_jax(self) -> bool:
+        import jax
+
+        return jax.default_backend() == "gpu"
+
+    def torch_device(self) -> str:
+        return "cuda"
+
+    def sees_gpu(self) -> bool:
+        import torch
+
+        return bool(torch.cuda.is_available())
+
+    def free_bytes(self) -> int:
+        import torch
+
+        cached = torch.cuda.memory_reserved() - torch.cuda.memory_allocated()
+        return int(torch.cuda.mem_get_info()[0] + cached)
+
+    def launch_a_kernel(self) -> None:
+        """Raises where Triton has no C compiler for its launcher, or does not support the device."""
+        from fw_tensor.dense.triton.backend import launch_a_kernel
+
+        launch_a_kernel()
+
+
+driver = Driver()
+
+
 def has_gpu() -> bool:
-    """Whether Triton kernels can run on a GPU here."""
-    if not any(map(os.path.exists, ("/dev/nvidiactl", "/dev/kfd", "/dev/dxg"))) or not has_gpu_extra():
+    return driver.shows_signs() and driver.sees_gpu()
+
+
+_triton_problems: dict[Driver, str | None] = {}
+
+
+def triton_problem() -> str | None:
+    """Why Triton cannot run on the GPU that is there, found out once."""
+    if driver not in _triton_problems:
+        try:
+            driver.launch_a_kernel()
+            _triton_problems[driver] = None
+        except Exception as error:  # compilers and drivers fail in every way
+            _triton_problems[driver] = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+    return _triton_problems[driver]
+
+
+def expects_gpu() -> bool:
+    """Does not touch the driver."""
+    return driver.shows_signs() and not _triton_problems.get(driver)
+
+
+def auto_takes_triton(dtype: str, matrix_bytes: int = 0) -> bool:
+    if dtype not in TRITON_DTYPES or not expects_gpu():
         return False
-    import torch
+    if not driver.sees_gpu():
+        _triton_problems[driver] = "PyTorch sees no GPU"
+        return False
+    if problem := triton_problem():
+        warn(f"Triton cannot run on this GPU ({problem}), so backend='auto' carries on without it")
+        return False
+    return not matrix_bytes or PEAK_FACTOR * matrix_bytes <= driver.free_bytes()
 
-    return torch.cuda.is_available()
 
-
-def triton_suits(dtype: str) -> bool:
-    return dtype in TRITON_DTYPES and has_gpu()
+def require_gpu_memory(matrix_bytes: int) -> None:
+    if (needed := PEAK_FACTOR * matrix_bytes) > (free := driver.free_bytes()):
+        raise TooLargeError(
+            f"this needs {format_bytes(needed)} on the GPU and {format_bytes(free)} is free; "
+            "use backend='cpu' or 'auto', or a narrower dtype"
+        )

@@ -4,19 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from fw_tensor.dense.cpu import executor
 from fw_tensor.dense.cpu.narrowing import Closure
 from fw_tensor.dense.handover import run_on_numpy
 from fw_tensor.dense.registry import BACKENDS, backend_class, tunable
 from fw_tensor.dense.settings import Request, Settings
-from fw_tensor.dense.survey import Survey
 from fw_tensor.errors import require_choice, require_count
-from fw_tensor.graphs.edges import expand_rows
 from fw_tensor.graphs.weights import Array, DType, no_path
 from fw_tensor.machine.resources import available_memory, require_memory
 from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks
 from fw_tensor.native.lanes import aligned_empty
-from fw_tensor.work.rows import Checkpoint, Output, RowSolver
-from fw_tensor.work.task import Method, Stats, Task
+from fw_tensor.work.rows import MatrixRows, Stats, Work
+from fw_tensor.work.task import Checkpoint, Method, Task
 
 RESUMES_FROM = 8192  # a smaller run is over sooner in narrow lanes, which cannot be resumed
 FILE_DEPTH = 2048  # pivots for each pass over a file that does not fit in memory
@@ -38,64 +37,55 @@ def works_in_place(task: Task, dtype: DType) -> bool:
     if not task.is_all_pairs or task.backend != "cpu":
         return False
     if dtype.kind == "f":
-        return dtype.itemsize >= task.lane_dtype.itemsize
+        return dtype.itemsize == 8 or task.lane_dtype == dtype
     return not task.network.negative and not no_path(dtype) <= task.limit < np.inf
 
 
 def _close_on_cpu(task: Task, matrix: Array, checkpoint: Checkpoint | None = None) -> Stats:
     network, request = task.network, Request(**task.options)
-
-    def read(rows: slice) -> Array:
-        weights = np.empty((rows.stop - rows.start, network.size))
-        expand_rows(network.edges, rows.start, weights)
-        return weights
-
-    narrows = network.facts.whole and not network.negative
-    if checkpoint and narrows and network.size < RESUMES_FROM:
+    if checkpoint and network.whole and not network.negative and network.size < RESUMES_FROM:
         checkpoint = None
     if checkpoint:
         checkpoint.patience = max(checkpoint.patience, matrix.nbytes / SAVED_BYTES_PER_SECOND)
         if request.kappa is None and matrix.nbytes > available_memory() // 2:
             request = replace(request, kappa=max(FILE_DEPTH // _settings(task)["block_size"], 1))
-    facts = Survey(invalid=False, negative=network.negative, fractional=not narrows, huge=False)
-    lanes = Closure(read, matrix, facts, task.job, task.limit).solve(request, checkpoint)
+    lanes = Closure.of_network(network, matrix, task.job, task.limit).solve(request, checkpoint)
     return _describe(lanes.settings, lanes.design.arithmetic.dtype)
 
 
-class _Rows(RowSolver):
-    def __init__(self, matrix: Array, targets: Array) -> None:
-        self.matrix, self.targets, self.dtype = matrix, targets, matrix.dtype
-
-    def write(self, first: int, out: Array) -> None:
-        out[...] = self.matrix[self.sources[first : first + len(out)]].take(self.targets, 1)
+def _close_elsewhere(task: Task, matrix: Array) -> Array:
+    for rows in row_chunks(*matrix.shape):
+        matrix[rows] = task.network.rows(rows)
+    return run_on_numpy(backend_class(task.backend)(Request(**task.options), task.job), "distances", matrix)
 
 
-def _run(task: Task, output: Output) -> Stats:
-    size, result = task.network.size, output.matrix
-    if works_in_place(task, result.dtype) and result.flags.c_contiguous and not (output.shifts or output.zeros):
-        settings = _close_on_cpu(task, result, output.checkpoint)
-        if output.limit < np.inf:
-            top, limit = no_path(result.dtype), np.float64(output.limit)
-            task.job.map(lambda rows: np.putmask(result[rows], result[rows] > limit, top), row_chunks(size, size))
-        return {"settings": settings}
+def _cut_at_limit(task: Task, matrix: Array) -> None:
+    top, limit = no_path(matrix.dtype), np.float64(task.limit)
+    task.job.map(lambda rows: np.putmask(matrix[rows], matrix[rows] > limit, top), row_chunks(*matrix.shape))
+
+
+def _start(task: Task) -> Work:
+    size, workspace = task.network.size, task.workspace
+    if workspace and works_in_place(task, workspace.matrix.dtype):
+        settings = _close_on_cpu(task, *workspace)
+        if task.limit < np.inf:
+            _cut_at_limit(task, workspace.matrix)
+        return Work(None, stats={"settings": settings})
     dtype = task.lane_dtype
     require_memory(size * size * dtype.itemsize, f"floyd-warshall on {size:,} vertices", "use method='auto'")
     matrix = aligned_empty((size, size), dtype)
     if task.backend == "cpu":
         settings = _close_on_cpu(task, matrix)
     else:
-        expand_rows(task.network.edges, 0, matrix)
-        backend = backend_class(task.backend)(Request(**task.options), task.job)
-        matrix, settings = run_on_numpy(backend, "distances", matrix), _settings(task)
-    output.fill(lambda: _Rows(matrix, task.targets), task.sources, CHUNK_CELLS // size + 1, task.job.serial())
-    return {"settings": settings}
+        matrix, settings = _close_elsewhere(task, matrix), _settings(task)
+    return Work(lambda: MatrixRows(matrix, task.targets), CHUNK_CELLS // size + 1, stats={"settings": settings})
 
 
 METHODS = (
     Method(
         "floyd-warshall",
         "blocked Floyd-Warshall on vector kernels, XLA or a GPU",
-        _run,
+        _start,
         "takes",
         options={
             "block_size": require_count,
@@ -104,5 +94,8 @@ METHODS = (
         },
         backends=BACKENDS,
         settings=_settings,
+        fills_workspace=True,
+        adds_in_order=False,
+        pays=executor.run_chains.pays,
     ),
 )

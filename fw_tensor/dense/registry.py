@@ -1,6 +1,8 @@
-"""Back ends by name. Each is imported only by the call that needs it."""
+"""Back ends by name. Those on other libraries are imported only by the call that needs them."""
 
 from fw_tensor.dense.backend import Backend
+from fw_tensor.dense.cpu.backend import CpuBackend
+from fw_tensor.dense.handover import HostBackend
 from fw_tensor.dense.settings import Tunable
 from fw_tensor.errors import require_choice
 from fw_tensor.machine.optional import import_extra
@@ -9,7 +11,7 @@ BACKENDS = ("cpu", "jax", "triton")
 
 
 def require_backend_name(name: str) -> None:
-    require_choice("backend", name, ["auto", *BACKENDS])
+    require_choice("backend", name, ("auto", *BACKENDS))
 
 
 def _require_gpu_extra() -> None:
@@ -27,9 +29,7 @@ def backend_class(name: str) -> type[Backend]:
         from fw_tensor.dense.triton.backend import TritonBackend
 
         return TritonBackend
-    from fw_tensor.dense.cpu.backend import CpuBackend
-
-    return CpuBackend
+    return HostBackend if name == "host" else CpuBackend
 
 
 def tunable(name: str) -> Tunable:

@@ -14,7 +14,9 @@ def with_potentials(graph: Graph, largest: int = 10_000, *, seed: int | None = 0
     edges = graph.network.edges
     potentials = Parts(graph.num_vertices, 0, seed).draw((0, require_count("largest", largest, 0)), graph.num_vertices)
     weights = edges.weights + (potentials[edges.tails()] - potentials[edges.heads])
-    return replace(graph, network=graph.network.with_weights(weights), directed=True, dtype=weights.dtype)
+    return replace(
+        graph, network=graph.network.with_weights(weights), directed=True, dtype=weights.dtype, given_table=None
+    )
 
 
 def with_artificial_source(graph: Graph, weight: int = 10**8) -> Graph:

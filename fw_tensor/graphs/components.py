@@ -8,6 +8,8 @@ from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array
 from fw_tensor.machine.jit import kernel
 
+PYTHON_SECONDS = 2e-6  # for each edge, where Python runs these kernels
+
 
 class Components(NamedTuple):
     """Numbered so that every edge stays in its component or leads to a later one."""
@@ -58,7 +60,8 @@ def _tarjan(edges: Edges, found: Components, low: Array, cursor: Array, stacks: 
 def strong_components(edges: Edges) -> Components:
     size = len(edges.offsets) - 1
     found = Components(np.empty(size, np.int32), np.empty(size, np.int32), np.full(size + 1, size, np.int32))
-    first = _tarjan(edges, found, np.full(size, -1, np.int32), np.empty(size, np.int64), np.empty((2, size), np.int32))
+    tarjan = _tarjan.for_work(PYTHON_SECONDS * (len(edges.heads) + 4 * size))
+    first = tarjan(edges, found, np.full(size, -1, np.int32), np.empty(size, np.int64), np.empty((2, size), np.int32))
     return Components(found.of_vertex - np.int32(first), found.members, found.bounds[first:])
 
 
@@ -67,7 +70,7 @@ def _flood(edges: Edges, reached: Array, queue: Array) -> None:
     count = position = 0
     for vertex in range(len(reached)):
         queue[count] = vertex
-        count += reached[vertex]
+        count += int(reached[vertex])
     while position < count < len(reached):
         for edge in range(edges.offsets[queue[position]], edges.offsets[queue[position] + 1]):
             head = edges.heads[edge]
@@ -81,5 +84,5 @@ def reachable(edges: Edges, starts: Array | int) -> Array:
     """A mask of what the starts reach, themselves included. `starts` is anything that indexes vertices."""
     reached = np.zeros(len(edges.offsets) - 1, bool)
     reached[starts] = True
-    _flood(edges, reached, np.empty(len(reached) + 1, np.int32))
+    _flood.for_work(PYTHON_SECONDS * len(edges.heads))(edges, reached, np.empty(len(reached) + 1, np.int32))
     return reached

@@ -8,15 +8,14 @@ from fw_tensor.graphs.weights import Array, frozen
 from fw_tensor.machine.intrinsics import prefetch
 from fw_tensor.machine.jit import kernel
 
-DUPLICATE_RULES = ("min", "max", "first", "last", "sum", "error", "keep")
-_MIN, _MAX, _FIRST, _LAST, _SUM, _ERROR, _KEEP = range(len(DUPLICATE_RULES))
 LOOK_AHEAD = 12
+SORT_SECONDS, PASS_SECONDS = 80e-9, 8e-9  # for each edge or cell, in NumPy
 
 
 class Edges(NamedTuple):
     """The edges out of vertex v are those from offsets[v] up to offsets[v + 1]."""
 
-    offsets: Array  # int64
+    offsets: Array  # of `offset_dtype`
     heads: Array  # int32
     weights: Array  # float64
 
@@ -25,7 +24,26 @@ class Edges(NamedTuple):
 
     def only(self, keep: Array) -> "Edges":
         kept = np.flatnonzero(keep)
-        return Edges(np.searchsorted(kept, self.offsets), self.heads[kept], self.weights[kept])
+        offsets = np.searchsorted(kept, self.offsets).astype(self.offsets.dtype)
+        return Edges(offsets, self.heads[kept], self.weights[kept])
+
+    def sealed(self) -> "Edges":
+        """Read-only and in the usual types, so that a kernel is compiled once for all edges."""
+        return Edges(
+            frozen(np.ascontiguousarray(self.offsets, offset_dtype(len(self.heads)))),
+            frozen(np.ascontiguousarray(self.heads, np.int32)),
+            frozen(np.ascontiguousarray(self.weights, np.float64)),
+        )
+
+
+def offset_dtype(count: int) -> type[np.signedinteger]:
+    """As SciPy's, so that its matrices serve without a copy."""
+    return np.int32 if count < 2**31 else np.int64
+
+
+def pair_keys(tails: Array, heads: Array) -> Array:
+    """One number for each pair of vertices, in the order of tails and then heads."""
+    return (tails.astype(np.int64) << 32) | heads
 
 
 @kernel
@@ -38,86 +56,129 @@ def _group_by_tail(tails: Array, heads: Array, weights: Array, out: Edges) -> No
         offsets[vertex] += offsets[vertex - 1]
     for edge in range(len(tails) - 1, -1, -1):
         prefetch(offsets, tails[max(edge - 2 * LOOK_AHEAD, 0)])
-        prefetch(out.heads, offsets[tails[max(edge - LOOK_AHEAD, 0)]] - 1)
-        prefetch(out.weights, offsets[tails[max(edge - LOOK_AHEAD, 0)]] - 1)
+        coming = offsets[tails[max(edge - LOOK_AHEAD, 0)]] - 1
+        prefetch(out.heads, coming)
+        prefetch(out.weights, coming)
         offsets[tails[edge]] -= 1
-        out.heads[offsets[tails[edge]]], out.weights[offsets[tails[edge]]] = heads[edge], weights[edge]
+        slot = offsets[tails[edge]]
+        out.heads[slot], out.weights[slot] = heads[edge], weights[edge]
+
+
+@_group_by_tail.twin
+def _group_by_sorting(tails: Array, heads: Array, weights: Array, out: Edges) -> None:
+    order = np.argsort(tails, kind="stable")
+    out.offsets[1:] = np.bincount(tails, minlength=len(out.offsets) - 1).cumsum()
+    out.heads[:], out.weights[:] = heads[order], weights[order]
 
 
 def group_by_tail(tails: Array, heads: Array, weights: Array, size: int) -> Edges:
-    edges = Edges(np.zeros(size + 1, np.int64), np.empty(len(tails), np.int32), np.empty(len(tails)))
+    count = len(tails)
+    edges = Edges(np.zeros(size + 1, offset_dtype(count)), np.empty(count, np.int32), np.empty(count))
     columns = (tails, np.int32), (heads, np.int32), (weights, np.float64)
     tails, heads, weights = (frozen(np.ascontiguousarray(column, dtype)) for column, dtype in columns)
-    _group_by_tail(tails, heads, weights, edges)
+    _group_by_tail.for_work(SORT_SECONDS * count)(tails, heads, weights, edges)
     return edges
 
 
 @kernel
-def _merge(edges: Edges, rule: int, slot_of: Array) -> tuple[int, int, int]:
+def _tidy(edges: Edges, merges: bool, slot_of: Array) -> int:
     offsets, heads, weights = edges
     count = merged = start = 0
     for tail in range(len(offsets) - 1):
         first, stop = count, offsets[tail + 1]
         for edge in range(start, stop):
             head, weight = heads[edge], weights[edge]
-            slot = slot_of[head]
-            if head == tail and weight >= 0:
+            if weight == np.inf or (head == tail and weight >= 0):
                 continue
-            if slot < first or rule == _KEEP:
+            slot = slot_of[head]
+            if merges and slot >= first:
+                weights[slot] = min(weights[slot], weight)
+                merged += 1
+            else:
                 slot_of[head], heads[count], weights[count] = count, head, weight
                 count += 1
-                continue
-            merged += 1
-            if rule == _ERROR:
-                return merged, tail, head
-            if rule == _SUM:
-                weights[slot] += weight
-            elif (
-                rule == _LAST or (rule == _MIN and weight < weights[slot]) or (rule == _MAX and weight > weights[slot])
-            ):
-                weights[slot] = weight
         start, offsets[tail + 1] = stop, count
-    return merged, -1, -1
+    return merged
 
 
-class Merged(NamedTuple):
-    edges: Edges
-    duplicates: int
-    refused: tuple[int, int] | None  # the first parallel edge, under the rule "error"
+@_tidy.twin
+def _tidy_by_sorting(edges: Edges, merges: bool, _: Array) -> int:
+    tails = edges.tails()
+    keep = (edges.weights != np.inf) & ((tails != edges.heads) | (edges.weights < 0))
+    useful = np.flatnonzero(keep)
+    keys = pair_keys(tails[useful], edges.heads[useful])
+    if merges and not np.diff(np.sort(keys)).all():
+        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+        np.minimum.at(edges.weights, useful[first][group], edges.weights[useful])
+        keep[useful] = False
+        keep[useful[first]] = True
+    for part, kept in zip(edges, edges.only(keep), strict=True):
+        part[: len(kept)] = kept
+    return len(useful) - int(edges.offsets[-1])
 
 
-def merge_parallel(edges: Edges, rule: str) -> Merged:
-    """Merge parallel edges in place, and drop those that no shortest path uses: infinite ones and harmless loops."""
-    duplicates, tail, head = _merge(edges, DUPLICATE_RULES.index(rule), np.full(len(edges.offsets), -1, np.int64))
-    if tail >= 0:
-        return Merged(edges, duplicates, (tail, head))
+def tidy_in_place(edges: Edges, *, merges: bool = True) -> tuple[Edges, int]:
+    """Keep the cheapest of parallel edges, and drop closed edges and harmless loops. Counts the merged ones."""
+    slot_of = np.full(len(edges.offsets), -1, edges.offsets.dtype)
+    merged = _tidy.for_work(SORT_SECONDS * len(edges.heads))(edges, merges, slot_of)
     count = edges.offsets[-1]
-    edges = Edges(edges.offsets, edges.heads[:count], edges.weights[:count])
-    if edges.weights.max(initial=0) == np.inf:
-        edges = edges.only(edges.weights < np.inf)
-    return Merged(edges, duplicates, None)
+    return Edges(edges.offsets, edges.heads[:count], edges.weights[:count]), merged
 
 
 @kernel
-def _compress(matrix: Array, first: int, out: Edges) -> None:
-    count = out.offsets[first]
-    for row in range(len(matrix)):
-        for head in range(matrix.shape[1]):
-            weight = matrix[row, head]
-            out.heads[count], out.weights[count] = head, weight
-            count += (weight != np.inf) & ((head != first + row) | (not weight >= 0))
-        out.offsets[first + row + 1] = count
+def _join(first: Edges, second: Edges, out: Edges) -> None:
+    count = 0
+    for vertex in range(len(out.offsets) - 1):
+        for edges in (first, second):
+            for edge in range(edges.offsets[vertex], edges.offsets[vertex + 1]):
+                out.heads[count], out.weights[count] = edges.heads[edge], edges.weights[edge]
+                count += 1
 
 
-def compress_rows(matrix: Array, first: int, out: Edges) -> None:
-    """Append the rows of a float matrix, from vertex `first` on. `out` needs one spare slot."""
-    _compress(frozen(np.ascontiguousarray(matrix)), first, out)
+@_join.twin
+def _join_by_scatter(first: Edges, second: Edges, out: Edges) -> None:
+    for edges, others_before in ((first, second.offsets[:-1]), (second, first.offsets[1:])):
+        places = np.arange(len(edges.heads)) + others_before.repeat(np.diff(edges.offsets))
+        out.heads[places], out.weights[places] = edges.heads, edges.weights
+
+
+def join_rows(first: Edges, second: Edges, out: Edges) -> None:
+    """Each vertex gets its edges of both. `out` has its offsets already."""
+    _join.for_work(PASS_SECONDS * len(out.heads))(first, second, out)
+
+
+def compress_rows(matrix: Array, keep: Array, first: int, out: Edges) -> None:
+    """Append the kept cells of some rows of a matrix, as the edges of the vertices from `first` on."""
+    cells = np.flatnonzero(keep)
+    row_starts = np.arange(len(matrix) + 1) * matrix.shape[1]
+    offsets = np.searchsorted(cells, row_starts)
+    start = out.offsets[first]
+    out.offsets[first : first + len(offsets)] = start + offsets
+    out.heads[start : start + len(cells)] = cells - np.repeat(row_starts[:-1], np.diff(offsets))
+    out.weights[start : start + len(cells)] = matrix.take(cells)
 
 
 @kernel
-def expand_rows(edges: Edges, first: int, out: Array) -> None:
-    """The weight matrix from row `first` on."""
+def _expand(edges: Edges, first: int, out: Array) -> None:
     for row in range(len(out)):
         out[row] = np.inf
         for edge in range(edges.offsets[first + row], edges.offsets[first + row + 1]):
-            out[row, edges.heads[edge]] = min(out[row, edges.heads[edge]], edges.weights[edge])
+            head = edges.heads[edge]
+            out[row, head] = min(out[row, head], edges.weights[edge])
+
+
+@_expand.twin
+def _expand_by_scatter(edges: Edges, first: int, out: Array) -> None:
+    offsets = edges.offsets[first : first + len(out) + 1]
+    span = slice(offsets[0], offsets[-1])
+    row_starts = np.arange(0, out.size, out.shape[1]).repeat(offsets[1:] - offsets[:-1])
+    out.fill(np.inf)
+    np.minimum.at(out.reshape(-1), row_starts + edges.heads[span], edges.weights[span])
+
+
+def expand_rows(edges: Edges, rows: slice) -> Array:
+    """Those rows of the weight matrix."""
+    out = np.empty((rows.stop - rows.start, len(edges.offsets) - 1))
+    if out.size:
+        _expand.for_work(PASS_SECONDS * out.size)(edges, rows.start, out)
+    return out

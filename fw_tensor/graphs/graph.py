@@ -1,17 +1,21 @@
-"""The graph that users hold: a network, its labels, and its zones."""
+"""The graph that users hold: a network, its labels, its zones, and the table of edges that it came from."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fw_tensor.errors import InputError, InputTypeError, require_choice, require_count
-from fw_tensor.graphs.edges import DUPLICATE_RULES, Edges, group_by_tail, merge_parallel
-from fw_tensor.graphs.labels import Labels, number_ids, number_names
+from fw_tensor.errors import InputError, require_choice, require_count
+from fw_tensor.graphs.edges import Edges, tidy_in_place
+from fw_tensor.graphs.labels import Labels, number_ends, vertex_column
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, DType, exact_below
+from fw_tensor.graphs.skeleton import Skeleton
+from fw_tensor.graphs.table import DUPLICATE_RULES, OWN_COLUMNS, EdgeColumns, EdgeTable
+from fw_tensor.graphs.weights import FLOAT64, Array, DType, bad_weight, float_weights, is_marked
+from fw_tensor.machine.files import PathLike
+from fw_tensor.machine.process import guarded
 from fw_tensor.machine.resources import require_memory
 
 MAX_VERTICES = 2**31 - 2
@@ -20,45 +24,43 @@ BYTES_PER_VERTEX = 32
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
-    """A weighted graph that never changes. Make one with `from_edges`, `from_pandas` or `read_graph`."""
+    """A weighted graph that never changes. Make one with `read_graph`, or with a `from_` method."""
 
     network: Network
     labels: Labels
     directed: bool = True
-    dtype: DType = field(default=np.dtype(np.float64))  # of the weights as they were given
+    dtype: DType = FLOAT64  # of the weights as they were given
     zone_count: int = 0  # the first vertices are the zones of a transport model
     closed_count: int = 0  # paths may start or end at this many first vertices, but not cross them
     reading: Mapping[str, Any] = field(default_factory=dict)  # how the input was understood
+    given_table: EdgeTable | None = None  # None where the network says it all, as for a matrix
+    skeleton: Skeleton | None = None  # what `prepare` adds
 
     @classmethod
+    @guarded
     def from_edges(
         cls, sources: Any, targets: Any, weights: Any = None, *, num_vertices: int | None = None, directed: bool = True
     ) -> "Graph":
-        """Integers number the vertices from 0, and anything else names them. Weights default to 1.
+        """Integers number the vertices from 0. Anything else names them, as do ids past 2³¹. Weights default to 1.
 
         >>> Graph.from_edges(["a", "b", "a"], ["b", "c", "b"], [4, 1, 2])
         Graph(3 vertices, 2 edges)
         """
-        tails, heads = _column("sources", sources), _column("targets", targets)
+        tails, heads = vertex_column("sources", sources), vertex_column("targets", targets)
         if len(tails) != len(heads):
             raise InputError(f"sources has {len(tails)} entries and targets has {len(heads)}")
         if num_vertices is not None:
             num_vertices = require_count("num_vertices", num_vertices, 0)
-        if tails.dtype.kind == "O" or heads.dtype.kind == "O":
-            tails, heads, labels = number_names(tails.tolist(), heads.tolist())
-            if num_vertices not in (None, len(labels)):
-                raise InputError(f"num_vertices={num_vertices}, but the edges name {len(labels)} vertices")
-            return build_graph(tails, heads, weights, labels, directed=directed)
-        size = num_vertices if num_vertices is not None else int(max(tails.max(), heads.max())) + 1 if len(tails) else 0
-        for name, ends in (("sources", tails), ("targets", heads)):
-            if len(ends) and not 0 <= ends.min() <= ends.max() < size:
-                edge = int(np.argmax((ends < 0) | (ends >= size)))
-                raise InputError(
-                    f"{name}[{edge}] is {ends[edge]}, but vertices run from 0 to num_vertices - 1 = {size - 1}"
-                )
-        return build_graph(tails, heads, weights, Labels(range(size)), directed=directed)
+        if _are_positions(tails) and _are_positions(heads):
+            labels = _numbered_vertices(tails, heads, num_vertices)
+            return build_graph(tails.astype(np.int32), heads.astype(np.int32), weights, labels, directed=directed)
+        tails, heads, labels = number_ends(tails, heads)
+        if num_vertices not in (None, len(labels)):
+            raise InputError(f"num_vertices={num_vertices}, but the edges name {len(labels)} vertices")
+        return build_graph(tails, heads, weights, labels, directed=directed)
 
     @classmethod
+    @guarded
     def from_pandas(
         cls,
         frame: Any,
@@ -66,23 +68,24 @@ class Graph:
         target: Hashable = "target",
         weight: Hashable | None = None,
         *,
-        directed: bool = True,
+        directed: bool | None = None,
     ) -> "Graph":
-        """One edge a row; `source` and `target` hold labels. A column "weight" is used unless another is named."""
-        weight = "weight" if weight is None and "weight" in frame.columns else weight
-        for argument, name in (("source", source), ("target", target), ("weight", weight)):
-            if name is not None and name not in frame.columns:
-                raise InputError(f"{argument}={name!r} is not a column; the columns are {list(frame.columns)}")
-            if name is not None and frame[name].isna().any():
-                raise InputError(f"column {name!r} has no value in row {frame[name].isna().idxmax()}")
-        tails, heads = _column("source", frame[source].to_numpy()), _column("target", frame[target].to_numpy())
-        if tails.dtype.kind == "O" or heads.dtype.kind == "O":
-            tails, heads, labels = number_names(tails.tolist(), heads.tolist())
-        else:
-            tails, heads, labels = number_ids(tails.astype(np.int64), heads.astype(np.int64))
-        return build_graph(
-            tails, heads, None if weight is None else frame[weight].to_numpy(), labels, directed=directed
-        )
+        """One edge a row of a pandas, Polars or Arrow table; `source` and `target` hold labels.
+
+        A column "weight" is used unless another is named. An edge leads one way, unless a column or
+        `directed` says otherwise.
+        """
+        from fw_tensor.graphs.frames import graph_of_edge_frame
+
+        return graph_of_edge_frame(frame, source, target, weight, directed)
+
+    @classmethod
+    @guarded
+    def from_networkx(cls, G: Any, weight: Any = None) -> "Graph":
+        """`weight` is an attribute or a function, by default the attribute "weight". An edge without it weighs 1."""
+        from fw_tensor.graphs.networkx_graphs import graph_of_networkx
+
+        return graph_of_networkx(G, weight)
 
     @property
     def num_vertices(self) -> int:
@@ -91,33 +94,83 @@ class Graph:
     @property
     def num_edges(self) -> int:
         """Directed edges, so an undirected one counts twice."""
-        return self.network.edge_count
+        return self.network.tidied.edge_count
 
     @property
     def zones(self) -> Labels:
         return Labels(self.labels[: self.zone_count].tolist())
 
+    @cached_property
+    def table(self) -> EdgeTable:
+        return EdgeTable.of_network(self.network, self.dtype) if self.given_table is None else self.given_table
+
+    @cached_property
+    def edges(self) -> Mapping[str, Array]:
+        """Read-only arrays by name, with an entry for each edge of the input, in its order."""
+        return EdgeColumns(self.table, self.labels)
+
+    @guarded
+    def with_weights(self, values: Any) -> "Graph":
+        """The same graph with a column of `edges`, or one value for each entry, as its weights. inf closes an edge.
+
+        >>> Graph.from_edges([0, 1], [1, 2], [4, 1]).with_weights([2, float("inf")])
+        Graph(3 vertices, 1 edges)
+        """
+        table = replace(self.table, weights=float_weights(self.values_by_entry(values, "values")))
+        _require_weights(table, self.labels)
+        network, _ = table.network(self.num_vertices)
+        reading = {**self.reading, "weight": values if isinstance(values, str) else "given values"}
+        return replace(self, network=network, dtype=table.weights.dtype, reading=reading, given_table=table)
+
+    def values_by_entry(self, values: Any, argument: str) -> Any:
+        """A column for its name, or else the values themselves once their shape is known to fit."""
+        if isinstance(values, str):
+            return self.edges[values]
+        if np.shape(values) != (len(self.table),):
+            raise InputError(
+                f"{argument} has shape {tuple(np.shape(values))}, and graph.edges has {len(self.table)} entries; "
+                "give one value for each, or a column's name"
+            )
+        return values
+
+    def without_marked(self, no_edge: float) -> "Graph":
+        weights = self.table.weights
+        return replace(self.with_weights(np.where(is_marked(weights, no_edge), np.inf, weights)), reading=self.reading)
+
+    @guarded
     def to_scipy(self) -> Any:
         """A CSR array in which a stored zero is an edge. It does not carry the rule about zones."""
         from scipy.sparse import csr_array
 
-        offsets, heads, weights = merge_parallel(Edges(*map(np.array, self.network.edges)), "min").edges
-        offsets = offsets.astype(np.int32) if offsets[-1] < 2**31 else offsets
+        (offsets, heads, weights), _ = tidy_in_place(Edges(*map(np.array, self.network.edges)))
         matrix = csr_array((weights.astype(self.dtype), heads, offsets), shape=(self.num_vertices,) * 2)
         matrix.sort_indices()
         return matrix
 
+    @guarded
+    def save(self, path: PathLike) -> None:
+        """Write one file that `read_graph` opens, with the columns, the zones, and what `prepare` added."""
+        from fw_tensor.graphs.storage import save_graph
+
+        save_graph(path, self)
+
     @cached_property
     def routing(self) -> Network:
         """The network to search: the edges out of each closed vertex leave from a copy that no edge enters."""
+        network = self.network.tidied
         if not self.closed_count:
-            return self.network
-        offsets, heads, weights = self.network.edges
+            return network if self.skeleton is None else Network(network.edges, self.skeleton)
+        offsets, heads, weights = network.edges
         moved = offsets[self.closed_count]
-        starts = np.concatenate(
-            [np.maximum(offsets - moved, 0), offsets[1 : self.closed_count + 1] + (len(heads) - moved)]
-        )
-        return Network(Edges(starts, np.roll(heads, -moved), np.roll(weights, -moved)))
+        of_originals = np.maximum(offsets - moved, 0)
+        of_copies = offsets[1 : self.closed_count + 1] + (len(heads) - moved)
+        edges = Edges(np.concatenate([of_originals, of_copies]), np.roll(heads, -moved), np.roll(weights, -moved))
+        return Network(edges, self.skeleton)
+
+    def routing_ends(self) -> tuple[Array, Array]:
+        """The ends in `routing` of every entry, open or closed, since new weights may open it."""
+        tails, heads, _ = self.table.one_way(self.table.weights)
+        return self.departures(tails), heads
 
     def departures(self, positions: Array) -> Array:
         """Where paths from these vertices start in `routing`."""
@@ -125,26 +178,32 @@ class Graph:
             return positions
         return np.where(positions < self.closed_count, positions + self.num_vertices, positions).astype(np.int32)
 
+    def originals(self, positions: Array) -> Array:
+        """The vertices that these positions in `routing` stand for."""
+        if not self.closed_count:
+            return positions
+        return np.where(positions >= self.num_vertices, positions - self.num_vertices, positions)
+
     def __repr__(self) -> str:
-        return f"Graph({self.num_vertices} vertices, {self.num_edges} edges)"
+        return f"Graph({self.num_vertices} vertices, {self.num_edges} edges{', prepared' * bool(self.skeleton)})"
 
 
-def _column(name: str, values: Any) -> Array:
-    """Vertices as integers where they all are, and as objects otherwise."""
-    if not hasattr(values, "__array__"):
-        if isinstance(values, str) or not hasattr(values, "__iter__"):
-            raise InputTypeError(f"{name} must be a sequence of vertices, not {type(values).__name__}")
-        values = np.fromiter(values, object)
-    column = np.asarray(values)
-    if column.ndim != 1:
-        raise InputError(f"{name} has shape {column.shape}; it needs one axis")
-    if column.dtype.kind == "O" and all(isinstance(value, int | float | np.number) for value in column):
-        column = np.array(column.tolist())
-    if column.dtype.kind == "f":
-        if (broken := ~(np.abs(column) < exact_below(np.float64)) | (np.floor(column) != column)).any():
-            raise InputError(f"{name}[{np.argmax(broken)}] is {column[np.argmax(broken)]}, which is not a vertex")
-        return column.astype(np.int64)
-    return column if column.dtype.kind in "iu" else column.astype(object)
+def _are_positions(ends: Array) -> bool:
+    if ends.dtype.kind not in "iu":
+        return False
+    return not len(ends) or max(int(ends.max()), -int(ends.min())) < MAX_VERTICES
+
+
+def _numbered_vertices(tails: Array, heads: Array, size: int | None) -> Labels:
+    if size is None:
+        size = max(int(tails.max()), int(heads.max())) + 1 if len(tails) else 0
+    for name, ends in (("sources", tails), ("targets", heads)):
+        if len(ends) and not 0 <= int(ends.min()) <= int(ends.max()) < size:
+            edge = int(np.argmax((ends < 0) | (ends >= size)))
+            raise InputError(
+                f"{name}[{edge}] is {ends[edge]}, but vertices run from 0 to num_vertices - 1 = {size - 1}"
+            )
+    return Labels(range(size))
 
 
 def require_vertices(count: int) -> None:
@@ -153,30 +212,18 @@ def require_vertices(count: int) -> None:
     require_memory(count * BYTES_PER_VERTEX, f"a graph of {count:,} vertices", "number the vertices without gaps")
 
 
-def as_weights(values: Any) -> Array:
-    """Real numbers that float64 holds exactly."""
-    try:
-        weights = np.asarray(values)
-        weights = np.array(weights.tolist(), np.float64) if weights.dtype.kind == "O" else weights
-    except (TypeError, ValueError) as error:
-        raise InputTypeError(f"weights must be real numbers: {error}") from error
-    if weights.dtype.kind not in "fiub":
-        raise InputTypeError(f"weights have dtype {weights.dtype}; they must be real numbers")
-    if weights.dtype.kind in "iu" and weights.size:
-        largest = max(int(weights.max()), -int(weights.min()))
-        if largest > exact_below(np.float64):
-            raise InputError(f"a weight of size {largest} is too large to add exactly; integers may reach 2**53")
-    return weights
+def _require_weights(table: EdgeTable, labels: Labels) -> None:
+    if not table.weights.min(initial=0) > -np.inf:
+        entry = np.argmin(table.weights > -np.inf)
+        raise bad_weight(table.weights[entry], labels[table.tails[entry]], labels[table.heads[entry]])
 
 
-def result_dtype(weights: DType) -> DType:
-    return np.dtype(np.float32 if weights.kind == "f" and weights.itemsize <= 4 else np.float64)
-
-
-def bad_weight(weight: float, tail: Hashable, head: Hashable) -> InputError:
-    return InputError(
-        f"the edge {tail!r} -> {head!r} has weight {weight}; mark a missing edge with inf, or leave it out"
-    )
+def _other_columns(columns: Mapping[str, Array], weights: Array) -> dict[str, Array]:
+    """One whose name `graph.edges` keeps for itself goes under another, unless it is the weight."""
+    others = {name: values for name, values in columns.items() if name not in OWN_COLUMNS}
+    if "weight" in columns and not np.array_equal(columns["weight"], weights) and np.isfinite(weights).all():
+        others.setdefault("original_weight", columns["weight"])
+    return others
 
 
 def build_graph(
@@ -186,27 +233,27 @@ def build_graph(
     labels: Labels,
     *,
     directed: bool | Array = True,
-    duplicates: str = "min",
+    duplicates: str | None = None,
+    no_edge: float | None = None,
+    columns: Mapping[str, Array] | None = None,
+    owns_weights: bool = False,
 ) -> Graph:
-    """A graph from positions that are known to be in range. `directed` may differ from edge to edge."""
-    require_choice("duplicates", duplicates, DUPLICATE_RULES)
+    """A graph from positions that are known to be in range. It keeps the arrays of ends and of columns.
+
+    `directed` may differ from edge to edge. Parallel entries stay unless `duplicates` merges them.
+    """
+    require_choice("duplicates", duplicates, [None, *DUPLICATE_RULES])
     require_vertices(len(labels))
-    weights = np.ones(len(tails)) if weights is None else as_weights(weights)
+    weights = np.ones(len(tails)) if weights is None else float_weights(weights, no_edge, copy=not owns_weights)
     if weights.shape != tails.shape:
         raise InputError(f"there are {len(tails)} edges, but weights has shape {weights.shape}")
-    if weights.dtype.kind == "f" and not weights.min(initial=0) > -np.inf:
-        edge = np.argmin(weights > -np.inf)
-        raise bad_weight(weights[edge], labels[tails[edge]], labels[heads[edge]])
-    any_directed = bool(np.any(directed))
-    if not np.all(directed):
-        # Each edge is followed by its mirror, so that "first" and "last" mean the same both ways.
-        keep = np.stack([np.ones(len(tails), bool), (tails != heads) & np.logical_not(directed)], 1)
-        tails, heads = np.stack([tails, heads], 1)[keep], np.stack([heads, tails], 1)[keep]
-        weights = np.repeat(weights, 2)[keep.ravel()]
-    edges, merged, refused = merge_parallel(group_by_tail(tails, heads, weights, len(labels)), duplicates)
-    if refused:
-        raise InputError(
-            f"the edge {labels[refused[0]]!r} -> {labels[refused[1]]!r} appears twice, and duplicates='error'"
-        )
-    reading = {"merged_duplicates": merged if any_directed else merged // 2, "duplicates": duplicates}
-    return Graph(Network(edges), labels, any_directed, result_dtype(weights.dtype), reading=reading)
+    ends = np.ascontiguousarray(tails, np.int32), np.ascontiguousarray(heads, np.int32)
+    others = _other_columns(columns or {}, weights)
+    table = EdgeTable(*ends, weights, np.asarray(np.logical_not(directed)), others, duplicates == "keep")
+    _require_weights(table, labels)
+    given = len(table)
+    if duplicates not in (None, "keep"):
+        table = table.merged(str(duplicates), labels)
+    network, merged = table.network(len(labels))
+    reading = {"merged_duplicates": merged + max(given - len(table), 0), "duplicates": duplicates or "min"}
+    return Graph(network, labels, bool(np.any(directed)), weights.dtype, reading=reading, given_table=table)

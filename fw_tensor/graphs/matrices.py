@@ -1,22 +1,22 @@
 """Graphs from dense and sparse matrices."""
 
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fw_tensor.errors import InputError
-from fw_tensor.graphs.edges import Edges, compress_rows
-from fw_tensor.graphs.graph import Graph, as_weights, bad_weight, build_graph, result_dtype
+from fw_tensor.errors import InputError, warn
+from fw_tensor.graphs.edges import PASS_SECONDS, Edges, compress_rows, offset_dtype
+from fw_tensor.graphs.graph import Graph, build_graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, no_path
+from fw_tensor.graphs.network import DenseNetwork, Network
+from fw_tensor.graphs.weights import Array, bad_weight, float_weights, no_path, result_dtype
 from fw_tensor.machine.files import file_errors
+from fw_tensor.machine.jit import reducing_kernel
 from fw_tensor.machine.mapped import reserve
 from fw_tensor.machine.resources import fits_easily, require_disk
-from fw_tensor.machine.threads import row_chunks
+from fw_tensor.machine.threads import Job, row_chunks
 
 BYTES_PER_EDGE = 12
 
@@ -28,31 +28,64 @@ def require_square(shape: tuple[int, ...]) -> int:
     return shape[0]
 
 
-def is_marked(values: Array, no_edge: float) -> Array:
-    marked: Array = np.isnan(values) if np.isnan(no_edge) else values == no_edge
-    return marked
-
-
 def float_rows(matrix: Array, rows: slice, no_edge: float | None) -> Array:
-    """Rows with inf for every kind of missing edge."""
-    values = np.asarray(matrix[rows])
-    missing = matrix[rows].mask if isinstance(matrix, np.ma.MaskedArray) else np.False_
-    if values.dtype.kind == "b":
-        missing = missing | ~values
-    elif values.dtype.kind in "iu":
-        missing = missing | (values == no_path(values.dtype))
-    if no_edge is not None:
-        missing = missing | is_marked(values, no_edge)
-    if not missing.any():
-        return as_weights(values).astype(result_dtype(values.dtype), copy=False)
-    floats = as_weights(np.where(missing, 0, values)).astype(result_dtype(values.dtype), copy=False)
-    np.putmask(floats, missing, np.inf)
-    return floats
+    """Rows with inf for every kind of missing edge. They may be the matrix's own."""
+    values = matrix[rows]
+    if values.dtype.kind in "biu":
+        mark = False if values.dtype.kind == "b" else no_path(values.dtype)
+        values = np.ma.masked_array(values, np.asarray(values) == mark)
+    return float_weights(values, no_edge, copy=False)
+
+
+def _close_loops(weights: Array, first: int) -> None:
+    """Of the rows from vertex `first` on. Only a negative loop matters."""
+    diagonal = weights.reshape(-1)[first :: weights.shape[1] + 1]
+    np.putmask(diagonal, diagonal >= 0, np.inf)
+
+
+@reducing_kernel
+def _survey(weights: Array, bits: Array) -> tuple[int, float, float, bool, bool]:
+    """The number of edges, the lightest and the heaviest, whether all are whole, and whether any is NaN."""
+    count, lightest, heaviest, whole, has_nan = 0, weights.dtype.type(np.inf), weights.dtype.type(-np.inf), True, False
+    infinity, magnitude = lightest, bits.dtype.type(np.iinfo(bits.dtype).max)
+    infinity_bits = 0x7F800000 if bits.itemsize == 4 else 0x7FF0000000000000
+    for cell in range(len(weights)):
+        weight = weights[cell]
+        count += bits[cell] != infinity_bits
+        lightest, heaviest = min(lightest, weight), max(heaviest, weight if weight < infinity else -infinity)
+        whole &= np.floor(weight) == weight
+        has_nan |= bits[cell] & magnitude > infinity_bits
+    return count, lightest, heaviest, whole, has_nan
+
+
+@_survey.twin
+def _survey_in_numpy(weights: Array, _: Array) -> tuple[int, float, float, bool, bool]:
+    present = weights[weights != np.inf]
+    if not len(present):
+        return 0, np.inf, -np.inf, True, False
+    lightest = present.min()
+    return len(present), lightest, present.max(), bool((np.rint(present) == present).all()), lightest != lightest
+
+
+def dense_network(matrix: Array, no_edge: float | None = None) -> Network:
+    copy = np.empty(matrix.shape, result_dtype(matrix.dtype))
+    survey, bits = _survey.for_work(PASS_SECONDS * copy.size), np.int32 if copy.itemsize == 4 else np.int64
+
+    def take(rows: slice) -> tuple[int, float, float, bool, bool]:
+        weights = copy[rows]
+        weights[...] = float_rows(matrix, rows, no_edge)
+        _close_loops(weights, rows.start)
+        cells = weights.reshape(-1)
+        return survey(cells, cells.view(bits))
+
+    chunks = row_chunks(*matrix.shape) or [slice(0, 0)]
+    counts, lightest, heaviest, whole, has_nan = zip(*Job().map(take, chunks), strict=True)
+    return DenseNetwork(copy, sum(counts), np.nan if any(has_nan) else min(lightest), max(heaviest), all(whole))
 
 
 def _room_for_edges(size: int, count: int) -> Edges:
     """Edges that would crowd the memory go to a nameless mapped file."""
-    offsets, needed = np.zeros(size + 1, np.int64), BYTES_PER_EDGE * count
+    offsets, needed = np.zeros(size + 1, offset_dtype(count)), BYTES_PER_EDGE * count
     if fits_easily(needed):
         return Edges(offsets, np.empty(count, np.int32), np.empty(count))
     folder = Path(tempfile.gettempdir())
@@ -63,37 +96,78 @@ def _room_for_edges(size: int, count: int) -> Edges:
     return Edges(offsets, cells[8 * count :].view(np.int32), cells[: 8 * count].view(np.float64))
 
 
-def graph_of_dense(
-    matrix: Array, no_edge: float | None = None, labels: Labels | None = None, *, warn: bool = True
-) -> Graph:
-    size = require_square(matrix.shape)
-    labels, chunks = labels or Labels(range(size)), row_chunks(size, size)
-    count = sum(int(np.count_nonzero(float_rows(matrix, rows, no_edge) != np.inf)) for rows in chunks)
-    edges = _room_for_edges(size, count + 1)
+def _compressed_network(matrix: Array, no_edge: float | None) -> Network:
+    """For a matrix that is too large to copy."""
+
+    def read(rows: slice) -> Array:
+        weights = np.array(float_rows(matrix, rows, no_edge), order="C")
+        _close_loops(weights, rows.start)
+        return weights
+
+    chunks = row_chunks(len(matrix), 8 * len(matrix))
+    edges = _room_for_edges(len(matrix), sum(int(np.count_nonzero(read(rows) != np.inf)) for rows in chunks) + 1)
     for rows in chunks:
-        compress_rows(float_rows(matrix, rows, no_edge), rows.start, edges)
-    edges = Edges(edges.offsets, edges.heads[: edges.offsets[-1]], edges.weights[: edges.offsets[-1]])
-    lightest = edges.weights.min(initial=1)
-    if not lightest > -np.inf:
+        weights = read(rows)
+        compress_rows(weights, weights != np.inf, rows.start, edges)
+    return Network(Edges(edges.offsets, edges.heads[:-1], edges.weights[:-1]))
+
+
+def require_real_weights(network: Network, labels: Labels) -> None:
+    if not network.lightest > -np.inf:
+        edges = network.edges
         edge = np.argmin(edges.weights > -np.inf)
         raise bad_weight(edges.weights[edge], labels[edges.tails()[edge]], labels[edges.heads[edge]])
-    if warn and no_edge is None and count == size * size and lightest <= 0 and not edges.weights.all():
-        warnings.warn(
-            "the matrix has zeros off its diagonal and no inf, so each zero is an edge that costs nothing; "
-            "if it is an adjacency matrix, pass no_edge=0",
-            stacklevel=4,
-        )
-    return Graph(Network(edges), labels, dtype=result_dtype(matrix.dtype))
 
 
-def graph_of_sparse(
-    matrix: Any, no_edge: float | None = None, *, directed: bool = True, duplicates: str = "min"
+def _looks_like_adjacency(matrix: Array, network: Network) -> bool:
+    if network.lightest > 0 or network.edge_count < network.size * (network.size - 1):
+        return False
+    has_zero = network.lightest == 0 or not network.edges.weights.all()
+    return has_zero and bool((float_rows(matrix.diagonal(), slice(None), None) < np.inf).all())
+
+
+def graph_of_dense(
+    matrix: Array, no_edge: float | None = None, labels: Labels | None = None, *, warns: bool = True
 ) -> Graph:
-    """Every stored entry is an edge, zeros and repeated entries too."""
     size = require_square(matrix.shape)
-    entries = matrix.tocoo()
-    tails, heads, weights = entries.row, entries.col, entries.data
-    if no_edge is not None or weights.dtype.kind == "b":
-        keep = ~is_marked(weights, no_edge or 0)
-        tails, heads, weights = tails[keep], heads[keep], weights[keep]
-    return build_graph(tails, heads, weights, Labels(range(size)), directed=directed, duplicates=duplicates)
+    labels = labels or Labels(range(size))
+    fits_twice = fits_easily(2 * size * size * result_dtype(matrix.dtype).itemsize)
+    network = dense_network(matrix, no_edge) if fits_twice else _compressed_network(matrix, no_edge)
+    require_real_weights(network, labels)
+    if warns and no_edge is None and _looks_like_adjacency(matrix, network):
+        warn(
+            "the matrix has zeros off its diagonal and no inf, so each zero is an edge that costs nothing; "
+            "if it is an adjacency matrix, pass no_edge=0"
+        )
+    return Graph(network, labels, dtype=result_dtype(matrix.dtype))
+
+
+def _require_sound_indices(offsets: Array, heads: Array, size: int) -> None:
+    """SciPy does not check these, and kernels trust them."""
+    in_range = not len(heads) or heads.view(f"u{heads.itemsize}").max() < size
+    if not in_range or len(offsets) != size + 1 or offsets[0] != 0 or (offsets[1:] < offsets[:-1]).any():
+        raise InputError("the sparse matrix has indices that are out of range; its check_format() says which")
+
+
+def graph_of_sparse(matrix: Any, no_edge: float | None = None) -> Graph:
+    """Every stored entry is an edge, zeros and repeated entries too. They are taken row by row."""
+    size = require_square(matrix.shape)
+    labels = Labels(range(size))
+    if matrix.dtype.kind == "b":
+        no_edge = no_edge or 0
+    if matrix.format != "csr":
+        entries = matrix.tocoo()
+        return graph_of_entries(entries.row, entries.col, entries.data, labels, no_edge)
+    offsets = matrix.indptr.copy()
+    heads, weights = matrix.indices[: offsets[-1]].copy(), float_weights(matrix.data[: offsets[-1]], no_edge)
+    _require_sound_indices(offsets, heads, size)
+    network = Network(Edges(offsets, heads, weights), is_tidy=False)
+    require_real_weights(network, labels)
+    return Graph(network, labels, dtype=weights.dtype)
+
+
+def graph_of_entries(tails: Array, heads: Array, weights: Array, labels: Labels, no_edge: float | None) -> Graph:
+    if len(tails) and not 0 <= min(tails.min(), heads.min()) <= max(tails.max(), heads.max()) < len(labels):
+        raise InputError("the sparse matrix has indices that are out of range")
+    order = np.argsort(tails, kind="stable")
+    return build_graph(tails[order], heads[order], weights[order], labels, no_edge=no_edge, owns_weights=True)

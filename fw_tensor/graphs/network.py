@@ -1,45 +1,40 @@
 """What algorithms see of a graph: numbered vertices, edges, and facts that are worked out once."""
 
+import math
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from fw_tensor.graphs.components import Components, strong_components
-from fw_tensor.graphs.edges import Edges, group_by_tail
-from fw_tensor.graphs.weights import Array, frozen
-from fw_tensor.machine.jit import kernel
+from fw_tensor.graphs.edges import (
+    Edges,
+    compress_rows,
+    expand_rows,
+    group_by_tail,
+    join_rows,
+    offset_dtype,
+    tidy_in_place,
+)
+from fw_tensor.graphs.weights import Array, exact_below, frozen
+from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks, spans
+
+if TYPE_CHECKING:
+    from fw_tensor.graphs.skeleton import Skeleton
 
 Value = TypeVar("Value")
 
-
-class Facts(NamedTuple):
-    lightest: float
-    heaviest: float
-    path_bound: float  # no simple path is longer, or more negative
-    whole: bool  # every weight is an integer
-    ascending: bool  # every edge leads to a higher vertex, so there is no cycle
-
-
-@kernel
-def _facts(edges: Edges) -> tuple[float, float, float, bool, bool]:
-    lightest, heaviest, bound, whole, ascending = np.inf, -np.inf, 0.0, True, True
-    for tail in range(len(edges.offsets) - 1):
-        low, high = np.inf, -np.inf
-        for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
-            weight = edges.weights[edge]
-            low, high = min(low, weight), max(high, weight)
-            whole &= np.floor(weight) == weight
-            ascending &= edges.heads[edge] > tail
-        lightest, heaviest, bound = min(lightest, low), max(heaviest, high), bound + max(high, -low, 0.0)
-    return lightest, heaviest, bound, whole, ascending
+EXACT_SUMS_BELOW = exact_below(np.float64) / 4  # leaves room to add and take off potentials
 
 
 class Network:
-    def __init__(self, edges: Edges) -> None:
-        self.edges = Edges(*map(frozen, edges))
+    """A *tidy* network has no closed edge and no harmless loop. Only the plainest search takes any other."""
+
+    def __init__(self, edges: Edges, skeleton: "Skeleton | None" = None, *, is_tidy: bool = True) -> None:
+        self.edges = edges.sealed()
         self.size, self.edge_count = len(edges.offsets) - 1, len(edges.heads)
+        self.skeleton, self.is_tidy = skeleton, is_tidy
         self._memory: dict[Hashable, Any] = {}
 
     def remember(self, key: Hashable, compute: Callable[[], Value]) -> Value:
@@ -49,25 +44,139 @@ class Network:
         value: Value = self._memory[key]
         return value
 
+    # Facts.
+
+    def _any_weight(self, test: Callable[[Array], Array]) -> bool:
+        weights = self.edges.weights
+        return any(test(weights[part]).any() for part in spans(0, len(weights), CHUNK_CELLS))
+
     @cached_property
-    def facts(self) -> Facts:
-        return Facts(*_facts(self.edges)) if self.edge_count else Facts(1.0, 1.0, 0.0, True, True)
+    def lightest(self) -> float:
+        return float(self.edges.weights.min()) if self.edge_count else 1.0
+
+    @cached_property
+    def heaviest(self) -> float:
+        return float(self.edges.weights.max()) if self.edge_count else 1.0
 
     @property
     def negative(self) -> bool:
-        return self.facts.lightest < 0
+        return self.lightest < 0
+
+    @cached_property
+    def whole(self) -> bool:
+        return not self._any_weight(lambda weights: np.rint(weights) != weights)
+
+    @property
+    def rough_bound(self) -> float:
+        """No simple path is longer, or more negative."""
+        return self.size * max(self.heaviest, -self.lightest)
+
+    @cached_property
+    def path_bound(self) -> float:
+        """The same, from each vertex's own largest edge."""
+        offsets, _, weights = self.edges
+        starts = offsets[:-1][offsets[1:] > offsets[:-1]]
+        sizes = np.abs(weights) if self.negative else weights
+        return float(np.maximum.reduceat(sizes, starts).sum()) if len(starts) else 0.0
+
+    def paths_stay_below(self, bound: float) -> bool:
+        return self.rough_bound < bound or (self.lightest < bound and self.path_bound < bound)
+
+    @cached_property
+    def sums_exactly(self) -> bool:
+        """Whether float64 adds up every simple path without rounding."""
+        if self.whole:
+            return self.paths_stay_below(EXACT_SUMS_BELOW)
+        grain = math.ldexp(1, math.frexp(self.path_bound)[1]) / EXACT_SUMS_BELOW
+        return grain > 0 and not self._any_weight(lambda weights: np.rint(weights / grain) * grain != weights)
+
+    @cached_property
+    def ascending(self) -> bool:
+        """Whether every edge leads to a higher vertex, so that there is no cycle."""
+        offsets, heads, _ = self.edges
+        for part in spans(0, self.size, CHUNK_CELLS // 16):
+            bounds = offsets[part.start : part.stop + 1]
+            tails = np.repeat(np.arange(part.start, part.stop), np.diff(bounds))
+            if (heads[bounds[0] : bounds[-1]] <= tails).any():
+                return False
+        return True
 
     @cached_property
     def components(self) -> Components:
         return strong_components(self.edges)
 
+    # Other forms of it.
+
+    @cached_property
+    def _tidied(self) -> "Network":
+        return Network(tidy_in_place(Edges(*map(np.array, self.edges)))[0], self.skeleton)
+
+    @property
+    def tidied(self) -> "Network":
+        return self if self.is_tidy else self._tidied
+
     @cached_property
     def reversed(self) -> "Network":
-        return Network(group_by_tail(self.edges.heads, self.edges.tails(), self.edges.weights, self.size))
+        edges = group_by_tail(self.edges.heads, self.edges.tails(), self.edges.weights, self.size)
+        return Network(edges, self.skeleton, is_tidy=self.is_tidy)
+
+    def both_ways(self) -> "Network":
+        """Each edge together with its mirror."""
+        edges, mirrors = self.edges, self.reversed.edges
+        count = 2 * self.edge_count
+        joined = Edges(
+            edges.offsets.astype(offset_dtype(count)) + mirrors.offsets, np.empty(count, np.int32), np.empty(count)
+        )
+        join_rows(edges, mirrors, joined)
+        return Network(joined, is_tidy=False)
 
     def with_weights(self, weights: Array) -> "Network":
-        return Network(self.edges._replace(weights=weights))
+        return Network(self.edges._replace(weights=weights), self.skeleton)
+
+    def only(self, keep: Array) -> "Network":
+        return Network(self.edges.only(keep), self.skeleton)
+
+    def rows(self, rows: slice) -> Array:
+        """Those rows of the weight matrix, not to be written to."""
+        return expand_rows(self.edges, rows)
 
     def weight(self, tail: int, head: int) -> float:
         span = slice(*self.edges.offsets[tail : tail + 2])
         return float(self.edges.weights[span].min(initial=np.inf, where=self.edges.heads[span] == head))
+
+
+class DenseNetwork(Network):
+    """Keeps a float matrix, with inf for no edge and for harmless loops. It is compressed only on demand."""
+
+    def __init__(self, matrix: Array, edge_count: int, lightest: float, heaviest: float, whole: bool) -> None:
+        self.matrix, self.size, self.edge_count = frozen(matrix), len(matrix), edge_count
+        self.lightest, self.heaviest = (
+            (float(lightest), float(heaviest)) if edge_count or lightest != lightest else (1.0, 1.0)
+        )
+        self.whole, self.skeleton, self.is_tidy, self._memory = whole, None, True, {}
+
+    def _any_weight(self, test: Callable[[Array], Array]) -> bool:
+        return any(test(self.matrix[rows]).any() for rows in row_chunks(self.size, self.size))
+
+    @cached_property
+    def path_bound(self) -> float:
+        sizes = (np.abs(self.matrix[rows], dtype=np.float64) for rows in row_chunks(self.size, self.size))
+        return float(sum(np.where(part < np.inf, part, 0).max(1).sum() for part in sizes))
+
+    @cached_property
+    def ascending(self) -> bool:
+        return not any((self.matrix[row, : row + 1] < np.inf).any() for row in reversed(range(self.size)))
+
+    @cached_property
+    def edges(self) -> Edges:  # type: ignore[override]
+        count = self.edge_count
+        edges = Edges(np.zeros(self.size + 1, offset_dtype(count)), np.empty(count, np.int32), np.empty(count))
+        for rows in row_chunks(self.size, self.size):
+            compress_rows(self.matrix[rows], self.matrix[rows] != np.inf, rows.start, edges)
+        return edges.sealed()
+
+    def rows(self, rows: slice) -> Array:
+        return self.matrix[rows]
+
+    def weight(self, tail: int, head: int) -> float:
+        return float(self.matrix[tail, head])

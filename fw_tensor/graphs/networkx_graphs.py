@@ -2,46 +2,102 @@
 
 from dataclasses import replace
 from itertools import chain
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from fw_tensor.errors import InputTypeError
+from fw_tensor.errors import InputError, InputTypeError, did_you_mean
+from fw_tensor.graphs.frames import warn_of_unused_weights
 from fw_tensor.graphs.graph import Graph, build_graph
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.weights import Array
+
+Record = dict[Any, Any]
 
 
-def graph_of_networkx(graph: Any, weight: Any = "weight", *, exactly: bool = False) -> Graph:
-    """`weight` is an attribute or a function. As in NetworkX, an edge that lacks it weighs 1, and None hides one.
-
-    `exactly` refuses numbers such as Fraction, whose sums a float would round.
-    """
-    positions, rows = {node: position for position, node in enumerate(graph)}, dict(graph.adjacency())
+def _edges_of(graph: Any) -> tuple[Array, Array, list[Record], list[Any]]:
+    """Ends, attributes and nodes, in the order of `graph.edges`."""
+    nodes = list(graph)
+    positions, rows = dict(zip(nodes, range(len(nodes)), strict=True)), dict(graph.adjacency())
     tails = np.repeat(np.array([positions[node] for node in rows], np.int32), [len(row) for row in rows.values()])
     heads = np.fromiter(map(positions.__getitem__, chain.from_iterable(rows.values())), np.int32, len(tails))
-    records: Any = chain.from_iterable(row.values() for row in rows.values())
-    weights: Any
-    if callable(weight):
-        weights = [weight(tail, head, record) for tail, row in rows.items() for head, record in row.items()]
-    elif weight is None:
-        weights = [1] * len(tails)
-    else:
-        if graph.is_multigraph():
-            bundles = list(records)
-            tails, heads = (
-                np.repeat(ends, np.array([len(bundle) for bundle in bundles], int)) for ends in (tails, heads)
+    records = list(chain.from_iterable(row.values() for row in rows.values()))
+    return tails, heads, records, nodes
+
+
+def _once_each(graph: Any, tails: Array, heads: Array, records: list[Record]) -> tuple[Array, Array, list[Record]]:
+    """Adjacency lists an undirected edge at both ends, and parallel edges as one bundle."""
+    if not graph.is_directed():
+        kept = np.flatnonzero(tails <= heads)
+        tails, heads, records = tails[kept], heads[kept], list(map(records.__getitem__, kept.tolist()))
+    if graph.is_multigraph():
+        sizes = np.array(list(map(len, records)), int)
+        tails, heads = tails.repeat(sizes), heads.repeat(sizes)
+        records = list(chain.from_iterable(bundle.values() for bundle in records))
+    return tails, heads, records
+
+
+def _numeric_columns(records: list[Record]) -> dict[str, Array]:
+    columns = {}
+    for key in dict.fromkeys(chain.from_iterable(records)):
+        values = [record.get(key) for record in records]
+        kinds = set(map(type, values))
+        if (
+            isinstance(key, str)
+            and kinds != {type(None)}
+            and all(issubclass(kind, Real) for kind in kinds - {type(None)})
+        ):
+            column = np.array(values)
+            columns[key] = (
+                column if column.dtype.kind != "O" else np.array([np.nan if v is None else v for v in values], float)
             )
-            records = chain.from_iterable(bundle.values() for bundle in bundles)
-        weights = [record.get(weight, 1) for record in records]
+    return columns
+
+
+def _build(graph: Any, ends: tuple[Array, Array], weights: list[Any], nodes: list[Any], **how: Any) -> Graph:
+    """As in NetworkX, a weight of None hides an edge."""
     kinds = set(map(type, weights))
     if type(None) in kinds:
-        shown = np.array([value is not None for value in weights])
-        tails, heads, weights = tails[shown], heads[shown], [value for value in weights if value is not None]
-        kinds.remove(type(None))
-    if exactly and (
-        odd := [kind.__name__ for kind in kinds if not issubclass(kind, int | float | np.integer | np.floating)]
-    ):
-        raise InputTypeError(f"weights of type {odd[0]} cannot be added exactly as floats")
-    built = build_graph(tails, heads, weights, Labels(list(positions)))
-    reading = {"integer_weights": all(issubclass(kind, int | np.integer) for kind in kinds)}
+        weights = [np.inf if value is None else value for value in weights]
+    built = build_graph(*ends, weights, Labels(nodes), **how)
+    reading = {"weight_types": sorted(kind.__name__ for kind in kinds)}
     return replace(built, directed=graph.is_directed(), reading=reading)
+
+
+def _by_function(graph: Any, weight: Any) -> Graph:
+    """A function may weigh the two ways of an edge differently, and gets parallel edges as one bundle."""
+    tails, heads, records, nodes = _edges_of(graph)
+    weights = list(map(weight, map(nodes.__getitem__, tails.tolist()), map(nodes.__getitem__, heads.tolist()), records))
+    return _build(
+        graph, (tails, heads), weights, nodes, columns={} if graph.is_multigraph() else _numeric_columns(records)
+    )
+
+
+def graph_of_networkx(graph: Any, weight: Any = None, *, no_edge: float | None = None) -> Graph:
+    if not hasattr(graph, "adjacency"):
+        raise InputTypeError(f"G must be a NetworkX graph, not {type(graph).__name__}")
+    if callable(weight):
+        return _by_function(graph, weight)
+    *edges, nodes = _edges_of(graph)
+    tails, heads, records = _once_each(graph, *edges)  # type: ignore[arg-type]
+    columns, key = _numeric_columns(records), "weight" if weight is None else weight
+    if weight is not False and records and not any(key in record for record in records):
+        if weight is not None:
+            known = ", ".join(columns) or "none that is numeric"
+            raise InputError(
+                f"weight={weight!r} names no attribute; the edges have {known}{did_you_mean(weight, columns)}"
+            )
+        warn_of_unused_weights(list(columns), "pass Graph.from_networkx(G, weight={!r})")
+    weights = [1] * len(records) if weight is False else [record.get(key, 1) for record in records]
+    return _build(graph, (tails, heads), weights, nodes, directed=graph.is_directed(), columns=columns, no_edge=no_edge)
+
+
+def bare_graph_of_networkx(graph: Any, weight: Any) -> Graph:
+    """With NetworkX's own meaning of `weight`, and no columns."""
+    if callable(weight):
+        return _by_function(graph, weight)
+    *edges, nodes = _edges_of(graph)
+    tails, heads, records = _once_each(graph, *edges)  # type: ignore[arg-type]
+    weights = [1] * len(records) if weight is None else [record.get(weight, 1) for record in records]
+    return _build(graph, (tails, heads), weights, nodes, directed=graph.is_directed())

@@ -5,17 +5,19 @@ import codecs
 import gzip
 import io
 import lzma
+import os
 import re
 import sys
 import unicodedata
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from fw_tensor.errors import InputError
-from fw_tensor.machine.files import PathLike
+from fw_tensor.machine.files import PathLike, file_errors
 from fw_tensor.machine.resources import format_bytes, require_memory
 
 EXPANSION_FLOOR, EXPANSION_RATIO = 256 << 20, 200  # a file may expand to the larger of these
@@ -69,9 +71,22 @@ def _unpack(data: bytes) -> tuple[bytes, str | None]:
         archive = zipfile.ZipFile(io.BytesIO(data))
         members = [entry for entry in archive.infolist() if not entry.is_dir() and "__MACOSX" not in entry.filename]
         require_modest_expansion(sum(entry.file_size for entry in members), len(data))
+        links = [entry for entry in members if entry.filename.lower().rpartition("/")[2] == "link.csv"]
+        members = links or members  # a packed GMNS folder
         if len(members) == 1:
             return _expand(lambda: archive.open(members[0]), len(data)), "zip"
     return data, None
+
+
+@contextmanager
+def naming_errors(path: PathLike) -> Iterator[None]:
+    """Every error in reading a file begins with its name."""
+    try:
+        with file_errors("read", path):
+            yield
+    except InputError as error:
+        error.args = (f"{'standard input' if path == '-' else os.fspath(path)}: {error}",)
+        raise
 
 
 def read_bytes(path: PathLike) -> tuple[bytes, str | None]:
@@ -120,7 +135,7 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
     """The text in UTF-8 with Unix line ends, and the name of its encoding if that was another."""
     named, note = encoding or _marked_encoding(data), None
     if (not named or named == "utf-8") and b"\0" in data[:4096]:
-        raise InputError("it is not text, nor a binary format that fw-tensor reads (.npy, .npz, .xlsx)")
+        raise InputError("it is not text, nor a binary format that fw-tensor reads (.npy, .npz, .xlsx, .parquet, .omx)")
     if named or not data.isascii():
         try:
             text, note = data.decode(named or "utf-8"), None if named in (None, "utf-8") else named

@@ -6,10 +6,30 @@ from typing import NamedTuple
 
 from fw_tensor.errors import InputError, InputTypeError, require_choice
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.io.content import read_bytes, to_utf8
-from fw_tensor.io.formats import delimited, dimacs, gml, graphml, matrix_market, numpy_files, tntp, tsplib, workbook
+from fw_tensor.graphs.labels import warn_of_spellings
+from fw_tensor.io.content import naming_errors, read_bytes, to_utf8
+from fw_tensor.io.foreign import refuse_foreign
+from fw_tensor.io.formats import (
+    delimited,
+    dimacs,
+    gexf,
+    gml,
+    gmns,
+    graphml,
+    matrix_market,
+    metis,
+    node_link,
+    numpy_files,
+    open_matrix,
+    pajek,
+    parquet,
+    tntp,
+    tsplib,
+    workbook,
+)
 from fw_tensor.io.options import Column, Options, graph_of_matrix, noted
-from fw_tensor.machine.files import PathLike, file_errors
+from fw_tensor.machine.files import PathLike
+from fw_tensor.machine.process import guarded
 
 
 class Format(NamedTuple):
@@ -21,39 +41,71 @@ _BINARY = {
     "npy": Format(numpy_files.recognises_npy, numpy_files.read_npy),
     "xlsx": Format(workbook.recognises, workbook.read),
     "npz": Format(numpy_files.recognises_npz, numpy_files.read_npz),
+    "parquet": Format(parquet.recognises, parquet.read),
+    "omx": Format(open_matrix.recognises, open_matrix.read),
 }
 _TEXT = {
+    "gexf": Format(gexf.recognises, gexf.read),
     "graphml": Format(graphml.recognises, graphml.read),
+    "json": Format(node_link.recognises, node_link.read),
     "mtx": Format(matrix_market.recognises, matrix_market.read),
     "dimacs": Format(dimacs.recognises, dimacs.read),
     "tntp": Format(tntp.recognises, tntp.read),
     "tsplib": Format(tsplib.recognises, tsplib.read),
     "gml": Format(gml.recognises, gml.read),
+    "pajek": Format(pajek.recognises, pajek.read),
+    "metis": Format(metis.recognises, metis.read),
 }
 FORMATS = (*delimited.FORMATS, *_TEXT, *_BINARY)
-_SUFFIXES = {".gr": "dimacs", ".mtx": "mtx", ".tntp": "tntp", ".tsp": "tsplib", ".atsp": "tsplib"}
+_SUFFIXES = {
+    ".gr": "dimacs",
+    ".mtx": "mtx",
+    ".tntp": "tntp",
+    ".tsp": "tsplib",
+    ".atsp": "tsplib",
+    ".net": "pajek",
+    ".graph": "metis",
+    ".metis": "metis",
+}
 
 
 def _choose(formats: dict[str, Format], data: bytes, asked: str | None) -> str | None:
     return next((name for name, known in formats.items() if (name == asked if asked else known.recognises(data))), None)
 
 
-def _read(data: bytes, asked: str | None, suffix: str, encoding: str | None, options: Options) -> Graph:
-    if asked in delimited.FORMATS and workbook.recognises(data):
-        return workbook.read(data, options, asked)
-    if name := _choose(_BINARY, data, asked):
-        return noted(_BINARY[name].read(data, options), format=name)
-    text, encoding = to_utf8(data, encoding)
+def _read_text(text: bytes, asked: str | None, suggested: str | None, options: Options) -> Graph:
+    if not asked:
+        refuse_foreign(text, is_text=True)
     if name := _choose(_TEXT, text, asked):
-        return noted(_TEXT[name].read(text, options), format=name, encoding=encoding)
+        return noted(_TEXT[name].read(text, options), format=name)
+    if not asked and suggested == "metis" and metis.has_header(text) and not metis.is_edge_list(text):
+        return noted(metis.read(text, options), format="metis")
     try:
-        return noted(delimited.read(text, options, asked), encoding=encoding)
+        return delimited.read(text, options, asked)
     except InputError:
-        if asked or suffix not in _SUFFIXES or not text.strip():
+        if asked or not suggested or not text.strip():
             raise
-        return _TEXT[_SUFFIXES[suffix]].read(text, options)  # the reader that the name suggests says best what is wrong
+        return _TEXT[suggested].read(text, options)  # the reader that the name suggests says best what is wrong
 
 
+def _read(path: PathLike, asked: str | None, encoding: str | None, options: Options) -> Graph:
+    if asked in (None, "npy") and path != "-" and (matrix := numpy_files.mapped_npy(path)) is not None:
+        return noted(graph_of_matrix(matrix, None, options), format="npy")
+    data, compression = read_bytes(gmns.links_in(path) if os.path.isdir(path) else path)
+    refuse_foreign(data, is_text=False)
+    if asked in delimited.FORMATS and workbook.recognises(data):
+        return noted(workbook.read(data, options, asked), compression=compression)
+    if name := _choose(_BINARY, data, asked):
+        return noted(_BINARY[name].read(data, options), format=name, compression=compression)
+    data, encoding = to_utf8(data, encoding)
+    suffix = os.path.splitext(os.fspath(path).lower().removesuffix(".gz").removesuffix(".bz2"))[1]
+    graph = _read_text(data, asked, _SUFFIXES.get(suffix), options)
+    if graph.reading.get("format") in ("edgelist", "gmns"):
+        warn_of_spellings(graph.labels)
+    return noted(graph, compression=compression, encoding=encoding)
+
+
+@guarded
 def read_graph(
     path: PathLike,
     *,
@@ -78,12 +130,5 @@ def read_graph(
         raise InputTypeError(f"path must be a file's path, not {type(path).__name__}")
     require_choice("format", format, [None, *FORMATS])
     options = Options(directed, source, target, weight, no_edge, duplicates, decimal, header)
-    try:
-        with file_errors("read", path):
-            if format in (None, "npy") and path != "-" and (matrix := numpy_files.mapped_npy(path)) is not None:
-                return noted(graph_of_matrix(matrix, None, options), format="npy")
-            data, compression = read_bytes(path)
-        return noted(_read(data, format, os.path.splitext(path)[1].lower(), encoding, options), compression=compression)
-    except InputError as error:
-        error.args = (f"{'standard input' if path == '-' else os.fspath(path)}: {error}",)
-        raise
+    with naming_errors(path):
+        return _read(path, format, encoding, options)

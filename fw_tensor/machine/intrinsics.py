@@ -2,27 +2,33 @@
 
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from fw_tensor.machine.jit import intrinsic
+from fw_tensor.machine.lazy import cgutils, ir, types
 
-from fw_tensor.native.arithmetic import I32, I64
+
+def i32(value: int) -> Any:
+    return ir.IntType(32)(value)
+
+
+def i64(value: int) -> Any:
+    return ir.IntType(64)(value)
 
 
 def _element(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
 
-@intrinsic
-def is_set(typing: Any, flag: Any) -> Any:
+def _is_set(typing: Any, flag: Any) -> Any:
     """Read a flag that another thread raises; a plain load would be hoisted out of its loop."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        byte = builder.load_atomic(_element(context, builder, flag, values[0], I64(0)), "monotonic", 1)
+        byte = builder.load_atomic(_element(context, builder, flag, values[0], i64(0)), "monotonic", 1)
         return builder.icmp_unsigned("!=", byte, byte.type(0))
 
     return types.boolean(flag), emit
+
+
+is_set = intrinsic(_is_set, lambda flag: bool(flag[0]))
 
 
 def _atomic(operation: str) -> Any:
@@ -40,18 +46,20 @@ fetch_add = _atomic("add")
 fetch_min = _atomic("min")
 
 
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         emit_prefetch(builder, _element(context, builder, array, *values))
 
     return types.void(array, types.int64), emit
 
 
+prefetch = intrinsic(_prefetch, lambda array, index: None)
+
+
 def emit_prefetch(builder: Any, pointer: Any) -> None:
-    signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, I32, I32, I32])
+    signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[ir.IntType(32)] * 3])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
-    builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t), I32(0), I32(3), I32(1)])
+    builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t), i32(0), i32(3), i32(1)])
 
 
 @intrinsic
@@ -66,10 +74,10 @@ def copy_bytes(typing: Any, target: Any, source: Any, count: Any) -> Any:
 @intrinsic
 def same_bytes(typing: Any, first: Any, second: Any, count: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(I32, [cgutils.voidptr_t, cgutils.voidptr_t, I64])
+        kind = ir.FunctionType(ir.IntType(32), [cgutils.voidptr_t, cgutils.voidptr_t, ir.IntType(64)])
         memcmp = cgutils.get_or_insert_function(builder.module, kind, "memcmp")
         pointers = [builder.inttoptr(value, cgutils.voidptr_t) for value in values[:2]]
-        return builder.icmp_signed("==", builder.call(memcmp, [*pointers, values[2]]), I32(0))
+        return builder.icmp_signed("==", builder.call(memcmp, [*pointers, values[2]]), i32(0))
 
     return types.boolean(types.int64, types.int64, types.int64), emit
 
@@ -79,7 +87,7 @@ def call_address(typing: Any, address: Any, arguments: Any) -> Any:
     """Call compiled code that takes 64-bit integers and returns nothing."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [I64] * len(arguments))
+        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * len(arguments))
         builder.call(builder.inttoptr(values[0], kind.as_pointer()), cgutils.unpack_tuple(builder, values[1]))
 
     return types.void(types.int64, types.UniTuple(types.int64, len(arguments))), emit
@@ -93,6 +101,6 @@ def lowest_bit(typing: Any, word: Any) -> Any:
 @intrinsic
 def bit_length(typing: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.sub(I64(64), builder.ctlz(values[0], cgutils.false_bit))
+        return builder.sub(i64(64), builder.ctlz(values[0], cgutils.false_bit))
 
     return types.int64(types.int64), emit

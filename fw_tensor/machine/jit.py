@@ -1,75 +1,122 @@
-"""Numba compilation with a disk cache that can be trusted.
+"""Functions that Numba compiles, declared without importing Numba.
 
-Numba's own cache misses edits to other files, fails where nothing is writable, and can mix up
-two signatures that two processes store at once. Here the folder is named after the sources that a
-kernel can inline, writes take a lock, and a cache that cannot be used costs only time.
+Loading Numba takes longer than many jobs, so it waits for the first call of a kernel. A caller that
+knows how long its work takes without machine code asks `Kernel.pays` first.
 """
 
-import hashlib
-import os
+import threading
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
+from functools import partial, update_wrapper
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from platformdirs import user_cache_path
+
+from fw_tensor.errors import BackendError
+from fw_tensor.machine.startup import Account, require_compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Kernels allocate nothing, so they need no reference counts, which would slow their inner loops.
-OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy"}
-INLINE_OPTIONS = {**OPTIONS, "forceinline": True}
 
 # In a kernel `int` keeps an int32 as it is, and a helper would be compiled once more for that type.
 wide = cast(Callable[[Any], int], np.int64)
 
-
-@cache
-def _cache_folder(package: Path) -> str:
-    digest = hashlib.sha256()
-    for path in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")}):
-        source = path.read_bytes()
-        if b"numba" in source or b"machine.jit" in source or path.parent.name == "native":
-            digest.update(source)
-    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("fw-tensor")
-    return str(Path(root, "kernels", digest.hexdigest()[:16]))
+_lock = threading.RLock()
+_waiting: list[Callable[[ModuleType], None]] = []
+_loaded: list[ModuleType] = []
 
 
-class _SafeCache(FunctionCache):
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            # Skipping Numba's refresh of its compiler tables saves a third of a second at start.
-            return self._load_overload(sig, target_context)
-        except Exception:  # a damaged entry fails in many ways, and compiling again mends them all
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        from filelock import FileLock
-
-        with suppress(OSError), FileLock(Path(self.cache_path, "write.lock"), timeout=10):
-            super().save_overload(sig, data)
+def load_compiler() -> ModuleType:
+    with _lock:
+        if not _loaded:
+            require_compiler()
+            try:
+                from fw_tensor.machine import compiler
+            except (ImportError, OSError) as error:
+                raise BackendError(f"Numba cannot be loaded ({error})") from error
+            _loaded.append(compiler)
+        while _waiting:
+            _waiting.pop(0)(_loaded[0])
+        return _loaded[0]
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It runs without the GIL and may not allocate."""
-    dispatcher: Any = numba.njit(**OPTIONS)(function)
-    config: Any = numba.config
-    users_folder = config.CACHE_DIR
-    config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
-    try:
-        with suppress(RuntimeError):  # no folder is writable
-            dispatcher._cache = _SafeCache(function)
-    finally:
-        config.CACHE_DIR = users_folder
-    return cast(Function, dispatcher)
+def with_compiler(declare: Callable[[ModuleType], None]) -> None:
+    """Make a declaration to Numba as soon as it is loaded."""
+    _waiting.append(declare)
+    if _loaded:
+        load_compiler()
+
+
+class Kernel:
+    """A function that Python calls. It runs without the GIL and may not allocate."""
+
+    def __init__(
+        self, function: Callable[..., Any], compile_seconds: float = 0.7, *, may_reorder: bool = False
+    ) -> None:
+        update_wrapper(self, function)
+        self.function = self.stand_in = function
+        self.may_reorder = may_reorder
+        self.account = Account(f"{function.__module__}.{function.__name__}", compile_seconds)
+        self._dispatcher: Any = None
+
+    def _build(self) -> Any:
+        with _lock:
+            if self._dispatcher is None:
+                self._dispatcher = load_compiler().cached(self.function, may_reorder=self.may_reorder)
+                self.account.settle()
+        return self._dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._build()._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._dispatcher or self._build())(*arguments)
+
+    def twin(self, function: Function) -> Function:
+        """Name the NumPy code that stands in for this kernel. Without one, Python runs the kernel's own code."""
+        self.stand_in = function
+        return function
+
+    def pays(self, seconds: float) -> bool:
+        """Whether to use machine code for work that takes this long without."""
+        return self.account.pays(seconds)
+
+    def for_work(self, seconds: float) -> Callable[..., Any]:
+        return self if self.pays(seconds) else self.stand_in
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
+    return Kernel(function)
+
+
+def slow_kernel(compile_seconds: float) -> Callable[[Callable[..., Any]], Kernel]:
+    """A kernel that takes this long to compile, together with those that are always used beside it."""
+    return partial(Kernel, compile_seconds=compile_seconds)
+
+
+def reducing_kernel(function: Callable[..., Any]) -> Kernel:
+    """A kernel that meets no NaN and may add floats in any order, so that its sums and extremes vectorise."""
+    return Kernel(function, may_reorder=True)
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper into the kernels that call it."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **INLINE_OPTIONS)(function))
+    """A helper that is compiled into the kernels that call it."""
+    with_compiler(lambda compiler: compiler.declare_inline(function))
+    return function
+
+
+def intrinsic(define: Callable[..., Any], in_python: Callable[..., Any] | None = None) -> Any:
+    """An operation written as LLVM instructions. `in_python` does the same for a kernel that Python runs."""
+
+    def only_compiled(*_: Any) -> Any:
+        raise NotImplementedError(f"{define.__name__} exists only inside compiled kernels")
+
+    handle = in_python or only_compiled
+    with_compiler(lambda compiler: compiler.declare_intrinsic(handle, define))
+    return handle
+
+
+def compiled(method: Function) -> Function:
+    """Let kernels call this method of a named tuple."""
+    with_compiler(lambda compiler: compiler.declare_method(method))
+    return method

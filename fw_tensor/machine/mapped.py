@@ -4,12 +4,14 @@ The rows go to OUT.partial. Until the last one is there, the place of NumPy's he
 of the job and of its progress, so nothing opens the file as an array.
 """
 
+import gc
 import io
 import mmap
 import os
 import struct
 import threading
 import time
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,7 +20,7 @@ import numpy as np
 
 from fw_tensor.errors import FileError, InputError
 from fw_tensor.graphs.weights import Array, DType
-from fw_tensor.machine.files import PathLike, file_errors
+from fw_tensor.machine.files import PathLike, copy_access, file_errors, move_into_place
 from fw_tensor.machine.resources import require_disk
 
 HEADER_BYTES = 128
@@ -49,15 +51,18 @@ def reserve(descriptor: int, size: int, folder: Path) -> None:
 class MappedResult:
     def __init__(self, stream: io.FileIO, shape: tuple[int, int], dtype: DType, fingerprint: bytes) -> None:
         self._stream, self._fingerprint = stream, fingerprint
+        self._header = npy_header(shape, dtype)
         size = HEADER_BYTES + shape[0] * shape[1] * dtype.itemsize
         magic, previous, self.done = RECORD.unpack(stream.read(RECORD.size).ljust(RECORD.size))
-        if (magic, previous, os.fstat(stream.fileno()).st_size) != (MAGIC, fingerprint, size):
+        self.is_resumed = (magic, previous, os.fstat(stream.fileno()).st_size) == (MAGIC, fingerprint, size)
+        if not self.is_resumed:
             self.done = 0
             stream.truncate(0)
             reserve(stream.fileno(), size, Path(stream.name).parent)
         self._map = mmap.mmap(stream.fileno(), size)
         self._record()
-        self.matrix: Array = np.ndarray(shape, dtype, self._map, HEADER_BYTES)
+        # `frombuffer` holds on to the map, which therefore cannot be closed under an array that is still in use.
+        self.matrix: Array = np.frombuffer(self._map, dtype, shape[0] * shape[1], HEADER_BYTES).reshape(shape)
         self.patience = SAVE_EVERY_SECONDS
         self.resumed_at: int = self.done
         self._saved_at, self._saving = time.monotonic(), threading.Lock()
@@ -82,34 +87,68 @@ class MappedResult:
 
     def seal(self) -> None:
         self._sync()
-        self._map[:HEADER_BYTES] = npy_header((len(self.matrix), self.matrix.shape[1]), self.matrix.dtype)
+        self._map[:HEADER_BYTES] = self._header
         self._sync()
+
+    def unmap(self) -> bool:
+        """Windows refuses to rename or delete a mapped file. Returns whether the map is gone."""
+        self.matrix = np.empty((0, 0))
+        for _ in range(2):
+            with suppress(BufferError):
+                self._map.close()
+                return True
+            gc.collect()
+        return False
 
 
 @contextmanager
-def mapped_result(path: PathLike, shape: tuple[int, int], dtype: DType, fingerprint: bytes) -> Iterator[MappedResult]:
-    """Yield the matrix to fill. It takes the place of `path` if the block ends well."""
+def _exclusively(partial: Path, path: PathLike) -> Iterator[None]:
     from filelock import FileLock, Timeout
 
-    partial = partial_path(path)
-    with file_errors("write", path):
-        try:
-            lock = FileLock(f"{partial}.lock").acquire(blocking=False)
-        except Timeout:
-            raise FileError(f"cannot write {path}: another run is writing it") from None
-        result = None
+    try:
+        lock = FileLock(f"{partial}.lock").acquire(blocking=False)
+    except Timeout:
+        raise FileError(f"cannot write {path}: another run is writing it") from None
+    try:
         with lock:
-            try:
-                partial.touch()
-                with io.FileIO(partial, "r+") as stream:
-                    result = MappedResult(stream, shape, dtype, fingerprint)
-                    yield result
-                    result.seal()
-                os.replace(partial, os.path.realpath(path))
-            except BaseException as error:
-                if result is None or not result.done or isinstance(error, InputError):
-                    partial.unlink(missing_ok=True)  # there is nothing to resume
-                raise
-            finally:
+            yield
+    finally:
+        with suppress(OSError):
+            os.unlink(f"{partial}.lock")
+
+
+def _release_frames(error: BaseException | None) -> None:
+    """A traceback keeps the locals of the frames that failed, and those hold views of the map."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__
+
+
+@contextmanager
+def mapped_result(
+    path: PathLike, shape: tuple[int, int], dtype: DType, fingerprint: bytes, *, is_shared: bool = False
+) -> Iterator[MappedResult]:
+    """Yield the matrix to fill. It takes the place of `path` if the block ends well.
+
+    The progress of a file that `is_shared` is noted by those who write to it.
+    """
+    partial, result = partial_path(path), None
+    with file_errors("write", path), _exclusively(partial, path):
+        try:
+            partial.touch()
+            copy_access(path, partial)
+            with io.FileIO(partial, "r+") as stream:
+                result = MappedResult(stream, shape, dtype, fingerprint)
+                yield result
+                result.seal()
+                result.unmap()
+            move_into_place(partial, path)
+        except BaseException as error:
+            can_resume = result is not None and (is_shared or result.done) and not isinstance(error, InputError)
+            _release_frames(error)
+            if result is not None:
+                result.unmap()
+            if not can_resume:
                 with suppress(OSError):
-                    os.unlink(f"{partial}.lock")
+                    partial.unlink()
+            raise

@@ -7,8 +7,6 @@ from dataclasses import asdict, dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from platformdirs import user_cache_path
-
 from fw_tensor.errors import FileError
 from fw_tensor.machine.files import atomic_write, file_errors
 
@@ -54,6 +52,8 @@ def size_range(size: int) -> tuple[int, int]:
 
 @lru_cache(maxsize=4)
 def _folder(chosen: str | None) -> Path:
+    from platformdirs import user_cache_path
+
     return Path(chosen) if chosen else user_cache_path("fw-tensor")
 
 

@@ -11,7 +11,7 @@ from fw_tensor.machine.threads import Progress
 def progress_bar(progress: bool | Progress | None, title: str) -> Iterator[Progress | None]:
     """Yield a callback for the fraction done: a bar's for True, the caller's own, or none."""
     if progress is None or progress is False or callable(progress):
-        yield progress or None
+        yield progress if callable(progress) else None
         return
     if progress is not True:
         raise InputTypeError(f"progress must be True, False or a function of the fraction done, not {progress!r}")

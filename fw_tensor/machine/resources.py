@@ -9,6 +9,7 @@ from pathlib import Path
 
 from fw_tensor.errors import TooLargeError, require_count
 
+LOOPBACK = "127.0.0.1"
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 ALWAYS_FITS = 32 << 20  # asking the system would cost more than a job this small
 
@@ -52,10 +53,26 @@ def usable_cores() -> int:
     return int(min(cores or 1, _cpu_quota()))
 
 
+def address_space_left() -> float:
+    """What `ulimit -v` or `ulimit -d` still allows."""
+    try:
+        import resource
+    except ImportError:  # Windows has no such caps
+        return math.inf
+    caps = {"vms": resource.getrlimit(resource.RLIMIT_AS)[0], "data": resource.getrlimit(resource.RLIMIT_DATA)[0]}
+    caps = {name: cap for name, cap in caps.items() if cap != resource.RLIM_INFINITY}
+    if not caps:
+        return math.inf
+    import psutil
+
+    used = psutil.Process().memory_info()
+    return max(min(cap - getattr(used, name, 0) for name, cap in caps.items()), 0)
+
+
 def available_memory() -> int:
     import psutil
 
-    available = int(psutil.virtual_memory().available)
+    available = int(min(psutil.virtual_memory().available, address_space_left()))
     for folder in _cgroup_folders("memory"):
         limit = _words(folder / "memory.max") or _words(folder / "memory.limit_in_bytes")
         if limit and limit[0].isdigit():

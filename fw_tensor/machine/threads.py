@@ -7,11 +7,11 @@ work queue, that is safe from several threads at once and after `fork`.
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from fw_tensor.errors import StoppedError, require_count
+from fw_tensor.errors import StoppedError, TooLargeError, require_count
 from fw_tensor.machine.resources import usable_cores
 
 Item = TypeVar("Item")
@@ -33,8 +33,23 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_start_pool)
 
 
-def submit(work: Callable[[Item], Outcome], item: Item) -> Future[Outcome]:
-    return _pool.submit(work, item)
+def submit(work: Callable[..., Outcome], *arguments: Any) -> Future[Outcome]:
+    future: Future[Outcome] = Future()
+
+    def run() -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                with np.errstate(all="ignore"):
+                    future.set_result(work(*arguments))
+            except BaseException as error:
+                future.set_exception(error)
+
+    try:
+        _pool.submit(run)
+    except RuntimeError as error:
+        if future.cancel():  # the pool keeps work for which it found no thread
+            raise TooLargeError(f"the process may not start another thread ({error})") from error
+    return future
 
 
 def spans(start: int, stop: int, size: int) -> list[slice]:
@@ -49,15 +64,24 @@ class Job:
     """The threads of one call, its progress callback, and the flag that long kernels poll."""
 
     def __init__(self, threads: int | None = None, progress: Progress | None = None) -> None:
-        self.threads = usable_cores() if threads is None else require_count("threads", threads)
+        self._threads = None if threads is None else require_count("threads", threads)
         self.progress = progress
         self.stop_flag = np.zeros(1, np.uint8)
 
-    def serial(self) -> "Job":
-        """A silent job of one thread that stops with this one."""
-        job = Job(1)
+    @property
+    def threads(self) -> int:
+        if self._threads is None:
+            self._threads = usable_cores()
+        return self._threads
+
+    def part(self, threads: int | None = None, progress: Progress | None = None) -> "Job":
+        """A job that stops with this one. By default it has as many threads, and is silent."""
+        job = Job(threads or self._threads, progress)
         job.stop_flag = self.stop_flag
         return job
+
+    def serial(self) -> "Job":
+        return self.part(1)
 
     def stop(self) -> None:
         self.stop_flag[0] = 1
@@ -79,6 +103,10 @@ class Job:
         The caller works too, unless one item may be `slow`: then it only waits, so that it can
         take Ctrl-C and raise the stop flag.
         """
+        if len(items) == 1 and not slow:
+            outcome = work(items[0])
+            self.check()
+            return [outcome]
         outcomes: dict[int, Outcome] = {}
         waiting = iter(list(enumerate(items)))
 
@@ -94,10 +122,10 @@ class Job:
                 self.stop()
                 raise
 
-        helpers = min(self.threads, len(items)) - (not slow)
-        futures = [_pool.submit(drain) for _ in range(helpers)]
+        futures: list[Future[None]] = []
         try:
-            if not slow:
+            futures = _start_helpers(drain, min(self.threads, len(items)) - (not slow))
+            if not (slow and futures):
                 drain()
             while futures and wait(futures, timeout=0.1).not_done:
                 pass
@@ -109,3 +137,14 @@ class Job:
             future.result()
         self.check()
         return [outcomes[position] for position in range(len(items))]
+
+
+def _start_helpers(work: Callable[[], None], count: int) -> list[Future[None]]:
+    """As many as the system allows: a cap on memory or on threads may leave none."""
+    futures = []
+    for _ in range(count):
+        try:
+            futures.append(submit(work))
+        except TooLargeError:
+            break
+    return futures

@@ -12,11 +12,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 
 from fw_tensor.graphs.weights import DType, no_path
-
-I32, I64 = ir.IntType(32), ir.IntType(64)
+from fw_tensor.machine.intrinsics import i32
+from fw_tensor.machine.lazy import ir
 
 
 def call_intrinsic(builder: Any, name: str, *operands: Any) -> Any:
@@ -34,8 +33,8 @@ def splat(builder: Any, scalar: Any, count: int) -> Any:
     if count == 1:
         return scalar
     undefined = ir.VectorType(scalar.type, count)(ir.Undefined)
-    first = builder.insert_element(undefined, scalar, I32(0))
-    return builder.shuffle_vector(first, undefined, ir.VectorType(I32, count)(None))
+    first = builder.insert_element(undefined, scalar, i32(0))
+    return builder.shuffle_vector(first, undefined, ir.VectorType(ir.IntType(32), count)(None))
 
 
 @dataclass(frozen=True)

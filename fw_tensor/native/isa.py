@@ -2,12 +2,11 @@
 
 import os
 import platform
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
-from llvmlite import binding
-
 from fw_tensor.errors import BackendError, require_choice
+from fw_tensor.machine.lazy import binding
 
 
 @dataclass(frozen=True)
@@ -20,15 +19,9 @@ class InstructionSet:
     features: str = ""
 
 
-def _x86(name: str, vector_bytes: int, registers: int, cpu: str) -> InstructionSet:
-    native = platform.machine().lower() in ("x86_64", "amd64")
-    triple = binding.get_process_triple() if native else "x86_64-unknown-linux-gnu"
-    return InstructionSet(name, vector_bytes, registers, triple, cpu)
-
-
-AVX512 = _x86("avx512", 64, 32, "x86-64-v4")
-AVX2 = _x86("avx2", 32, 16, "x86-64-v3")
-SSE2 = _x86("sse2", 16, 16, "x86-64")
+AVX512 = InstructionSet("avx512", 64, 32, "x86_64-unknown-linux-gnu", "x86-64-v4")
+AVX2 = InstructionSet("avx2", 32, 16, "x86_64-unknown-linux-gnu", "x86-64-v3")
+SSE2 = InstructionSet("sse2", 16, 16, "x86_64-unknown-linux-gnu", "x86-64")
 NEON = InstructionSet("neon", 16, 32, "aarch64-unknown-linux-gnu", "generic", "+neon")
 
 
@@ -42,7 +35,8 @@ def supported_sets() -> dict[str, InstructionSet]:
         return {"generic": InstructionSet("generic", 16, 16, triple, binding.get_host_cpu_name())}
     features = binding.get_host_cpu_features()
     needs = {AVX512: ("avx512f", "avx512bw", "avx512dq", "avx512vl"), AVX2: ("avx2", "fma", "bmi2"), SSE2: ()}
-    return {isa.name: isa for isa, names in needs.items() if all(features.get(name) for name in names)}
+    runnable = [isa for isa, names in needs.items() if all(features.get(name) for name in names)]
+    return {isa.name: replace(isa, triple=triple) for isa in runnable}
 
 
 def active_set() -> InstructionSet:

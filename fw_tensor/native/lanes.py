@@ -8,17 +8,15 @@ import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
-from numba.np.numpy_support import as_dtype
 
 from fw_tensor.graphs.weights import Array, frozen
-from fw_tensor.machine.jit import kernel
-from fw_tensor.native.arithmetic import I32, I64, Arithmetic, splat
+from fw_tensor.machine.intrinsics import i64
+from fw_tensor.machine.jit import intrinsic, kernel
+from fw_tensor.machine.lazy import cgutils, ir, types
+from fw_tensor.native.arithmetic import splat
 
 ROW_BYTES = 256
+WORTH_ALIGNING = 1 << 16  # bytes
 TILE = 8  # side of the squares that are transposed in registers
 
 
@@ -29,6 +27,8 @@ def lane_count(dtype: Any) -> int:
 def aligned_empty(shape: tuple[int, ...], dtype: Any) -> Array:
     """An array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size < WORTH_ALIGNING:
+        return np.empty(shape, dtype)
     raw = np.empty(size + 64, np.uint8)
     offset = -raw.ctypes.data % 64
     return raw[offset : offset + size].view(dtype).reshape(shape)
@@ -38,24 +38,10 @@ def lane_table(vertices: int, dtype: Any) -> Array:
     return aligned_empty((vertices, lane_count(dtype)), dtype)
 
 
-class Vector(types.Type):
-    def __init__(self, dtype: Any, count: int) -> None:
-        self.dtype, self.count = dtype, count
-        super().__init__(f"Vector({dtype}, {count})")
+def _vector(dtype: Any, count: int | None = None) -> Any:
+    from fw_tensor.native.vector_type import Vector
 
-    @property
-    def arithmetic(self) -> Arithmetic:
-        return Arithmetic.whole_range(as_dtype(self.dtype))
-
-    @property
-    def llvm(self) -> Any:
-        return self.arithmetic.type(self.count)
-
-
-@register_model(Vector)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, vector.llvm)
+    return Vector(dtype, count or lane_count(dtype.name))
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: list[Any], target: Any) -> Any:
@@ -65,10 +51,10 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: list[Any]
 
 @intrinsic
 def load(typing: Any, table: Any, row: Any) -> Any:
-    vector = Vector(table.dtype, lane_count(as_dtype(table.dtype)))
+    vector = _vector(table.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _pointer(context, builder, table, values[0], [values[1], I64(0)], vector.llvm)
+        pointer = _pointer(context, builder, table, values[0], [values[1], i64(0)], vector.llvm)
         return builder.load(pointer, align=1)
 
     return vector(table, types.int64), emit
@@ -77,7 +63,7 @@ def load(typing: Any, table: Any, row: Any) -> Any:
 @intrinsic
 def store(typing: Any, table: Any, row: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _pointer(context, builder, table, values[0], [values[1], I64(0)], vector.llvm)
+        pointer = _pointer(context, builder, table, values[0], [values[1], i64(0)], vector.llvm)
         builder.store(vector.arithmetic.stored(builder, values[2]), pointer, align=1)
 
     return types.void(table, types.int64, vector), emit
@@ -86,13 +72,23 @@ def store(typing: Any, table: Any, row: Any, vector: Any) -> Any:
 @intrinsic
 def spread(typing: Any, value: Any, like: Any) -> Any:
     """`value` in as many lanes as a row of the table `like` has."""
-    vector = Vector(value, lane_count(as_dtype(like.dtype)))
+    vector = _vector(value, lane_count(like.dtype.name))
     return vector(value, like), lambda context, builder, _, values: splat(builder, values[0], vector.count)
 
 
 @intrinsic
 def plus(typing: Any, a: Any, b: Any) -> Any:
     return a(a, a), lambda context, builder, _, values: a.arithmetic.plus(builder, *values)
+
+
+@intrinsic
+def times(typing: Any, a: Any, b: Any) -> Any:
+    """For floats. Integers are left as they are, since they need no margin for rounding."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fmul(*values) if a.arithmetic.dtype.kind == "f" else values[0]
+
+    return a(a, a), emit
 
 
 @intrinsic
@@ -120,23 +116,26 @@ def any_less(typing: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def _transpose_tile(typing: Any, table: Any, rows: Any, first: Any, lane: Any, skip: Any, out: Any) -> Any:
     """out[lane + i, first + j] = table[rows[first + j], skip + lane + i] for i and j below TILE."""
-    source, target = Vector(table.dtype, TILE), Vector(out.dtype, TILE)
+    source, target = _vector(table.dtype, TILE), _vector(out.dtype, TILE)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         table_value, rows_value, first_value, lane_value, skip_value, out_value = values
         lines = []
         for j in range(TILE):
-            where = _pointer(context, builder, rows, rows_value, [builder.add(first_value, I64(j))], I32)
-            index = [builder.sext(builder.load(where), I64), builder.add(skip_value, lane_value)]
+            where = _pointer(context, builder, rows, rows_value, [builder.add(first_value, i64(j))], ir.IntType(32))
+            index = [builder.sext(builder.load(where), ir.IntType(64)), builder.add(skip_value, lane_value)]
             lines.append(builder.load(_pointer(context, builder, table, table_value, index, source.llvm), align=1))
         half = TILE // 2
-        zips = [ir.VectorType(I32, TILE)([start + i // 2 + TILE * (i % 2) for i in range(TILE)]) for start in (0, half)]
+        zips = [
+            ir.VectorType(ir.IntType(32), TILE)([start + i // 2 + TILE * (i % 2) for i in range(TILE)])
+            for start in (0, half)
+        ]
         for _ in range(TILE.bit_length() - 1):  # log2(TILE) perfect shuffles make a transpose
             lines = [builder.shuffle_vector(lines[i], lines[i + half], mask) for i in range(half) for mask in zips]
         for i, line in enumerate(lines):
             if table.dtype != out.dtype:
                 line = builder.fpext(line, target.llvm)
-            index = [builder.add(lane_value, I64(i)), first_value]
+            index = [builder.add(lane_value, i64(i)), first_value]
             builder.store(line, _pointer(context, builder, out, out_value, index, target.llvm), align=1)
 
     return types.void(table, rows, types.int64, types.int64, types.int64, out), emit

@@ -11,9 +11,8 @@ from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array, frozen
 from fw_tensor.machine.intrinsics import bit_length, is_set
 from fw_tensor.machine.jit import kernel
-from fw_tensor.sparse.table import SLOW_FROM_EDGES
-from fw_tensor.work.rows import Output, RowSolver
-from fw_tensor.work.task import Method, Stats, Task
+from fw_tensor.work.rows import SLOW_FROM, RowSolver, Work
+from fw_tensor.work.task import Method, Task
 
 WORDS = 4
 SOURCES = 64 * WORDS
@@ -92,7 +91,7 @@ def _read_rows(
 class BitSearch(RowSolver):
     def __init__(self, task: Task) -> None:
         self.task, self.dtype, size = task, task.lane_dtype, task.network.size
-        self.weight = task.network.facts.heaviest
+        self.weight = task.network.heaviest
         self.last_level = int(min(task.limit / self.weight + 1, size)) if self.weight else size
         self.sets, self.listed = np.zeros((2, size, WORDS), np.uint64), np.zeros(size, bool)
         self.planes = np.empty((size.bit_length() + 1, size, WORDS), np.uint64)
@@ -110,20 +109,21 @@ class BitSearch(RowSolver):
         _read_rows(self.used_planes, frozen(self.task.targets), first, self.weight, self.columns, self.levels, out)
 
 
-def _run(task: Task, output: Output) -> Stats:
-    slow = task.network.edge_count > SLOW_FROM_EDGES
-    return {"scans": output.fill(lambda: BitSearch(task), task.sources, SOURCES, task.job, slow=slow)}
+def _start(task: Task) -> Work:
+    return Work(lambda: BitSearch(task), SOURCES, slow=task.network.size + task.network.edge_count > SLOW_FROM)
 
 
 def needs_equal_weights(task: Task) -> str | None:
-    facts = task.network.facts
-    return (
-        None
-        if facts.lightest == facts.heaviest
-        else f"its weights must be equal, not {facts.lightest:g} to {facts.heaviest:g}"
-    )
+    lightest, heaviest = task.network.lightest, task.network.heaviest
+    return None if lightest == heaviest else f"its weights must be equal, not {lightest:g} to {heaviest:g}"
 
 
 METHODS = (
-    Method("bfs", "breadth-first search with one bit a source, for equal weights", _run, refusal=needs_equal_weights),
+    Method(
+        "bfs",
+        "breadth-first search with one bit a source, for equal weights",
+        _start,
+        refusal=needs_equal_weights,
+        adds_in_order=False,
+    ),
 )

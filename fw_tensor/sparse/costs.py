@@ -20,6 +20,9 @@ SWEEP_EDGE, CORE_CELL = 14e-9, 5e-9
 LANE_VISIT, LANE_EDGE = 100e-9, 9e-9
 BIT_EDGE = 14e-9
 SEARCH_START, SCAN, SCAN_EDGE = 20e-6, 90e-9, 7e-9
+SCIPY_SCAN, SCIPY_EDGE, SCIPY_CELL = 90e-9, 4e-9, 3e-9
+THIN_START, THIN_CELL, THIN_ROW = 15e-3, 8e-9, 1e-6
+CLIMB_CORE, SWEEP_START = 15e-9, 100e-9  # for each vertex of the core, and of the graph
 CACHE_ROWS = 40_000  # larger tables wait for memory
 ENTRIES_PER_EDGE, SHORTCUTS_PER_EDGE = 100, 2  # usual for graphs with small separators
 
@@ -54,15 +57,44 @@ def elimination(task: Task, core: int) -> float:
     return (LIST_EDGE + ENTRIES_PER_EDGE * LIST_ENTRY) * edges + prices(task).of_rest(SHORTCUTS_PER_EDGE * edges, core)
 
 
-def dijkstra(task: Task, seen: Probe) -> float:
+def searches(task: Task, reached: float) -> float:
+    """One search for each source, which meets this share of the graph."""
     whole_search = SCAN * task.network.size + SCAN_EDGE * task.network.edge_count
-    return (SEARCH_START + whole_search * seen.reached) * _rounds(task, 1)
+    return (SEARCH_START + whole_search * reached) * _rounds(task, 1)
+
+
+def scipy_dijkstra(task: Task, reached: float = 1.0) -> float:
+    """These are real seconds, to set against the time of compiling."""
+    size, edges = task.network.size, task.network.edge_count
+    return len(task.sources) * ((SCIPY_SCAN * size + SCIPY_EDGE * edges) * reached + SCIPY_CELL * size)
+
+
+def thinning(task: Task) -> float:
+    """With a solve of what is usually left."""
+    size = task.network.size
+    return THIN_START + THIN_CELL * size**2 / task.job.threads + THIN_ROW * size * _lane_rounds(task)
+
+
+def climbs(task: Task) -> float:
+    assert task.network.skeleton
+    sources, targets, core = len(task.sources), len(task.targets), task.network.size - task.network.skeleton.core_start
+    if min(sources, targets) == 1:
+        return 3 * CLIMB_CORE * core * sources * targets / task.job.threads
+    products = targets * core * (core + 2 * sources) * _relaxation(task, 8)
+    return CLIMB_CORE * core * (sources + targets) / task.job.threads + products
+
+
+def prepared_sweeps(task: Task) -> float:
+    assert task.network.skeleton
+    size, arcs = task.network.size, len(task.network.skeleton.heads)
+    needed = arcs * min(2 * len(task.targets) / size, 1) ** 0.3
+    return SWEEP_START * size + (SWEEP_EDGE * needed + CORE_CELL * size) * _lane_rounds(task) / 2
 
 
 def floyd_warshall(task: Task, seen: Probe | None) -> float:
     network, lane_bytes = task.network, task.dtype.itemsize
-    if network.facts.whole and not network.negative:
-        diameter = min(2 * seen.radius if seen else network.facts.heaviest, task.limit)
+    if network.whole and not network.negative:
+        diameter = min(2 * seen.radius if seen else network.heaviest, task.limit)
         lane_bytes = min(1 if diameter < 255 else 2 if diameter < 65535 else 4, lane_bytes)
     return DENSE_START + network.size**2 * (
         network.size * _relaxation(task, lane_bytes) + DENSE_CELL / task.job.threads
@@ -85,7 +117,6 @@ def lanes(task: Task, seen: Probe) -> float:
 
 def least_sparse(task: Task) -> float:
     """No sparse method is expected to do better."""
-    facts = task.network.facts
-    if facts.lightest == facts.heaviest:
+    if task.network.lightest == task.network.heaviest:
         return BIT_EDGE * task.network.edge_count * _rounds(task, bfs.SOURCES)
-    return (0.5 if facts.ascending else 2) * _lane_pass(task)
+    return (0.5 if task.network.ascending else 2) * _lane_pass(task)

@@ -11,92 +11,102 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.dense.cpu.narrowing import Closure
-from fw_tensor.dense.settings import Request
-from fw_tensor.dense.survey import Survey
-from fw_tensor.graphs.edges import Edges, expand_rows
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.skeleton import ranks_of
 from fw_tensor.graphs.weights import Array, frozen
-from fw_tensor.machine.jit import inline, kernel
-from fw_tensor.machine.resources import require_memory
-from fw_tensor.machine.threads import Job
-from fw_tensor.native.lanes import aligned_empty, any_less, lane_count, lane_table, load, minimum, plus, spread, store
+from fw_tensor.machine.jit import inline, kernel, slow_kernel, wide
+from fw_tensor.native.lanes import any_less, lane_table, load, minimum, plus, spread, store
 from fw_tensor.sparse.costs import prices
-from fw_tensor.sparse.eliminator import ELIMINATED, IN, LENGTH, OUT, START, Eliminator, Lists
-from fw_tensor.sparse.table import TableSolver, fill_by_lanes
-from fw_tensor.work.rows import Output
-from fw_tensor.work.task import Method, Stats, Task
+from fw_tensor.sparse.eliminator import IN, OUT, Eliminator
+from fw_tensor.sparse.hierarchy import Hierarchy, prepared_hierarchy
+from fw_tensor.sparse.lane_table import TableSolver, work_in_lanes
+from fw_tensor.work.rows import Work
+from fw_tensor.work.task import Method, Task
 
 WORK_BETWEEN_CHECKS = 20_000_000
+SORTED_CORE_FROM = 512
 
 
-class Hierarchy(NamedTuple):
-    rising: Array  # the eliminated vertices in order
-    up: Edges  # a row for each of them
-    core: Array
-    into_core: Array  # into_core[j, i] is the distance from core[i] to core[j]
-    needed: Array  # a mask of the targets and all that their distances depend on
-    falling: Array  # the needed eliminated vertices, each after those it depends on
-    down: Edges  # a row of incoming edges for each of them
+class Route(NamedTuple):
+    """What the sweeps for one set of targets follow, all by rank."""
+
+    up: Edges
+    into_core: Array
+    needed_core: Array  # the vertices of the core that the targets depend on
+    falling: Array  # the same below the core, each after those that it depends on
+    down: Edges  # the open edges into each of those
 
 
-@kernel
-def _order_needed(lists: Lists, targets: Array, needed: Array, falling: Array, path: Array) -> int:
-    """Depth first from each target, so that the sweep down meets rows that it has just used."""
-    count = 0
-    for target in targets:
-        depth, path[0, 0], path[0, 1] = int(not needed[target]), target, 0
-        needed[target] = True
-        while depth:
-            vertex, step = path[depth - 1, 0], path[depth - 1, 1]
-            if lists.slot_of[vertex] != ELIMINATED or step == lists.spans[vertex, LENGTH]:
-                falling[count] = vertex
-                count += lists.slot_of[vertex] == ELIMINATED
-                depth -= 1
-                continue
-            path[depth - 1, 1] += 1
-            entry = lists.spans[vertex, START] + step
-            above = lists.neighbours[entry]
-            if not needed[above] and lists.weights[entry, IN] < np.inf:
-                needed[above], path[depth, 0], path[depth, 1] = True, above, 0
-                depth += 1
-    return count
-
-
-def _close_core(task: Task, eliminator: Eliminator, core: Array) -> Array:
-    dtype, size = task.lane_dtype, len(core)
-    require_memory(size * size * dtype.itemsize, f"the core of {size:,} vertices", "use method='auto'")
-    matrix = aligned_empty((size, size), dtype)
-    if size:
-        places = np.empty(task.network.size, np.int32)
-        places[core] = np.arange(size)
-        offsets, tails, weights = eliminator.edges(core, IN)
-        incoming = Edges(*map(frozen, (offsets, places[tails], weights)))
-
-        def read(rows: slice) -> Array:
-            weights = np.empty((rows.stop - rows.start, size))
-            expand_rows(incoming, rows.start, weights)
-            return weights
-
-        job = Job(task.job.threads)
-        job.stop_flag = task.job.stop_flag
-        facts = Survey(invalid=False, negative=False, fractional=not task.network.facts.whole, huge=False)
-        Closure(read, matrix, facts, job, task.limit).solve(Request())
-    return matrix
-
-
-def build_hierarchy(task: Task) -> Hierarchy:
-    size = task.network.size
-    eliminator = task.begun.pop("elimination", None) or Eliminator(task.network, prices(task))
+def _eliminate(task: Task) -> Eliminator:
+    eliminator: Eliminator = task.begun.pop("eliminator", None) or Eliminator(task.network, prices(task))
     while not eliminator.finished:
         task.job.check()
         eliminator.advance(WORK_BETWEEN_CHECKS)
+    return eliminator
+
+
+def _least_degree_hierarchy(task: Task) -> Hierarchy:
+    eliminator = _eliminate(task)
     rising, core = eliminator.eliminated, eliminator.core
-    if len(core) > 512:  # components side by side leave empty panels, which the dense kernel skips
+    if len(core) > SORTED_CORE_FROM and "components" in vars(task.network):
+        # Components side by side leave empty panels, which the dense kernel skips.
         core = core[np.argsort(task.network.components.of_vertex[core], kind="stable")]
-    needed, falling = np.zeros(size, bool), np.empty(size + 1, np.int32)
-    count = _order_needed(eliminator.lists, frozen(task.targets), needed, falling, np.empty((size, 2), np.int32))
-    up, down = eliminator.edges(rising, OUT), eliminator.edges(falling[:count], IN)
-    return Hierarchy(rising, up, core, _close_core(task, eliminator, core), needed, falling[:count], down)
+    rank = ranks_of(np.concatenate([rising, core]))
+
+    def by_rank(vertices: Array, direction: int, first: int = 0) -> Edges:
+        edges = eliminator.edges(vertices, direction)
+        return edges._replace(heads=rank[edges.heads] - first).sealed()
+
+    following = frozen(np.arange(1, len(rising) + 1, dtype=np.int32))
+    core_network = Network(by_rank(core, IN, len(rising)))
+    return Hierarchy(frozen(rank), by_rank(rising, OUT), by_rank(rising, IN), following, core_network)
+
+
+def hierarchy_for(task: Task) -> Hierarchy:
+    """The one that the task brings, else the graph's own, else a new one. It stays in `task.begun`."""
+    if "hierarchy" not in task.begun:
+        task.begun["hierarchy"] = prepared_hierarchy(task.network, task.job) or _least_degree_hierarchy(task)
+    hierarchy: Hierarchy = task.begun["hierarchy"]
+    return hierarchy
+
+
+@kernel
+def _order_needed(down: Edges, targets: Array, needed: Array, falling: Array, path: Array, kept: Edges) -> int:
+    """Depth first from each target, so that the sweep down meets rows that it has just used."""
+    core_start, count, used = len(down.offsets) - 1, 0, 0
+    for target in targets:
+        depth = int(not needed[target] and target < core_start)
+        needed[target] = True
+        path[0, 0], path[0, 1] = target, down.offsets[min(target, core_start)]
+        while depth:
+            vertex, edge = path[depth - 1, 0], path[depth - 1, 1]
+            if edge < down.offsets[vertex + 1]:
+                path[depth - 1, 1] += 1
+                above = down.heads[edge]
+                if not needed[above] and down.weights[edge] < np.inf:
+                    needed[above] = True
+                    path[depth, 0], path[depth, 1] = above, down.offsets[min(above, core_start)]
+                    depth += above < core_start
+                continue
+            for edge in range(down.offsets[vertex], down.offsets[vertex + 1]):
+                kept.heads[used], kept.weights[used] = down.heads[edge], down.weights[edge]
+                used += down.weights[edge] < np.inf
+            falling[count], kept.offsets[count + 1] = vertex, used
+            count += 1
+            depth -= 1
+    return count
+
+
+def _route_to(targets: Array, hierarchy: Hierarchy, into_core: Array) -> Route:
+    size, down = len(hierarchy.rank), hierarchy.down
+    needed, falling = np.zeros(size, bool), np.empty(size, np.int32)
+    kept = Edges(np.zeros_like(down.offsets), np.empty(len(down.heads) + 1, np.int32), np.empty(len(down.heads) + 1))
+    count = _order_needed(down, targets, needed, falling, np.empty((size + 1, 2), np.int64), kept)
+    used = kept.offsets[count]
+    kept = Edges(kept.offsets[: count + 1], kept.heads[:used], kept.weights[:used])
+    needed_core = np.flatnonzero(needed[hierarchy.core_start :])
+    return Route(hierarchy.up, into_core, needed_core, falling[:count], kept)
 
 
 @inline
@@ -106,64 +116,93 @@ def _touch(table: Array, reached: Array, vertex: int, ceiling: float) -> None:
         store(table, vertex, spread(ceiling, table))
 
 
-@kernel
-def _sweep(
-    hierarchy: Hierarchy, sources: Array, ceiling: float, table: Array, reached: Array, entries: Array, places: Array
-) -> None:
-    up, down, far = hierarchy.up, hierarchy.down, spread(ceiling, table)
-    reached[:] = False
-    for lane, source in enumerate(sources):
-        _touch(table, reached, source, ceiling)
-        table[source, lane] = 0
-    for row, tail in enumerate(hierarchy.rising):
-        if reached[tail] and any_less(load(table, tail), far):
-            for edge in range(up.offsets[row], up.offsets[row + 1]):
-                head, weight = up.heads[edge], spread(table.dtype.type(up.weights[edge]), table)
+@inline
+def _sweep_up(up: Edges, ceiling: float, table: Array, reached: Array) -> None:
+    far = spread(ceiling, table)
+    for tail in range(len(up.offsets) - 1):
+        if not (reached[tail] and any_less(load(table, tail), far)):
+            continue
+        for edge in range(up.offsets[tail], up.offsets[tail + 1]):
+            if up.weights[edge] < ceiling:
+                head, weight = wide(up.heads[edge]), spread(table.dtype.type(up.weights[edge]), table)
                 _touch(table, reached, head, ceiling)
                 store(table, head, minimum(plus(load(table, tail), weight), load(table, head)))
-    count = 0
-    for place, vertex in enumerate(hierarchy.core):
-        if reached[vertex]:
-            store(entries, count, load(table, vertex))
+
+
+@inline
+def _cross_core(route: Route, ceiling: float, table: Array, reached: Array, entries: Array, places: Array) -> None:
+    far, core_start, count = spread(ceiling, table), len(table) - len(route.into_core), 0
+    for place in range(len(route.into_core)):
+        if reached[core_start + place]:
+            store(entries, count, load(table, core_start + place))
             places[count] = place
             count += 1
-    for place, head in enumerate(hierarchy.core):
-        if hierarchy.needed[head]:
-            best, weights = far, hierarchy.into_core[place]
-            for entry in range(count):
-                if weights[places[entry]] < ceiling:
-                    best = minimum(plus(load(entries, entry), spread(weights[places[entry]], table)), best)
-            store(table, head, best)
-            reached[head] = any_less(best, far)
-    for row, head in enumerate(hierarchy.falling):
+    for place in route.needed_core:
+        best, weights = far, route.into_core[place]
+        for entry in range(count):
+            weight = weights[places[entry]]
+            if weight < ceiling:
+                best = minimum(plus(load(entries, entry), spread(weight, table)), best)
+        store(table, core_start + place, best)
+        reached[core_start + place] = any_less(best, far)
+
+
+@inline
+def _sweep_down(route: Route, ceiling: float, table: Array, reached: Array) -> None:
+    far, down = spread(ceiling, table), route.down
+    for row, head in enumerate(route.falling):
         best, found = far, reached[head]
         if found:
             best = load(table, head)
         for edge in range(down.offsets[row], down.offsets[row + 1]):
-            if reached[down.heads[edge]]:
+            tail = down.heads[edge]
+            if reached[tail]:
                 weight = spread(table.dtype.type(down.weights[edge]), table)
-                best, found = minimum(plus(load(table, down.heads[edge]), weight), best), True
+                best, found = minimum(plus(load(table, tail), weight), best), True
         store(table, head, best)
         reached[head] = found and (ceiling == np.inf or any_less(best, far))
 
 
+@slow_kernel(9)  # with the planner's kernels, the eliminator and the dense kernel
+def _sweep(
+    route: Route, sources: Array, ceiling: float, table: Array, reached: Array, entries: Array, places: Array
+) -> None:
+    reached[:] = False
+    for lane, source in enumerate(sources):
+        _touch(table, reached, wide(source), ceiling)
+        table[source, lane] = 0
+    _sweep_up(route.up, ceiling, table, reached)
+    _cross_core(route, ceiling, table, reached, entries, places)
+    _sweep_down(route, ceiling, table, reached)
+
+
 class Sweeps(TableSolver):
-    def __init__(self, task: Task, hierarchy: Hierarchy) -> None:
+    def __init__(self, task: Task, rank: Array, route: Route, targets: Array) -> None:
         super().__init__(task)
-        core = len(hierarchy.core)
-        self.hierarchy = hierarchy
+        self.rank, self.route, self.target_rows, core = rank, route, targets, len(route.into_core)
         self.scratch = np.empty(task.network.size, bool), lane_table(core, self.dtype), np.empty(core, np.int32)
 
     def start(self, sources: Array) -> None:
-        _sweep(self.hierarchy, frozen(sources), self.ceiling, self.table, *self.scratch)
+        _sweep(self.route, self.rank[sources], self.ceiling, self.table, *self.scratch)
+        self.scans += len(self.route.falling)
 
 
-def _run(task: Task, output: Output) -> Stats:
-    hierarchy = build_hierarchy(task)
-    fill_by_lanes(task, output, lambda: Sweeps(task, hierarchy))
-    blocks = -(-len(task.sources) // lane_count(task.lane_dtype))
-    sizes = {"edges": len(hierarchy.up.heads) + len(hierarchy.down.heads), "core": len(hierarchy.core)}
-    return {"scans": blocks * len(hierarchy.falling), **sizes}
+def _start(task: Task) -> Work:
+    hierarchy = hierarchy_for(task)
+    targets = hierarchy.rank[task.targets]
+    route = _route_to(targets, hierarchy, hierarchy.into_core(task.job, task.lane_dtype, task.limit))
+    work = work_in_lanes(task, lambda: Sweeps(task, hierarchy.rank, route, targets))
+    work.stats.update(edges=len(route.up.heads) + len(route.down.heads), core=hierarchy.core.size)
+    return work
 
 
-METHODS = (Method("elimination", "min-plus Gaussian elimination, then vector sweeps", _run, "potentials"),)
+METHODS = (
+    Method(
+        "elimination",
+        "min-plus Gaussian elimination, then vector sweeps",
+        _start,
+        "potentials",
+        adds_in_order=False,
+        pays=_sweep.pays,
+    ),
+)

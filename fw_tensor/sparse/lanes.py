@@ -14,9 +14,9 @@ from fw_tensor.graphs.weights import Array, frozen
 from fw_tensor.machine.intrinsics import is_set
 from fw_tensor.machine.jit import kernel
 from fw_tensor.native.lanes import any_less, load, minimum, plus, spread, store
-from fw_tensor.sparse.table import TableSolver, fill_by_lanes
-from fw_tensor.work.rows import Output
-from fw_tensor.work.task import Method, Stats, Task
+from fw_tensor.sparse.lane_table import TableSolver, work_in_lanes
+from fw_tensor.work.rows import Work
+from fw_tensor.work.task import Method, Task
 
 
 @kernel
@@ -77,8 +77,8 @@ class Lanes(TableSolver):
         )
 
 
-def _run(task: Task, output: Output) -> Stats:
-    return {"scans": fill_by_lanes(task, output, lambda: Lanes(task), slow=task.network.size > 5000)}
+def start(task: Task) -> Work:
+    return work_in_lanes(task, lambda: Lanes(task), slow=task.network.size > 5000)
 
 
-METHODS = (Method("bellman-ford-lanes", "Bellman-Ford for 32 or 64 sources at once, in vector lanes", _run, "takes"),)
+METHODS = (Method("bellman-ford-lanes", "Bellman-Ford for 32 or 64 sources at once, in vector lanes", start, "takes"),)

@@ -6,12 +6,16 @@ import numpy as np
 
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.intrinsics import is_set
 from fw_tensor.machine.jit import kernel, wide
 from fw_tensor.sssp.heap import Heap
-from fw_tensor.sssp.search import EMPTY
+from fw_tensor.sssp.search import EMPTY, QUICK_EDGES
 from fw_tensor.work.task import Task
 
 HOPS, TURNS = 0, 1
+SMALL_ISLAND = 0.2  # of the vertices
+OTHER_PROBES = 3
+HOPELESS_FROM = 20_000  # vertices in one level
 
 
 class Probe(NamedTuple):
@@ -32,11 +36,12 @@ def _explore(
     ceiling: float,
     distance: Array,
     counts: Array,
+    stop: Array,
 ) -> None:
     heap.restart(edges, source)
     heap.push(source, 0.0, source)
     distance[source], tail = 0, heap.pop(edges, distance)
-    while tail != EMPTY:
+    while tail != EMPTY and not is_set(stop):
         for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
             head, offer = wide(edges.heads[edge]), distance[tail] + abs(edges.weights[edge])
             if offer < min(distance[head], ceiling):
@@ -47,16 +52,36 @@ def _explore(
         tail = heap.pop(edges, distance)
 
 
-def probe(task: Task) -> Probe:
-    network, (component, members, _) = task.network, task.network.components
-    source = int(task.sources[np.argmax(np.diff(network.edges.offsets)[task.sources])])
-    distance, counts, place = np.full(network.size, np.inf), np.zeros((2, network.size), np.int32), members.copy()
-    place[members] = np.arange(network.size)
-    _explore(network.edges, component, place, Heap.of(network.size), source, task.ceiling(), distance, counts)
+def _probe_from(task: Task, source: int, place: Array) -> Probe:
+    network, job = task.network, task.job
+    distance, counts = np.full(network.size, np.inf), np.zeros((2, network.size), np.int32)
+    order = network.components.of_vertex, place
+    _explore(network.edges, *order, Heap.of(network.size), source, task.ceiling(), distance, counts, job.stop_flag)
     reached = distance < np.inf
     count = int(np.count_nonzero(reached))
     radius = float(distance.max(initial=0, where=reached))
     return Probe(source, radius, count / network.size, int(counts[HOPS].max()), int(counts[TURNS].sum()) / count)
+
+
+def _probe(task: Task) -> Probe:
+    network, sources = task.network, task.sources
+    component, members, bounds = network.components
+    place = np.empty_like(members)
+    place[members] = np.arange(network.size)
+    degrees = np.diff(network.edges.offsets)[sources]
+    in_largest = np.diff(bounds)[component[sources]] + degrees / (degrees.max() + 1)
+    best = _probe_from(task, int(sources[np.argmax(in_largest)]), place)
+    if best.reached < SMALL_ISLAND and task.limit == np.inf:
+        others = sources[np.linspace(0, len(sources) - 1, OTHER_PROBES + 2).astype(int)[1:-1]]
+        best = max(
+            best, *(_probe_from(task, source, place) for source in others.tolist()), key=lambda seen: seen.reached
+        )
+    return best
+
+
+def probe(task: Task) -> Probe:
+    """From the largest strong component that has a source, and from a few more places if that reaches little."""
+    return task.job.call(lambda: _probe(task), slow=task.network.edge_count > QUICK_EDGES)
 
 
 @kernel
@@ -78,3 +103,16 @@ def separator_size(task: Task, seen: Probe) -> int:
     """Each level of a breadth-first search cuts the graph in two. The widest foretells the core of an elimination."""
     size = task.network.size
     return _widest_level(task.network.edges, seen.source, np.zeros(size, bool), np.empty(size + 1, np.int32))
+
+
+def has_small_separators(neighbours: Edges) -> bool:
+    """False only where that is plain from one search: its widest level holds a large share of a large graph.
+
+    Vertices of one or two edges widen a level without making any fill, so they are left out.
+    """
+    size, degrees = len(neighbours.offsets) - 1, np.diff(neighbours.offsets)
+    if size < HOPELESS_FROM:
+        return len(neighbours.heads) < max(size, 256) * 256
+    source, is_leaf = int(np.argmax(degrees)), degrees <= 2
+    widest = _widest_level(neighbours, source, is_leaf, np.empty(size + 1, np.int32))
+    return bool(widest < max(size / 5, HOPELESS_FROM))

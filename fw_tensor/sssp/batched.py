@@ -5,8 +5,8 @@ from abc import abstractmethod
 import numpy as np
 
 from fw_tensor.graphs.weights import Array
-from fw_tensor.work.rows import Output, RowSolver
-from fw_tensor.work.task import Stats, Task
+from fw_tensor.work.rows import RowSolver, Work
+from fw_tensor.work.task import Task
 
 CELLS_PER_BATCH = 1 << 23
 MOST_SOURCES = 256
@@ -22,10 +22,8 @@ class BatchSolver(RowSolver):
         return max(min(fitting, len(task.sources), MOST_SOURCES), 1)
 
     @classmethod
-    def run(cls, task: Task, output: Output) -> Stats:
-        job = task.job.serial()  # the device is parallel by itself
-        job.progress = task.job.progress
-        return {"scans": output.fill(lambda: cls(task), task.sources, cls.batch_size(task), job)}
+    def work(cls, task: Task) -> Work:
+        return Work(lambda: cls(task), cls.batch_size(task), threads=1)  # the device is parallel by itself
 
     @abstractmethod
     def solve(self, distances: Array, sources: Array) -> Array:

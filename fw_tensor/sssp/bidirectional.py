@@ -5,11 +5,12 @@ import numpy as np
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array
 from fw_tensor.machine.intrinsics import is_set
-from fw_tensor.machine.jit import inline, kernel, wide
-from fw_tensor.sssp.heap import Heap
-from fw_tensor.sssp.search import EDGES_PER_CALL
-from fw_tensor.work.rows import Output, RowSolver
-from fw_tensor.work.task import Method, Stats, Task
+from fw_tensor.machine.jit import inline, slow_kernel, wide
+from fw_tensor.machine.threads import spans
+from fw_tensor.sssp.heap import Heap, start_dijkstra
+from fw_tensor.sssp.search import QUICK_EDGES
+from fw_tensor.work.rows import RowSolver, Work
+from fw_tensor.work.task import Method, Task
 
 Side = tuple[Edges, Heap, Array]
 
@@ -35,7 +36,7 @@ def _scan_nearest(side: Side, from_other_end: Array, best: float) -> float:
     return best
 
 
-@kernel
+@slow_kernel(2.5)
 def _meet(sides: tuple[Side, Side], source: int, target: int, ceiling: float, stop: Array) -> tuple[float, int]:
     forward, backward = sides[0][1], sides[1][1]
     _begin(sides[0], source)
@@ -51,20 +52,36 @@ def _meet(sides: tuple[Side, Side], source: int, target: int, ceiling: float, st
 class Bidirectional(RowSolver):
     def __init__(self, task: Task) -> None:
         self.task, size = task, task.network.size
-        forward, backward = (
-            (side.edges, Heap.of(size), np.empty(size)) for side in (task.network, task.network.reversed)
-        )
+        forward = task.network.edges, Heap.of(size), np.empty(size)
+        backward = task.network.reversed.edges, Heap.of(size), np.empty(size)
         self.sides = forward, backward
 
+    def between(self, source: int, target: int) -> float:
+        distance, scans = _meet(self.sides, source, target, self.task.ceiling(), self.task.job.stop_flag)
+        self.scans += scans
+        return float(distance)
+
     def write(self, first: int, out: Array) -> None:
-        task = self.task
-        pair = int(task.sources[0]), int(task.targets[0])
-        out[0, 0], self.scans = _meet(self.sides, *pair, task.ceiling(), task.job.stop_flag)
+        out[0, 0] = self.between(int(self.task.sources[0]), int(self.task.targets[0]))
 
 
-def _run(task: Task, output: Output) -> Stats:
-    slow = task.network.edge_count > EDGES_PER_CALL
-    return {"scans": output.fill(lambda: Bidirectional(task), task.sources, 1, task.job, slow=slow)}
+def _start(task: Task) -> Work:
+    if len(task.targets) > 1:  # the steps that follow need the whole row
+        return start_dijkstra(task)
+    return Work(lambda: Bidirectional(task), slow=task.network.edge_count > QUICK_EDGES)
+
+
+def _pairs(task: Task) -> Array:
+    distances, finished = np.empty(len(task.sources)), []
+
+    def solve(part: slice) -> None:
+        search = Bidirectional(task)
+        distances[part] = list(map(search.between, task.sources[part].tolist(), task.targets[part].tolist()))
+        finished.append(part.stop - part.start)
+        task.job.report(sum(finished) / len(distances))
+
+    task.job.map(solve, spans(0, len(distances), len(distances) // (16 * task.job.threads) + 1), slow=True)
+    return distances
 
 
 def _needs_one_pair(task: Task) -> str | None:
@@ -72,5 +89,14 @@ def _needs_one_pair(task: Task) -> str | None:
 
 
 METHODS = (
-    Method("dijkstra-bidirectional", "Dijkstra from both ends of one pair", _run, "potentials", _needs_one_pair),
+    Method(
+        "dijkstra-bidirectional",
+        "Dijkstra from both ends of one pair",
+        _start,
+        "potentials",
+        _needs_one_pair,
+        adds_in_order=False,
+        pays=_meet.pays,
+        pairs=_pairs,
+    ),
 )

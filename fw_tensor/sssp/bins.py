@@ -7,7 +7,8 @@ import numpy as np
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array, exact_below
 from fw_tensor.machine.intrinsics import lowest_bit, prefetch
-from fw_tensor.sssp.search import EMPTY, compiled
+from fw_tensor.machine.jit import compiled
+from fw_tensor.sssp.search import EMPTY
 from fw_tensor.work.task import Task
 
 NEXT, PREVIOUS = 0, 1
@@ -109,9 +110,9 @@ def power_of_two(least: float) -> int:
 
 def needs_integers(task: Task, widest: float = np.inf) -> str | None:
     """Why integer buckets cannot take a task."""
-    facts = task.network.facts
-    if not facts.whole:
+    network = task.network
+    if not network.whole:
         return "its buckets need whole numbers, and some weights have fractions"
-    if facts.heaviest >= widest or facts.path_bound >= exact_below(np.float64):
-        return f"weights up to {facts.heaviest:g} are too wide a range for its buckets"
+    if network.heaviest >= widest or not network.paths_stay_below(exact_below(np.float64)):
+        return f"weights up to {network.heaviest:g} are too wide a range for its buckets"
     return None

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.errors import require_count
+from fw_tensor.errors import require_count, require_positive
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array, exact_below
+from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.bins import MAX_BINS, Bins, needs_integers, power_of_two
-from fw_tensor.sssp.search import EMPTY, compiled, registers, searching
-from fw_tensor.work.task import Method, Task, require_positive
+from fw_tensor.sssp.search import EMPTY, pays_for, registers, searching
+from fw_tensor.work.task import Method, Task
 
 CURRENT, BASE = 0, 1
 APPROXIMATE_BINS = 1 << 11
@@ -29,9 +30,7 @@ class Circle(NamedTuple):
 
     @classmethod
     def of(cls, task: Task, width: float) -> "Circle":
-        return cls(
-            Bins.of(task.network.size, power_of_two(task.network.facts.heaviest / width + 3)), 1 / width, registers()
-        )
+        return cls(Bins.of(task.network.size, power_of_two(task.network.heaviest / width + 3)), 1 / width, registers())
 
     @compiled
     def restart(self, edges: Edges, source: int) -> None:
@@ -120,28 +119,28 @@ class TwoLevels(NamedTuple):
 
 
 def _window(task: Task) -> Window:
-    count = task.options.get("buckets", min(int(task.network.facts.heaviest) // 3 + 1, 1 << 16))
+    count = task.options.get("buckets", min(int(task.network.heaviest) // 3 + 1, 1 << 16))
     return Window(Bins.of(task.network.size, min(int(count), MAX_BINS) + 1), registers())
 
 
 def two_levels(task: Task) -> TwoLevels:
-    heaviest = int(task.network.facts.heaviest)
+    heaviest = int(task.network.heaviest)
     shift = heaviest.bit_length() // 2
     wide = power_of_two((heaviest >> shift) + 2)
     return TwoLevels(Bins.of(task.network.size, (1 << shift) + wide), shift, wide - 1, registers())
 
 
 def _approximate(task: Task) -> Circle:
-    facts = task.network.facts
-    width = max(facts.heaviest / (APPROXIMATE_BINS - 3), facts.lightest, 1.0 if facts.whole else 1e-300)
+    network = task.network
+    width = max(network.heaviest / (APPROXIMATE_BINS - 3), network.lightest, 1.0 if network.whole else 1e-300)
     return Circle.of(task, float(task.options.get("delta", width)))
 
 
 def too_narrow(task: Task) -> str | None:
     """Why a circle of buckets cannot have the width that was asked for."""
-    facts, width = task.network.facts, task.options.get("delta", np.inf)
-    if facts.heaviest / width >= MAX_BINS or facts.path_bound / width >= exact_below(np.float64):
-        return f"delta={width:g} needs too many buckets for weights up to {facts.heaviest:g}"
+    network, width = task.network, task.options.get("delta", np.inf)
+    if network.heaviest / width >= MAX_BINS or network.path_bound / width >= exact_below(np.float64):
+        return f"delta={width:g} needs too many buckets for weights up to {network.heaviest:g}"
     return None
 
 
@@ -151,6 +150,7 @@ METHODS = (
         "Dijkstra with Dial's circle of buckets",
         searching(lambda task: Circle.of(task, 1.0), settles=True),
         refusal=lambda task: needs_integers(task, MAX_BINS),
+        pays=pays_for("circle"),
     ),
     Method(
         "dijkstra-overflow-buckets",
@@ -171,5 +171,6 @@ METHODS = (
         "Dijkstra with two levels of buckets",
         searching(two_levels, settles=True),
         refusal=lambda task: needs_integers(task, 2.0**40),
+        pays=pays_for("two_levels"),
     ),
 )

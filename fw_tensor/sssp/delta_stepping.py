@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fw_tensor.errors import require_positive
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array
 from fw_tensor.machine.intrinsics import fetch_add, fetch_min, is_set, prefetch
@@ -17,8 +18,8 @@ from fw_tensor.machine.jit import inline, kernel, wide
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sssp.buckets import CURRENT, Circle, too_narrow
 from fw_tensor.sssp.search import EMPTY, registers, sources_per_call, vertex_array
-from fw_tensor.work.rows import Output, RowSolver
-from fw_tensor.work.task import Method, Stats, Task, require_positive
+from fw_tensor.work.rows import RowSolver, Work
+from fw_tensor.work.task import Method, Task
 
 WORTH_THREADS = 2048  # vertices in a batch
 MOST_BUCKETS = 1 << 18
@@ -118,7 +119,7 @@ def bucket_width(task: Task) -> float:
     sample = network.edges.weights[:: (network.edge_count // 2000) | 1]
     share = network.size / max(network.edge_count, network.size)
     usual = 2 * float(np.quantile(sample[sample > 0], share / 2, method="lower")) if sample.any() else 1.0
-    return float(task.options.get("delta", max(usual, network.facts.heaviest / MOST_BUCKETS, 1e-300)))
+    return float(task.options.get("delta", max(usual, network.heaviest / MOST_BUCKETS, 1e-300)))
 
 
 class DeltaStepping(RowSolver):
@@ -158,18 +159,17 @@ class DeltaStepping(RowSolver):
         self.scans = int(self.steps.counts[SCANS])
 
 
-def _run(task: Task, output: Output) -> Stats:
-    team = task.job.serial()
-    team.threads = max(task.job.threads // len(task.sources), 1)
-    scans = output.fill(lambda: DeltaStepping(task, team), task.sources, sources_per_call(task), task.job, slow=True)
-    return {"scans": scans, "delta": bucket_width(task)}
+def _start(task: Task) -> Work:
+    team = task.job.part(max(task.job.threads // len(task.sources), 1))
+    stats = {"delta": bucket_width(task)}
+    return Work(lambda: DeltaStepping(task, team), sources_per_call(task), slow=True, stats=stats)
 
 
 METHODS = (
     Method(
         "delta-stepping",
         "whole buckets at once, shared among threads",
-        _run,
+        _start,
         refusal=too_narrow,
         options={"delta": require_positive},
     ),

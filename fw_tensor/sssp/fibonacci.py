@@ -6,7 +6,8 @@ import numpy as np
 
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array
-from fw_tensor.sssp.search import EMPTY, compiled, registers, searching, vertex_array
+from fw_tensor.machine.jit import compiled
+from fw_tensor.sssp.search import EMPTY, registers, searching, vertex_array
 from fw_tensor.work.task import Method, Task
 
 LEFT, RIGHT, PARENT, CHILD, RANK, MARKED = range(6)

@@ -1,19 +1,19 @@
 """The frontier method of Harish and Narayanan (2007): each round scans every vertex that the last one improved."""
 
-from fw_tensor.work.rows import Output
-from fw_tensor.work.task import Method, Stats, Task
+from fw_tensor.work.rows import Work
+from fw_tensor.work.task import Method, Task
 
 
-def _run(task: Task, output: Output) -> Stats:
+def _start(task: Task) -> Work:
     if task.backend == "jax":
         from fw_tensor.sssp.jax_programs import Frontier
 
-        return Frontier.run(task, output)
+        return Frontier.work(task)
     from fw_tensor.sssp.triton_frontier import TritonFrontier
 
-    return TritonFrontier.run(task, output)
+    return TritonFrontier.work(task)
 
 
 METHODS = (
-    Method("frontier", "rounds over all edges at once, for accelerators", _run, "takes", backends=("jax", "triton")),
+    Method("frontier", "rounds over all edges at once, for accelerators", _start, "takes", backends=("jax", "triton")),
 )

@@ -8,7 +8,8 @@ from fw_tensor.errors import require_choice
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array
 from fw_tensor.machine.intrinsics import prefetch
-from fw_tensor.sssp.search import EMPTY, compiled, registers, searching
+from fw_tensor.machine.jit import compiled
+from fw_tensor.sssp.search import EMPTY, pays_for, registers, searching
 from fw_tensor.work.task import Method, Task
 
 ARITIES = (2, 4, 8, 16)
@@ -78,14 +79,15 @@ def heap(task: Task) -> Heap:
     return Heap.of(task.network.size, int(task.options.get("arity", 4)))
 
 
-run_dijkstra = searching(heap, settles=True)
+start_dijkstra = searching(heap, settles=True)
 
 METHODS = (
     Method(
         "dijkstra-heap",
         "Dijkstra with a d-ary heap",
-        run_dijkstra,
+        start_dijkstra,
         options={"arity": lambda name, value: require_choice(name, value, ARITIES)},
+        pays=pays_for("heap"),
     ),
-    Method("johnson", "potentials, then Dijkstra from each source", run_dijkstra, "potentials"),
+    Method("johnson", "potentials, then Dijkstra from each source", start_dijkstra, "potentials"),
 )

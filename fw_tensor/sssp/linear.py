@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array
-from fw_tensor.sssp.search import EMPTY, compiled, registers, searching, vertex_array
-from fw_tensor.work.rows import Output
-from fw_tensor.work.task import Method, Stats, Task
+from fw_tensor.machine.jit import compiled
+from fw_tensor.sssp.search import EMPTY, registers, searching, vertex_array
+from fw_tensor.work.rows import Work
+from fw_tensor.work.task import Method, Task
 
 
 class Unsorted(NamedTuple):
@@ -43,12 +44,12 @@ def unsorted(task: Task) -> Unsorted:
     return Unsorted(vertex_array(task), vertex_array(task, bool), registers())
 
 
-def _run(task: Task, output: Output) -> Stats:
+def _start(task: Task) -> Work:
     if task.backend == "cpu":
-        return searching(unsorted, settles=True)(task, output)
+        return searching(unsorted, settles=True)(task)
     from fw_tensor.sssp.jax_programs import DijkstraLanes
 
-    return DijkstraLanes.run(task, output)
+    return DijkstraLanes.work(task)
 
 
-METHODS = (Method("dijkstra-array", "Dijkstra with a linear search", _run, backends=("cpu", "jax")),)
+METHODS = (Method("dijkstra-array", "Dijkstra with a linear search", _start, backends=("cpu", "jax")),)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array
 from fw_tensor.machine.intrinsics import bit_length
+from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.bins import Bins, needs_integers
-from fw_tensor.sssp.search import EMPTY, compiled, registers, searching
+from fw_tensor.sssp.search import EMPTY, registers, searching
 from fw_tensor.work.task import Method, Task
 
 

@@ -5,39 +5,22 @@ next, so each is a *queue*: a named tuple of arrays whose methods Numba compiles
 """
 
 from collections.abc import Callable
-from functools import wraps
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 import numpy as np
-from numba import types
-from numba.extending import overload_method
 
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array, frozen
 from fw_tensor.machine.intrinsics import is_set
-from fw_tensor.machine.jit import INLINE_OPTIONS, kernel, wide
-from fw_tensor.work.rows import Output, RowSolver
-from fw_tensor.work.task import Stats, Task
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from fw_tensor.machine.jit import kernel, wide
+from fw_tensor.machine.startup import Account
+from fw_tensor.work.rows import RowSolver, Work
+from fw_tensor.work.task import Task
 
 EMPTY = -1
+QUICK_EDGES = 1_000_000  # one pass over these does not delay Ctrl-C
+COMPILE_SECONDS = 2.5
 EDGES_PER_CALL = 200_000  # enough work to hide the cost of a call from Python
-_compiled_names: set[str] = set()
-
-
-def compiled(method: Function) -> Function:
-    """Let kernels call this method of a named tuple."""
-    name = method.__name__
-    if name not in _compiled_names:
-        _compiled_names.add(name)
-
-        @wraps(method)  # for its parameters, which all methods of this name share
-        def resolve(self: Any, *arguments: Any, **named: Any) -> Any:
-            return getattr(self.instance_class, name, None)
-
-        overload_method(types.BaseNamedTuple, name, strict=False, jit_options=INLINE_OPTIONS)(resolve)
-    return method
 
 
 class Queue(Protocol):
@@ -128,19 +111,20 @@ def sources_per_call(task: Task) -> int:
     return max(min(most, len(task.sources) // task.job.threads), 1)
 
 
-def searching(make_queue: Callable[[Task], Queue], *, settles: bool = False) -> Callable[[Task, Output], Stats]:
-    """The `run` of a method that is a queue."""
+def searching(make_queue: Callable[[Task], Queue], *, settles: bool = False) -> Callable[[Task], Work]:
+    """The `start` of a method that is a queue."""
 
-    def run(task: Task, output: Output) -> Stats:
+    def start(task: Task) -> Work:
         # A method that may scan a vertex again can take very long even on a small graph.
-        slow = task.network.edge_count > EDGES_PER_CALL // 10 or not (settles or task.on_trial)
+        slow = task.network.edge_count > QUICK_EDGES or not (settles or task.on_trial)
+        return Work(lambda: Search(task, make_queue(task), settles=settles), sources_per_call(task), slow)
 
-        def make_solver() -> Search:
-            return Search(task, make_queue(task), settles=settles)
+    return start
 
-        return {"scans": output.fill(make_solver, task.sources, sources_per_call(task), task.job, slow=slow)}
 
-    return run
+def pays_for(name: str) -> Callable[[float], bool]:
+    """The search is compiled anew for each kind of queue."""
+    return Account(f"{__name__}.{name}", COMPILE_SECONDS).pays
 
 
 def vertex_array(task: Task, dtype: Any = np.int32) -> Array:

@@ -6,8 +6,9 @@ import numpy as np
 
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.ring import Ring
-from fw_tensor.sssp.search import EMPTY, compiled, registers, searching, vertex_array
+from fw_tensor.sssp.search import EMPTY, registers, searching, vertex_array
 from fw_tensor.work.task import Method, Task
 
 TOWARDS_MEAN = 0.5  # where the threshold lies between the least waiting distance and the mean

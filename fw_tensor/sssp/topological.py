@@ -12,8 +12,8 @@ import numpy as np
 from fw_tensor.graphs.components import reachable
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array
-from fw_tensor.machine.jit import wide
-from fw_tensor.sssp.search import EMPTY, compiled, registers, searching, vertex_array
+from fw_tensor.machine.jit import compiled, wide
+from fw_tensor.sssp.search import EMPTY, pays_for, registers, searching, vertex_array
 from fw_tensor.work.task import Method, Task
 
 ORDERED, IMPROVED, SCANS = 0, 1, 2  # registers
@@ -126,13 +126,11 @@ def passes(task: Task, follows: int) -> Passes:
 
 
 def _one_pass(task: Task) -> Passes | Ascending:
-    return (
-        Ascending(vertex_array(task, bool), registers()) if task.network.facts.ascending else passes(task, EVERY_EDGE)
-    )
+    return Ascending(vertex_array(task, bool), registers()) if task.network.ascending else passes(task, EVERY_EDGE)
 
 
 def _meets_cycle(task: Task) -> str | None:
-    if task.network.facts.ascending:
+    if task.network.ascending:
         return None
     components = task.network.components
     on_cycle = np.diff(components.bounds)[components.of_vertex] > 1
@@ -142,7 +140,15 @@ def _meets_cycle(task: Task) -> str | None:
 
 
 METHODS = (
-    Method("acyclic", "one pass in topological order", searching(_one_pass), "takes", _meets_cycle),
+    Method(
+        "acyclic",
+        "one pass in topological order",
+        searching(_one_pass),
+        "takes",
+        _meets_cycle,
+        flips=False,
+        pays=pays_for("one_pass"),
+    ),
     Method(
         "goldberg-radzik",
         "passes in topological order of the edges that can improve",
@@ -154,5 +160,6 @@ METHODS = (
         "the same, also relaxing during the depth-first search",
         searching(lambda task: passes(task, EAGER)),
         "takes",
+        pays=pays_for("passes"),
     ),
 )

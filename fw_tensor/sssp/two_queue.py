@@ -6,15 +6,19 @@ import numpy as np
 
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.ring import NEW, SCANNED, WAITING, Ring
-from fw_tensor.sssp.search import EMPTY, compiled, registers, searching, vertex_array
+from fw_tensor.sssp.search import EMPTY, pays_for, registers, searching, vertex_array
 from fw_tensor.work.task import Method, Task
 
-FIRST_CREDIT = 1 / 16  # for each vertex
+FIRST_CREDIT = 1 / 4  # for each vertex
 
 
 class TwoQueues(NamedTuple):
-    """A first scan earns one credit, and another scan costs `price`. Without credit, the search gives up."""
+    """A first scan earns a credit for each of its edges, and another scan pays `price` for each.
+
+    Without credit, the search gives up.
+    """
 
     again: Ring
     fresh: Ring
@@ -45,12 +49,12 @@ class TwoQueues(NamedTuple):
     def pop(self, edges: Edges, distance: Array) -> int:
         if not self.again.is_empty():
             vertex = self.again.take_first()
-            self.credit[0] -= self.price
+            self.credit[0] -= self.price * (1 + edges.offsets[vertex + 1] - edges.offsets[vertex])
             if self.credit[0] < 0:
                 return EMPTY
         elif not self.fresh.is_empty():
             vertex = self.fresh.take_first()
-            self.credit[0] += 1
+            self.credit[0] += 1 + edges.offsets[vertex + 1] - edges.offsets[vertex]
         else:
             return EMPTY
         self.status[vertex] = SCANNED
@@ -62,5 +66,11 @@ def two_queues(task: Task) -> TwoQueues:
 
 
 METHODS = (
-    Method("two-queue", "a queue of vertices scanned before, then one of new ones", searching(two_queues), "takes"),
+    Method(
+        "two-queue",
+        "a queue of vertices scanned before, then one of new ones",
+        searching(two_queues),
+        "takes",
+        pays=pays_for("two_queues"),
+    ),
 )

@@ -1,35 +1,147 @@
-"""Shortest-path trees on the original edges, read off rows of distances whichever method found them."""
+"""Shortest-path trees, read off rows of distances whichever method found them.
+
+A *tree* holds, for each vertex, the number of the edge by which its path arrives, or NO_EDGE. Each
+vertex takes its best incoming edge, and of equally good ones the first. Edges of zero weight could
+tie in a loop, so they must win by more than rounding. The rare loop that is left is untangled.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.edges import Edges, group_by_tail
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, frozen
-from fw_tensor.machine.jit import kernel
-from fw_tensor.machine.threads import Job
-from fw_tensor.trees.dense import best_edges, untangle
+from fw_tensor.graphs.weights import Array, frozen, no_path
+from fw_tensor.machine.jit import inline, kernel, slow_kernel
+from fw_tensor.native import lanes
+from fw_tensor.native.lanes import load, minimum, plus, spread, store, times, where_less
+from fw_tensor.trees.loops import NO_EDGE, find_loops, untangle
 
+HANDICAP = 1 + 2.0**-49
+FLAT = 2.0**-30  # an edge lighter than this share of the longest path may be lost in rounding
 LANES_FROM_ROWS = 8
+NUMPY_SECONDS = 15e-9  # for each edge of each row
+
+
+class Incoming(NamedTuple):
+    """Edges grouped by their head, each with its own number."""
+
+    offsets: Array
+    tails: Array
+    weights: Array
+    numbers: Array
+
+
+def incoming_of(edges: Edges, head_count: int) -> Incoming:
+    offsets, tails, numbers = group_by_tail(edges.heads, edges.tails(), np.arange(len(edges.heads)), head_count)
+    numbers = numbers.astype(np.int32)
+    return Incoming(*map(frozen, (offsets, tails, edges.weights[numbers], numbers)))
+
+
+@inline
+def offer_of(distance: float, weight: float) -> float:
+    return distance + weight if weight else distance * HANDICAP
+
+
+@slow_kernel(2.5)
+def _best_in_lanes(table: Array, incoming: Incoming, top: float, handicap: float, bests: Array, trees: Array) -> None:
+    offsets, tails, weights, numbers = incoming
+    for head in range(len(offsets) - 1):
+        best, chosen = spread(top, table), spread(np.int32(NO_EDGE), table)
+        for edge in range(offsets[head], offsets[head + 1]):
+            row = load(table, tails[edge])
+            offer = plus(row, spread(weights[edge], table)) if weights[edge] else times(row, spread(handicap, table))
+            chosen = where_less(offer, best, spread(numbers[edge], table), chosen)
+            best = minimum(offer, best)
+        store(bests, head if len(bests) > 1 else 0, best)
+        store(trees, head, chosen)
+
+
+def best_in_lanes(
+    rows: Array, incoming: Incoming, out: Array, handicap: float = 1, values: Array | None = None
+) -> None:
+    """For each row and head, the edge that minimises rows[tail] + weight, and on request that minimum."""
+    count, heads, number = lanes.lane_count(rows.dtype), len(incoming.offsets) - 1, rows.dtype.type
+    table = lanes.lane_table(rows.shape[1], rows.dtype)
+    bests = lanes.lane_table(1 if values is None else heads, rows.dtype)
+    trees, everyone = lanes.aligned_empty((heads, count), np.int32), np.arange(heads, dtype=np.int32)
+    for first in range(0, len(rows), count):
+        members = np.minimum(np.arange(first, first + count, dtype=np.int32), len(rows) - 1)
+        lanes.transpose_rows(rows, members, table)
+        _best_in_lanes(table, incoming, no_path(rows.dtype), number(handicap), bests, trees)
+        lanes.transpose_rows(trees, everyone, out[first : first + count])
+        if values is not None:
+            lanes.transpose_rows(bests, everyone, values[first : first + count])
 
 
 @kernel
-def _best_tails(edges: Edges, distances: Array, best: Array, parents: Array) -> None:
+def _best_by_row(edges: Edges, distances: Array, best: Array, trees: Array) -> None:
     for row in range(len(distances)):
-        best[:] = np.inf
+        distance, tree = distances[row], trees[row]
+        best[:], tree[:] = np.inf, NO_EDGE
         for tail in range(len(best)):
+            if distance[tail] == np.inf:
+                continue
             for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
-                head, offer = edges.heads[edge], distances[row, tail] + edges.weights[edge]
+                head, offer = edges.heads[edge], offer_of(distance[tail], edges.weights[edge])
                 if offer < best[head]:
-                    best[head], parents[row, head] = offer, tail
+                    best[head], tree[head] = offer, edge
 
 
-def predecessors(network: Network, sources: Array, distances: Array, epsilon: float, job: Job) -> Array:
-    """Each vertex takes its best incoming edge. `distances` is float64, and inf where no path is wanted."""
-    parents = np.empty(distances.shape, np.int32)
-    if len(sources) < LANES_FROM_ROWS:
-        _best_tails(network.edges, frozen(distances), np.empty(network.size), parents)
-    else:
-        best_edges(distances, network.reversed.edges, parents, job)
-    np.putmask(parents, distances == np.inf, -1)
-    untangle(distances, parents, sources, network.edges, epsilon)
-    return parents
+@_best_by_row.twin
+def _best_by_scatter(edges: Edges, distances: Array, best: Array, trees: Array) -> None:
+    tails, heads, weights = edges.tails().astype(np.intp), edges.heads.astype(np.intp), edges.weights
+    factors = np.where(weights == 0, HANDICAP, 1)
+    trees.fill(NO_EDGE)
+    for distance, tree in zip(distances, trees, strict=True):
+        offers = distance[tails] * factors + weights
+        best.fill(np.finfo(np.float64).max)
+        np.minimum.at(best, heads, offers)
+        winners = np.flatnonzero(offers == best[heads])
+        np.minimum.at(tree.view(np.uint32), heads[winners], winners.astype(np.uint32))
+
+
+def best_by_row(edges: Edges, distances: Array) -> Array:
+    trees = np.empty(distances.shape, np.int32)
+    find = _best_by_row.for_work(NUMPY_SECONDS * len(distances) * len(edges.heads))
+    find(edges, frozen(distances), np.empty(distances.shape[1]), trees)
+    return trees
+
+
+class TreeFinder:
+    """For a tidy network with no negative weight."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.tails = network, frozen(network.edges.tails())
+
+    @staticmethod
+    def of(network: Network) -> "TreeFinder":
+        return network.remember("trees", lambda: TreeFinder(Network(network.edges)))
+
+    @cached_property
+    def incoming(self) -> Incoming:
+        return incoming_of(self.network.edges, self.network.size)
+
+    @cached_property
+    def on_flat_cycles(self) -> Array:
+        """Only these vertices can be caught in a loop."""
+        network = self.network
+        if network.lightest > FLAT * network.rough_bound:
+            return np.empty(0, np.int32)
+        of_vertex, _, bounds = network.only(network.edges.weights <= FLAT * network.path_bound).components
+        return np.flatnonzero(np.diff(bounds)[of_vertex] > 1).astype(np.int32)
+
+    def trees(self, sources: Array, distances: Array) -> Array:
+        """`distances` is float64 to all vertices, and inf where there is no path."""
+        edges = self.network.edges
+        if len(sources) >= LANES_FROM_ROWS and _best_in_lanes.pays(NUMPY_SECONDS * len(sources) * len(edges.heads) / 2):
+            trees = np.empty(distances.shape, np.int32)
+            best_in_lanes(distances, self.incoming, trees, HANDICAP)
+        else:
+            trees = best_by_row(edges, distances)
+        trees[np.arange(len(sources)), sources] = NO_EDGE
+        for row in find_loops(trees, self.tails, self.on_flat_cycles):
+            rows = slice(row, row + 1)
+            untangle(distances[rows], trees[rows], sources[rows], edges, self.tails)
+        return trees

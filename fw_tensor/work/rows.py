@@ -1,35 +1,28 @@
-"""Where rows of distances go. Every method's rows pass here for potentials, the limit and the dtype."""
+"""How a method hands back rows of distances: a block of sources at a time, from a solver on each thread."""
 
-import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 
-from fw_tensor.errors import DistanceOverflowError
-from fw_tensor.graphs.weights import Array, DType, exact_below, no_path, unbounded
-from fw_tensor.machine.jit import kernel
-from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
+from fw_tensor.graphs.weights import FLOAT64, Array, DType
+from fw_tensor.machine.threads import spans
 
-ROWS_TOGETHER = 8  # lanes are transposed this many at a time
+Stats = dict[str, Any]
 
-
-class Checkpoint(Protocol):
-    """Lets a run over a file go on where it was killed."""
-
-    done: int
-    patience: float  # seconds between saves
-
-    def advance(self, done: int) -> None: ...
+SLOW_FROM = 30_000  # vertices and edges from which one block may delay Ctrl-C
 
 
 class RowSolver(ABC):
     """One thread's scratch memory, and the means to solve a block of sources with it."""
 
-    dtype: DType = np.dtype(np.float64)
+    dtype: DType = FLOAT64
     scans = 0
+    cuts_at_limit = False  # whether it leaves inf, and not just anything larger, past the limit
+    buffer: Array | None = None  # for whoever collects its rows
+    parents: Array | None = None  # of the rows last written, if the task wants them
 
     def start(self, sources: Array) -> None:
         self.sources = sources
@@ -39,98 +32,36 @@ class RowSolver(ABC):
         """The rows of the block from `first` on, into floats that are at least as wide as `dtype`."""
 
 
-@kernel
-def _convert(values: Array, limit: float, low: float, high: float, top: float, out: Array) -> bool:
-    fits = True
-    for cell in range(len(values)):
-        value = values[cell]
-        missing = not value <= limit
-        fits &= missing | ((low < value) & (value < high))
-        out[cell] = top if missing else out.dtype.type(value)
-    return fits
-
-
-def _open_range(dtype: DType) -> tuple[float, float]:
-    """The distances that a dtype holds lie strictly between these."""
-    if dtype.kind == "f":
-        return -float(np.finfo(dtype).max), float(np.finfo(dtype).max)
-    exact = exact_below(np.float64)
-    return float(max(int(unbounded(dtype)), -exact)) if dtype.kind == "i" else -1.0, float(
-        min(int(no_path(dtype)), exact)
-    )
-
-
 @dataclass
-class Output:
-    matrix: Array
-    limit: float = np.inf
-    shifts: tuple[Array, Array] | None = None  # added to each row and each column, to undo potentials
-    zeros: tuple[Array, Array] | None = None  # cells, in row order, that pair a zone with itself
-    checkpoint: Checkpoint | None = None
-    _lock: threading.Lock = field(default_factory=threading.Lock)
+class Work:
+    """A method that has done what all sources share, and is ready for blocks of them."""
 
-    def transposed(self) -> "Output":
-        zeros = None
-        if self.zeros:
-            order = np.argsort(self.zeros[1])
-            zeros = self.zeros[1][order], self.zeros[0][order]
-        return Output(self.matrix.T, self.limit, self.shifts and self.shifts[::-1], zeros, self.checkpoint)
+    make_solver: Callable[[], RowSolver] | None  # None if it has filled the workspace already
+    block: int = 1  # sources that a solver takes at once
+    slow: bool = False
+    threads: int | None = None  # solvers at once, if not one for each thread
+    stats: Stats = field(default_factory=dict)
 
-    def fill(
-        self, make_solver: Callable[[], RowSolver], sources: Array, block: int, job: Job, *, slow: bool = False
-    ) -> int:
-        """Solve all rows, `block` sources at a time on the job's threads. Returns the number of scans."""
-        done = self.checkpoint.done if self.checkpoint else 0
-        idle: list[RowSolver] = []
-        finished: dict[int, int] = {}
 
-        def solve(rows: slice) -> None:
-            nonlocal done
-            try:
-                solver = idle.pop()
-            except IndexError:
-                solver = make_solver()
-            solver.start(sources[rows])
-            self._collect(solver, rows)
-            job.check()  # a kernel that was stopped leaves rows that only look finished
-            idle.append(solver)
-            with self._lock:
-                finished[rows.start] = rows.stop
-                while done in finished:
-                    done = finished.pop(done)
-                job.report(done / len(sources))
-            if self.checkpoint:
-                self.checkpoint.advance(done)
+def all_rows(work: Work, sources: Array, width: int) -> tuple[Array, int]:
+    """The rows in float64 and the number of scans, on this thread alone."""
+    assert work.make_solver
+    solver, rows = work.make_solver(), np.empty((len(sources), width))
+    for block in spans(0, len(sources), work.block):
+        solver.start(sources[block])
+        solver.write(0, rows[block])
+    return rows, solver.scans
 
-        job.map(solve, spans(done, len(sources), block), slow=slow)
-        return sum(solver.scans for solver in idle)
 
-    def _collect(self, solver: RowSolver, rows: slice) -> None:
-        out = self.matrix[rows]
-        is_plain = self.limit == np.inf and self.shifts is None and out.flags.c_contiguous
-        if is_plain and out.dtype.kind == "f" and out.itemsize >= solver.dtype.itemsize:
-            solver.write(0, out)
-            self._clear_zones(out, rows)
-            return
-        height = min(len(out), ROWS_TOGETHER * max(CHUNK_CELLS // (ROWS_TOGETHER * out.shape[1]), 1))
-        buffer = np.empty((height, out.shape[1]), np.float64 if self.shifts else solver.dtype)
-        for part in spans(rows.start, rows.stop, height):
-            values = buffer[: part.stop - part.start]
-            solver.write(part.start - rows.start, values)
-            if self.shifts:
-                values += self.shifts[0][part, None] + self.shifts[1]
-            self._clear_zones(values, part)
-            self._store(values, self.matrix[part])
+class MatrixRows(RowSolver):
+    """Rows of a matrix that is solved already."""
 
-    def _clear_zones(self, values: Array, rows: slice) -> None:
-        if self.zeros:
-            cells = slice(*np.searchsorted(self.zeros[0], (rows.start, rows.stop)))
-            values[self.zeros[0][cells] - rows.start, self.zeros[1][cells]] = 0
+    def __init__(self, distances: Array, targets: Array, parents: Array | None = None) -> None:
+        self.distances, self.targets, self.dtype = distances, targets, distances.dtype
+        self.all_parents = parents
 
-    def _store(self, values: Array, out: Array) -> None:
-        packed = out if out.flags.c_contiguous else np.empty(out.shape, out.dtype)
-        limit = min(self.limit, float(np.finfo(np.float64).max))
-        if not _convert(values.ravel(), limit, *_open_range(out.dtype), no_path(out.dtype), packed.ravel()):
-            raise DistanceOverflowError.of(out.dtype)
-        if packed is not out:
-            out[...] = packed
+    def write(self, first: int, out: Array) -> None:
+        sources = self.sources[first : first + len(out)]
+        out[...] = self.distances.take(sources, 0).take(self.targets, 1)
+        if self.all_parents is not None:
+            self.parents = self.all_parents.take(sources, 0)

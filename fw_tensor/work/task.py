@@ -1,40 +1,55 @@
 """What a method is asked to do, and what the table of methods knows about it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fw_tensor.errors import InputError
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, DType, exact_below
+from fw_tensor.graphs.weights import FLOAT32, FLOAT64, Array, DType, exact_below, frozen
 from fw_tensor.machine.threads import Job
-from fw_tensor.work.rows import Output
+from fw_tensor.work.rows import Stats, Work
 
-Stats = dict[str, Any]
+SAFE_IN_FLOAT32 = float(np.finfo(np.float32).max) / 4
 
 
-@dataclass(frozen=True)
+class Checkpoint(Protocol):
+    """Lets a run over a file go on where it was killed."""
+
+    done: int
+    patience: float  # seconds between saves
+
+    def advance(self, done: int) -> None: ...
+
+
+class Workspace(NamedTuple):
+    """The result's own memory, for a method that can work in it."""
+
+    matrix: Array
+    checkpoint: Checkpoint | None
+
+
+@dataclass
 class Task:
-    """Distances between positions of a network that has no negative cycle."""
+    """Distances between positions of a network in which no cycle is negative, even by rounding."""
 
     network: Network
     sources: Array
     targets: Array
     job: Job
-    dtype: DType = field(default=np.dtype(np.float64))  # of the result
+    dtype: DType = FLOAT64  # of the result
     limit: float = np.inf  # longer paths need not be followed
     backend: str = "cpu"
     options: Mapping[str, Any] = field(default_factory=dict)
-    on_trial: bool = False  # the method may give up, and then the planner takes another
-    begun: dict[str, Any] = field(default_factory=dict)  # work that the planner started, for the method to finish
+    on_trial: bool = False  # the method may give up, and then another takes over
+    wants_trees: bool = False  # trees will be read off its rows
+    wants_parents: bool = False  # a method that `gives_parents` leaves them in its solver
+    workspace: Workspace | None = None
+    begun: dict[str, Any] = field(default_factory=dict)  # work that outlasts one step, such as an elimination
 
-    def flipped(self) -> "Task":
-        return replace(self, network=self.network.reversed, sources=self.targets, targets=self.sources, begun={})
-
-    @cached_property
+    @property
     def to_everyone(self) -> bool:
         return is_everyone(self.targets, self.network.size)
 
@@ -44,42 +59,56 @@ class Task:
 
     @property
     def lane_dtype(self) -> DType:
-        """float32 where it was asked for or provably gives the same answer."""
-        facts = self.network.facts
-        is_exact = facts.whole and min(facts.path_bound, self.limit + 1) < exact_below(np.float32)
-        fits = facts.path_bound < float(np.finfo(np.float32).max) / 4
-        return np.dtype(np.float32 if fits and (is_exact or self.dtype == np.float32) else np.float64)
+        """float32 where it provably gives the same answer, or where it was asked for and no limit hangs on it."""
+        network, exact = self.network, exact_below(FLOAT32)
+        if network.whole and (self.limit + 1 < exact or network.paths_stay_below(exact)):
+            return FLOAT32 if network.paths_stay_below(SAFE_IN_FLOAT32) else FLOAT64
+        may_round = self.dtype == FLOAT32 and self.limit == np.inf and not network.negative
+        return FLOAT32 if may_round and network.paths_stay_below(SAFE_IN_FLOAT32) else FLOAT64
 
     def ceiling(self, dtype: Any = np.float64) -> Any:
         """The least value past the limit. Distances that start there need no test against the limit."""
-        with np.errstate(over="ignore"):  # XLA would flush the subnormal just past 0 to zero
-            return max(np.nextafter(np.dtype(dtype).type(self.limit), np.inf), np.finfo(dtype).tiny)
+        past = np.nextafter(np.dtype(dtype).type(self.limit), np.inf)
+        return max(past, np.finfo(dtype).tiny)  # XLA would flush the subnormal just past 0 to zero
+
+
+@lru_cache(maxsize=2)
+def everyone(size: int) -> Array:
+    return frozen(np.arange(size, dtype=np.int32))
 
 
 def is_everyone(positions: Array, size: int) -> bool:
-    return len(positions) == size and bool((positions[1:] > positions[:-1]).all())
+    if len(positions) != size:
+        return False
+    return positions is everyone(size) or bool((positions[1:] > positions[:-1]).all())
 
 
-def _accepts_all(task: Task) -> None:
-    return None
+class SparseRows(NamedTuple):
+    """For each source, some columns and their distances."""
+
+    counts: Array
+    columns: Array
+    distances: Array
 
 
 @dataclass(frozen=True)
 class Method:
     name: str
     summary: str
-    run: Callable[[Task, Output], Stats]
+    start: Callable[[Task], Work]
     negative: str = "refuses"  # or "takes" negative weights as they are, or needs "potentials"
-    refusal: Callable[[Task], str | None] = _accepts_all  # why it cannot take a task
+    refusal: Callable[[Task], str | None] = lambda task: None  # why it cannot take a task
     options: Mapping[str, Callable[[str, Any], object]] = field(default_factory=dict)  # a check for each
     backends: tuple[str, ...] = ("cpu",)  # the default first
     settings: Callable[[Task], Stats] = lambda task: dict(task.options)  # what it would run with
+    needs_tidy: bool = True
+    fills_workspace: bool = False  # whether its checkpoints count something other than rows
+    flips: bool = True  # whether it may be given the reversed graph where there are few targets
+    adds_in_order: bool = True  # it sums each path from its source, as do all such methods to the last bit
+    gives_parents: Callable[[Task], bool] = lambda task: False
+    pays: Callable[[float], bool] = lambda seconds: True  # is loading its kernels worth saving this much time?
 
-
-def require_positive(name: str, value: Any) -> None:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, int | float | np.integer | np.floating)
-        or not 0 < value < np.inf
-    ):
-        raise InputError(f"{name} must be a positive number, not {value!r}")
+    # What it can answer without making whole rows.
+    from_nearest_source: Callable[[Task], tuple[Array, Array | None]] | None = None  # distances, and parents
+    pairs: Callable[[Task], Array] | None = None  # from each source to the target beside it
+    nearest: Callable[[Task, Array, int], list[SparseRows]] | None = None  # given each source's own vertex, and a count

@@ -8,7 +8,8 @@ import pytest
 from reference import INF, as_float, assert_valid_trees, matrix_of, plain_distances, random_weights, triples_of
 
 import fw_tensor as fw
-from fw_tensor.api.solve import make_query, solve
+from fw_tensor.api.query import make_query
+from fw_tensor.api.solve import solve
 from fw_tensor.errors import StoppedError
 from fw_tensor.machine.threads import Job
 

@@ -1,22 +1,22 @@
 """The `cpu` back end on NumPy arrays."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
-from fw_tensor.dense.backend import Backend
-from fw_tensor.dense.cpu import batch
+from fw_tensor.dense.cpu import batch, paths
 from fw_tensor.dense.cpu.blocked import multiply_into
 from fw_tensor.dense.cpu.narrowing import Closure, Lanes, run_schedule
 from fw_tensor.dense.cpu.tuning import TUNABLE, design_for
+from fw_tensor.dense.host import NumpyBackend
 from fw_tensor.dense.survey import Survey, combine, survey
 from fw_tensor.errors import DistanceOverflowError
 from fw_tensor.graphs.weights import Array, DType, exact_below, no_path, store_as, to_float, unbounded
 from fw_tensor.machine.threads import Job, row_chunks
 from fw_tensor.native.arithmetic import Arithmetic
 from fw_tensor.native.lanes import aligned_empty
-from fw_tensor.trees import dense as trees
+from fw_tensor.trees.sums import sum_over_trees
 
 THREADS_WITHIN_FROM = 512  # smaller matrices of a batch each get one thread
 WORTH_THREADS = 1 << 22
@@ -32,23 +32,8 @@ def _float_that_holds(weights: Array, terms: int) -> DType | None:
     return next((np.dtype(kind) for kind in ("float32", "float64") if largest * terms < exact_below(kind)), None)
 
 
-class CpuBackend(Backend):
+class CpuBackend(NumpyBackend):
     name = "cpu"
-    xp: ClassVar[Any] = np
-
-    def from_numpy(self, array: Array) -> Array:
-        return array
-
-    def to_numpy(self, tensor: Array) -> Array:
-        return tensor
-
-    def take(self, values: Array, columns: Array) -> Array:
-        return np.take_along_axis(values, columns, -1)
-
-    def scatter_add(self, values: Array, columns: Array, amounts: Array) -> Array:
-        total = values.copy()
-        np.add.at(total, (*np.indices(columns.shape, sparse=True)[:-1], columns), amounts)
-        return total
 
     def _each(self, work: Callable[..., object], *arrays: Array) -> None:
         """Call work(*matrices, job) across the batch."""
@@ -102,11 +87,7 @@ class CpuBackend(Backend):
     def witness(self, a: Array, b: Array) -> tuple[Array, Array]:
         shape = (*a.shape[:-1], b.shape[-1])
         values, pivots = np.empty(shape, a.dtype), np.empty(shape, np.int32)
-
-        def solve(a: Array, b: Array, values: Array, pivots: Array, job: Job) -> None:
-            trees.best_edges(a, trees.edge_lists(b.T, no_path(b.dtype) != b.T), pivots, job, values)
-
-        self._each(solve, np.ascontiguousarray(a), b, values, pivots)
+        self._each(paths.find_witnesses, np.ascontiguousarray(a), b, values, pivots)
         return values, pivots
 
     def minplus(self, a: Array, b: Array) -> Array:
@@ -136,8 +117,8 @@ class CpuBackend(Backend):
         return out
 
     def _solve_signed(self, weights: Array, facts: Survey, out: Array) -> None:
-        if weights.dtype.kind == "f" and not facts.huge:
-            # The usual case has no negative cycle, and needs none of the general rule's masks.
+        if weights.dtype.kind == "f" and not (facts.huge or facts.fractional or self.may_cancel(weights).any()):
+            # Exact sums with no negative cycle need none of the general rule's masks.
             out[...] = weights
             diagonal = np.einsum("...ii->...i", out)
             np.minimum(diagonal, 0, out=diagonal)
@@ -150,18 +131,19 @@ class CpuBackend(Backend):
     def predecessors(self, weights: Array, distances: Array) -> Array:
         out, negative = np.empty(weights.shape, np.int32), self._survey(weights).negative
         if negative:
+            weights, distances = self.guide_for_trees(weights, distances)
             distances = np.where(distances == unbounded(weights.dtype), no_path(weights.dtype), distances)
         if weights.dtype.kind != "f" and (carrier := _float_that_holds(weights, weights.shape[-1])):
             weights, distances = to_float(weights, carrier), to_float(distances, carrier)
 
         def solve(weights: Array, distances: Array, out: Array, job: Job) -> None:
-            trees.find_predecessors(weights, distances, out, job, negative=negative)
+            paths.find_predecessors(weights, distances, out, job, negative=negative)
 
         self._each(solve, weights, np.ascontiguousarray(distances), out)
         return out
 
     def path_sums(self, parents: Array, values: Array) -> Any:
-        return trees.sum_over_trees(parents, values, self.job, upward=False)
+        return sum_over_trees(parents, values, self.job, upward=False)
 
     def subtree_sums(self, parents: Array, values: Array) -> Any:
-        return trees.sum_over_trees(parents, values, self.job, upward=True)
+        return sum_over_trees(parents, values, self.job, upward=True)

@@ -15,7 +15,7 @@ from fw_tensor.graphs.weights import Array
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.native.arithmetic import Arithmetic
 from fw_tensor.native.lanes import aligned_empty
-from fw_tensor.work.rows import Checkpoint
+from fw_tensor.work.task import Checkpoint
 
 Update = tuple[int, int, int, int, int, int, int]
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from fw_tensor.dense.cpu.microkernel import Microkernel
 from fw_tensor.graphs.weights import Array
 from fw_tensor.machine.intrinsics import call_address, copy_bytes, fetch_add, is_set, same_bytes
-from fw_tensor.machine.jit import inline, kernel, wide
+from fw_tensor.machine.jit import inline, kernel, slow_kernel, wide
 
 PRODUCT, PIVOTS = 0, 1  # an update is a min-plus product, or takes its pivots one at a time
 MAX_DEPTH = 512
@@ -90,7 +90,7 @@ def _multiply(code: Microkernel, data: Operands, update: Array, top: int, bottom
                 copy_bytes(c + i * data.c_stride, edge + i * row_bytes, ragged_bytes)
 
 
-@kernel
+@slow_kernel(3.5)
 def run_chains(
     code: Microkernel, data: Operands, updates: Array, bounds: Array, claimed: Array, scratch: Array, stop: Array
 ) -> None:

@@ -12,12 +12,10 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
-from llvmlite import binding, ir
-from numba.core import cgutils
-from numba.core.compiler_lock import global_compiler_lock
-
-from fw_tensor.machine.intrinsics import emit_prefetch
-from fw_tensor.native.arithmetic import I64, Arithmetic, call_intrinsic, splat
+from fw_tensor.machine.intrinsics import emit_prefetch, i64
+from fw_tensor.machine.jit import load_compiler
+from fw_tensor.machine.lazy import binding, cgutils, ir, lazy_module
+from fw_tensor.native.arithmetic import Arithmetic, call_intrinsic, splat
 from fw_tensor.native.isa import InstructionSet
 
 UNROLL = 4  # pivots in a turn of the inner loop, for floats
@@ -50,7 +48,7 @@ class Emitter:
     """Builds one function whose arguments are all 64-bit integers, addresses included."""
 
     def __init__(self, module: Any, name: str, arity: int, design: Design) -> None:
-        function = ir.Function(module, ir.FunctionType(ir.VoidType(), [I64] * arity), name)
+        function = ir.Function(module, ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * arity), name)
         function.attributes.add("nounwind")
         self.arguments = function.args
         self.builder = ir.IRBuilder(function.append_basic_block())
@@ -65,7 +63,7 @@ class Emitter:
             self.one = splat(self.builder, self.builder.load(one), self.lanes)
 
     def offset(self, address: Any, index: Any, stride: Any) -> Any:
-        index, stride = (I64(value) if isinstance(value, int) else value for value in (index, stride))
+        index, stride = (i64(value) if isinstance(value, int) else value for value in (index, stride))
         return self.builder.add(address, self.builder.mul(index, stride))
 
     def pointer(self, address: Any, count: int) -> Any:
@@ -100,8 +98,8 @@ def _emit_tile(module: Any, design: Design) -> None:
     builder, lanes, step = emit.builder, emit.lanes, emit.vector_bytes
     c, c_stride, a, a_stride, panel, depth, height = emit.arguments
     # Rows past the ragged edge repeat the last one, which is harmless because min is idempotent.
-    last = builder.sub(height, I64(1))
-    rows = [call_intrinsic(builder, "smin", I64(row), last) for row in range(design.rows)]
+    last = builder.sub(height, i64(1))
+    rows = [call_intrinsic(builder, "smin", i64(row), last) for row in range(design.rows)]
     a_rows = [emit.offset(a, row, a_stride) for row in rows]
     c_rows = [emit.offset(c, row, c_stride) for row in rows]
     for c_row in c_rows:
@@ -119,11 +117,11 @@ def _emit_tile(module: Any, design: Design) -> None:
 
     # LLVM regroups the integer minima of an unrolled loop, and then runs out of registers.
     unroll = UNROLL if design.arithmetic.dtype.kind == "f" else 1
-    with emit.loop(builder.udiv(depth, I64(unroll))) as turn:
+    with emit.loop(builder.udiv(depth, i64(unroll))) as turn:
         for pivot in range(unroll):
-            take(emit.offset(I64(pivot), turn, unroll))
-    with emit.loop(builder.urem(depth, I64(unroll))) as turn:
-        take(builder.sub(builder.sub(depth, I64(1)), turn))
+            take(emit.offset(i64(pivot), turn, unroll))
+    with emit.loop(builder.urem(depth, i64(unroll))) as turn:
+        take(builder.sub(builder.sub(depth, i64(1)), turn))
     for c_row, accumulators in zip(c_rows, tile, strict=True):
         for vector, accumulator in enumerate(accumulators):
             emit.lower(emit.offset(c_row, vector, step), builder.load(accumulator), lanes)
@@ -154,21 +152,22 @@ def _emit_pivot(module: Any, design: Design) -> None:
         candidate = emit.arithmetic.plus(builder, splat(builder, a, count), b)
         emit.lower(emit.offset(c_row, j, emit.item_bytes), candidate, count)
 
-    vectors, tail = builder.udiv(width, I64(lanes)), builder.urem(width, I64(lanes))
-    is_wide = builder.icmp_signed(">", vectors, I64(0))
+    vectors, tail = builder.udiv(width, i64(lanes)), builder.urem(width, i64(lanes))
+    is_wide = builder.icmp_signed(">", vectors, i64(0))
     with emit.loop(height) as i:
         a, c_row = emit.load(emit.offset(column, i, stride), 1), emit.offset(c, i, stride)
         with builder.if_then(emit.arithmetic.less(builder, a, emit.arithmetic.ceilings(builder, 1))):
             with emit.loop(vectors) as vector:
-                relax_at(c_row, a, builder.mul(vector, I64(lanes)), lanes)
-            with builder.if_then(builder.and_(is_wide, builder.icmp_signed(">", tail, I64(0)))):
-                relax_at(c_row, a, builder.sub(width, I64(lanes)), lanes)  # overlaps the one before
-            with emit.loop(builder.select(is_wide, I64(0), tail)) as j:
+                relax_at(c_row, a, builder.mul(vector, i64(lanes)), lanes)
+            with builder.if_then(builder.and_(is_wide, builder.icmp_signed(">", tail, i64(0)))):
+                relax_at(c_row, a, builder.sub(width, i64(lanes)), lanes)  # overlaps the one before
+            with emit.loop(builder.select(is_wide, i64(0), tail)) as j:
                 relax_at(c_row, a, j, 1)
     builder.ret_void()
 
 
 def build_module(design: Design) -> Any:
+    load_compiler()
     module = ir.Module()
     for emit in (_emit_tile, _emit_pack, _emit_pivot):
         emit(module, design)
@@ -191,9 +190,14 @@ def _optimise(module: Any, isa: InstructionSet) -> tuple[Any, Any]:
     return parsed, machine
 
 
+def _compiler_lock() -> Any:
+    load_compiler()
+    return lazy_module("numba.core.compiler_lock").global_compiler_lock
+
+
 def assembly(design: Design) -> str:
     """The kernel's machine code as text, for any instruction set."""
-    with global_compiler_lock:
+    with _compiler_lock():
         module, machine = _optimise(build_module(design), design.isa)
         return str(machine.emit_assembly(module))
 
@@ -202,7 +206,7 @@ _engines: list[Any] = []  # compiled code lives as long as its engine
 
 
 def compile_module(module: Any, isa: InstructionSet, names: tuple[str, ...]) -> list[int]:
-    with global_compiler_lock:
+    with _compiler_lock():
         engine = binding.create_mcjit_compiler(*_optimise(module, isa))
         engine.finalize_object()
         _engines.append(engine)

@@ -18,11 +18,12 @@ from fw_tensor.dense.cpu.tuning import TUNABLE, design_for
 from fw_tensor.dense.settings import Request, Settings
 from fw_tensor.dense.survey import Survey
 from fw_tensor.errors import DistanceOverflowError
+from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.weights import Array, DType, frozen, no_path
 from fw_tensor.machine.intrinsics import lowest_bit
 from fw_tensor.machine.jit import kernel
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
-from fw_tensor.work.rows import Checkpoint
+from fw_tensor.work.task import Checkpoint
 
 NARROW_FROM = 192  # below this size a row is shorter than a narrow tile
 DIAMETER_PER_ECCENTRICITY = 1.5
@@ -113,6 +114,12 @@ class Closure:
     ) -> None:
         self.read, self.out, self.facts, self.job = read, out, facts, job
         self.size, self.limit = len(out), limit
+
+    @classmethod
+    def of_network(cls, network: Network, out: Array, job: Job, limit: float = np.inf) -> "Closure":
+        narrows = network.whole and not network.negative
+        facts = Survey(invalid=False, negative=network.negative, fractional=not narrows, huge=False)
+        return cls(network.rows, out, facts, job, limit)
 
     def solve(self, request: Request, checkpoint: Checkpoint | None = None) -> Lanes:
         # Widening in place cannot be resumed, and a tuner's knobs are meant for one lane type.

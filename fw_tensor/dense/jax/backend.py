@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 
 from fw_tensor.dense.backend import Backend, State, Tensor
-from fw_tensor.dense.jax import closure, minplus
+from fw_tensor.dense.jax import closure, minplus, subnormals
 from fw_tensor.dense.jax.tuning import TUNABLE
 from fw_tensor.dense.settings import Request, Settings
 from fw_tensor.graphs.weights import Array, failure_mark
@@ -90,4 +90,9 @@ class JaxBackend(Backend):
 @partial(jax.jit, static_argnums=(0, 1, 2))
 def _run_compiled(operation: str, request: Request, settings: Settings, *arrays: Tensor) -> Any:
     """`settings` is here only as part of the cache key, so that a new profile takes effect."""
-    return getattr(Backend, operation)(JaxBackend(request), *arrays)
+    run = partial(getattr(Backend, operation), JaxBackend(request))
+    if arrays[0].dtype.kind != "f":
+        return run(*arrays)
+    flags = subnormals.needs_lifting(*arrays)
+    found = run(*(subnormals.lifted(array, flags) for array in arrays))
+    return found if operation == "predecessors" else (subnormals.lowered(found[0], flags), found[1])

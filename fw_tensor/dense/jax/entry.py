@@ -3,31 +3,37 @@
 import jax
 import numpy as np
 
-from fw_tensor.dense.backend import Backend, Tensor
+from fw_tensor.dense import devices
+from fw_tensor.dense.backend import Tensor
 from fw_tensor.dense.handover import run_on_numpy
 from fw_tensor.dense.jax import transforms
 from fw_tensor.dense.jax.backend import is_traced
+from fw_tensor.dense.registry import backend_class
+from fw_tensor.dense.settings import Request
 
 
-def run(backend: Backend, operation: str, *arrays: Tensor) -> Tensor:
+def run(name: str, request: Request, operation: str, *arrays: Tensor) -> Tensor:
     if is_traced(*arrays) or any(len(array.sharding.device_set) > 1 for array in arrays):
-        options = (backend.name,) if operation == "minplus" else (backend.name, backend.request)
+        options = (name,) if operation == "minplus" else (name, request)
         return getattr(transforms, operation)(*options, *arrays)
     # Inside someone else's trace, operations on concrete arrays would be staged and could not raise.
     with jax.ensure_compile_time_eval():
-        return _run_concrete(backend, operation, *arrays)
+        return _run_concrete(name, request, operation, *arrays)
 
 
-def _run_concrete(backend: Backend, operation: str, *arrays: Tensor) -> Tensor:
-    (device,) = arrays[0].devices()
-    if backend.name == "jax":
+def _run_concrete(name: str, request: Request, operation: str, *arrays: Tensor) -> Tensor:
+    placed = next((array for array in arrays if array.committed), arrays[0])
+    backend, gpu = backend_class(name)(request), devices.driver.gpu_of(placed)
+    if name == "jax":
         return getattr(backend, operation)(*arrays)
-    if backend.name == "triton" and device.platform == "gpu":
+    if name == "triton" and gpu is not None:
         import torch
 
         from fw_tensor.dense import pytorch
 
-        # Back ends never write to their input, so sharing JAX's buffer is safe.
-        return jax.dlpack.from_dlpack(pytorch.run(backend, operation, *map(torch.from_dlpack, arrays)))
+        # DLPack hands over only on the current device. Back ends never write to their input, so sharing is safe.
+        with devices.driver.on_gpu(gpu):
+            tensors = [torch.from_dlpack(jax.device_put(array, placed.device)) for array in arrays]
+            return jax.dlpack.from_dlpack(pytorch.run(backend, operation, *tensors))
     result = run_on_numpy(backend, operation, *map(np.asarray, arrays))
-    return jax.device_put(result, device if arrays[0].committed else None, may_alias=True)
+    return jax.device_put(result, placed.device if placed.committed else None, may_alias=True)

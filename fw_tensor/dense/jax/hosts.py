@@ -1,6 +1,7 @@
 """Several processes as one JAX runtime. Every use of JAX's private distributed interface is in this file."""
 
 import math
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -10,9 +11,11 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from fw_tensor.errors import BackendError
+from fw_tensor.errors import PeerLostError
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.resources import LOOPBACK
 
-LOOPBACK = "127.0.0.1"
+CELLS_PER_MESSAGE = 1 << 18
 HEARTBEAT_SECONDS = 20  # after this much silence from one process, the others stop
 WAIT_MILLISECONDS = 2**31 - 1  # a share may take days, and heartbeats notice a death
 
@@ -55,13 +58,24 @@ class Team:
             self._client.key_value_set(name, opinion)
         return str(self._client.blocking_key_value_get(name, WAIT_MILLISECONDS))
 
+    def add_up(self, name: str, values: Array) -> Array:
+        """The sum of an array over all processes. It travels in parts, because a message has a limit on its size."""
+        cells, total = values.ravel(), np.zeros(values.size, values.dtype)
+        for first in range(0, len(cells), CELLS_PER_MESSAGE):
+            part = slice(first, first + CELLS_PER_MESSAGE)
+            self._client.key_value_set_bytes(f"{name} {first} {self.rank}", zlib.compress(cells[part].tobytes(), 1))
+            for rank in range(self.count):
+                message = self._client.blocking_key_value_get_bytes(f"{name} {first} {rank}", WAIT_MILLISECONDS)
+                total[part] += np.frombuffer(zlib.decompress(message), values.dtype)
+        return total.reshape(values.shape)
+
 
 @contextmanager
 def joined(coordinator: str, count: int, rank: int) -> Iterator[Team]:
     try:
         yield Team(coordinator, count, rank)
     except jax.errors.JaxRuntimeError as error:
-        raise BackendError(f"process {rank} lost touch with the others ({str(error).splitlines()[0]})") from error
+        raise PeerLostError(f"process {rank} lost touch with the others ({str(error).splitlines()[0]})") from error
 
 
 def grid_sharding() -> NamedSharding:

@@ -18,11 +18,13 @@ from jax import lax
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
 from fw_tensor.dense.backend import Backend, Tensor
+from fw_tensor.dense.cpu.backend import CpuBackend
 from fw_tensor.dense.jax import minplus
 from fw_tensor.dense.jax.backend import JaxBackend, is_traced
 from fw_tensor.dense.jax.callback import call_host
+from fw_tensor.dense.jax.platforms import by_platform
 from fw_tensor.dense.settings import Request
-from fw_tensor.errors import BackendError, DistanceOverflowError, InputError
+from fw_tensor.errors import DistanceOverflowError, InputError
 from fw_tensor.graphs.weights import Array, no_path, unbounded
 from fw_tensor.machine.resources import usable_cores
 from fw_tensor.machine.threads import Job
@@ -72,13 +74,14 @@ def panel_depth(request: Request, size: int) -> int:
 class ShardBackend(JaxBackend):
     """One device's view inside `shard_map`: the same rules, with products and reductions made collective."""
 
-    def __init__(self, request: Request, layout: Layout, size: int, *, on_cpu: bool) -> None:
+    def __init__(self, request: Request, layout: Layout, size: int, kernels: str) -> None:
         super().__init__(request, Job(max(usable_cores() // jax.local_device_count(), 1)))
         self.row_axes, self.column_axes = layout.axes_that_split(-2), layout.axes_that_split(-1)
-        self.whole_size, self.on_cpu = size, on_cpu
+        self.whole_size, self.kernels = size, kernels  # the back end that updates a share
         counts = (math.prod(layout.mesh.shape[name] for name in axes) for axes in (self.row_axes, self.column_axes))
         stripes = math.lcm(*counts)
         self.stripe, self.step = size // stripes, -(-panel_depth(request, size) // stripes)
+        self.group_count = -(-self.stripe // self.step)
 
     def size(self, matrix: Tensor) -> int:
         return self.whole_size
@@ -112,33 +115,39 @@ class ShardBackend(JaxBackend):
         axes = self.row_axes if axis == -2 else self.column_axes
         return lax.all_gather(own, axes, axis=place, tiled=True) if axes else own
 
-    def _cpu(self) -> Any:
-        from fw_tensor.dense.cpu.backend import CpuBackend
-
+    def _cpu(self) -> CpuBackend:
         return CpuBackend(self.request, Job(self.job.threads))
 
+    def _triton(self) -> Any:
+        from fw_tensor.dense.jax.on_triton import TritonKernels
+
+        return TritonKernels(self.request, super().when)
+
     def _accumulate(self, c: Tensor, a: Tensor, b: Tensor) -> Tensor:
-        if self.on_cpu:
+        def on(name: str, c: Tensor, a: Tensor, b: Tensor) -> Tensor:
+            if name == "triton":
+                return self._triton().accumulate(c, a, b)
+            if name == "jax":
+                update = partial(minplus.accumulate, settings=self.settings(c))
+                return jnp.vectorize(update, signature="(i,j),(i,k),(k,j)->(i,j)")(c, a, b)
             return call_host(lambda *arrays: self._cpu().accumulate(*arrays), c.dtype, c.shape, c, a, b, in_place=True)
-        update = jnp.vectorize(
-            partial(minplus.accumulate, settings=self.settings(c)), signature="(i,j),(i,k),(k,j)->(i,j)"
-        )
-        return update(c, a, b)
+
+        return by_platform(self.kernels, on, c, a, b)
 
     def _close_core(self, core: Tensor) -> Tensor:
         def close_in_place(matrix: Array) -> None:
             self._cpu().close(matrix)
 
-        return (
-            call_host(close_in_place, core.dtype, core.shape, core, in_place=True)
-            if self.on_cpu
-            else super().close(core)
-        )
+        def on(name: str, core: Tensor) -> Tensor:
+            if name == "triton":
+                return self._triton().close(core)
+            if name == "jax":
+                return JaxBackend.close(self, core)
+            return call_host(close_in_place, core.dtype, core.shape, core, in_place=True)
 
-    def _over_groups(self, step: Callable[[Tensor, Tensor], Tensor], share: Tensor) -> Tensor:
-        return lax.fori_loop(0, -(-self.stripe // self.step), step, share)
+        return by_platform(self.kernels, on, core)
 
-    def close(self, weights: Tensor) -> Tensor:
+    def take_groups(self, share: Tensor, first: Tensor, stop: Tensor) -> Tensor:
         def run_group(group: Tensor, share: Tensor) -> Tensor:
             rows, columns = self._panel(share, group, -2), self._panel(share, group, -1)
             core = self._close_core(self._panel(rows, group, -1))
@@ -146,23 +155,51 @@ class ShardBackend(JaxBackend):
                 return self._accumulate(share, self._accumulate(columns, columns, core), rows)
             return self._accumulate(share, columns, self._accumulate(rows, core, rows))
 
-        return self._over_groups(run_group, weights)
+        return lax.fori_loop(first, stop, run_group, share)
+
+    def close(self, weights: Tensor) -> Tensor:
+        return self.take_groups(weights, 0, self.group_count)
 
     def product(self, a: Tensor, b: Tensor) -> Tensor:
         def run_group(group: Tensor, share: Tensor) -> Tensor:
             return self._accumulate(share, self._panel(a, group, -1), self._panel(b, group, -2))
 
-        return self._over_groups(run_group, jnp.full_like(a, no_path(a.dtype)))
+        return lax.fori_loop(0, self.group_count, run_group, jnp.full_like(a, no_path(a.dtype)))
+
+
+def _on_every_device(
+    function: Callable[..., Any], layout: Layout, in_specs: Any, out_specs: Any, **options: Any
+) -> Any:
+    mapped = jax.shard_map(function, mesh=layout.mesh, in_specs=in_specs, out_specs=out_specs, check_vma=False)
+    return jax.jit(mapped, **options)
+
+
+class Steps(NamedTuple):
+    groups: int
+    take: Callable[[Tensor, int, int], Tensor]  # applies the groups first .. stop - 1, and gives up its input
+
+
+def steps_for(name: str, request: Request, weights: Tensor, *, is_resumed: bool) -> Steps | None:
+    """The solve in steps that can be saved between. None for a matrix that needs the rules, or is not split."""
+    if not (layout := layout_of(weights)):
+        return None
+    backend, scalar = ShardBackend(request, layout, weights.shape[-1], name), PartitionSpec()
+    if not is_resumed and _on_every_device(backend.is_unusual, layout, layout.spec, scalar)(weights).any():
+        return None
+
+    def take(share: Tensor, first: Tensor, stop: Tensor) -> Tensor:
+        rows, columns = backend.indices(share)
+        return backend.take_groups(jnp.where(rows == columns, 0, share), first, stop)
+
+    program = _on_every_device(take, layout, (layout.spec, scalar, scalar), layout.spec, donate_argnums=0)
+    return Steps(backend.group_count, program)
 
 
 @lru_cache(maxsize=64)
 def _program(name: str, request: Request, layout: Layout, size: int) -> Any:
     def on_device(share: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        backend = ShardBackend(request, layout, size, on_cpu=name == "cpu")
-        top, (rows, columns) = no_path(share.dtype), backend.indices(share)
-        large = (jnp.finfo(share.dtype).max if share.dtype.kind == "f" else int(top)) // (2 * size)
-        is_harmless = (share >= 0) & ((share < large) | (share == top))
-        unusual = backend.any_in_matrix(~is_harmless)
+        backend = ShardBackend(request, layout, size, name)
+        unusual, (rows, columns) = backend.is_unusual(share), backend.indices(share)
 
         def by_the_rules(share: Tensor) -> tuple[Tensor, Tensor, Tensor]:
             invalid = backend.any_in_matrix(backend.invalid(share))
@@ -177,13 +214,10 @@ def _program(name: str, request: Request, layout: Layout, size: int) -> Any:
         return outcome
 
     flags = PartitionSpec(*tuple(layout.spec)[:-2], None, None)
-    specs = layout.spec, flags, flags
-    return jax.jit(jax.shard_map(on_device, mesh=layout.mesh, in_specs=layout.spec, out_specs=specs, check_vma=False))
+    return _on_every_device(on_device, layout, layout.spec, (layout.spec, flags, flags))
 
 
 def distances(name: str, request: Request, layout: Layout, weights: Tensor) -> Tensor:
-    if name == "triton":
-        raise BackendError("backend='triton' runs on one GPU; use backend='auto' or 'jax' for a sharded array")
     result, invalid, overflow = _program(name, request, layout, weights.shape[-1])(weights)
     if is_traced(result):
         return result

@@ -17,6 +17,7 @@ from fw_tensor.dense.backend import Backend, Tensor
 from fw_tensor.dense.handover import run_on_numpy
 from fw_tensor.dense.jax import sharded
 from fw_tensor.dense.jax.callback import call_host
+from fw_tensor.dense.jax.platforms import by_platform
 from fw_tensor.dense.registry import backend_class
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import InputError
@@ -46,10 +47,21 @@ def _host_program(name: str, request: Request, operation: str) -> Any:
     return jax.jit(program)
 
 
+@lru_cache(maxsize=256)
+def _triton_program(request: Request, operation: str) -> Any:
+    from fw_tensor.dense.jax.on_triton import TracedTritonBackend
+
+    return jax.jit(lambda *arrays: getattr(TracedTritonBackend(request), operation)(*arrays))
+
+
 def _apply(name: str, request: Request, operation: str, *arrays: Tensor) -> Tensor:
-    if name == "jax":
-        return getattr(backend_class(name)(request), operation)(*arrays)
-    return _host_program(name, request, operation)(*arrays)
+    def on(name: str, *arrays: Tensor) -> Tensor:
+        if name == "jax":
+            return getattr(backend_class(name)(request), operation)(*arrays)
+        program = _triton_program(request, operation) if name == "triton" else _host_program(name, request, operation)
+        return program(*arrays)
+
+    return by_platform(name, on, *arrays)
 
 
 def _solve(name: str, request: Request, weights: Tensor) -> Tensor:

@@ -3,7 +3,7 @@
 A program keeps its tile in registers and takes one pivot at a time as a rank-1 update: a column plus
 a row, then a minimum. That compiles to almost nothing but adds and mins, where a 3-D broadcast and a
 reduction would shuffle and spill. Blocks are padded to a power of two with isolated vertices, so inner
-loops have no masks. Integers arrive unsigned and at most half their range, so no sum wraps. Offsets
+loops have no masks. Wide integers arrive unsigned and at most half their range, so no sum wraps. Offsets
 are 64-bit.
 """
 
@@ -21,6 +21,12 @@ TABLE_WIDTH = tl.constexpr(len(schedule.Multitile._fields))
 
 
 @triton.jit
+def _wide(values: Value) -> Value:
+    """Narrow integers are added in 32 bits. A cell only ever falls, so it fits its own type again."""
+    return values.to(tl.uint32) if values.dtype.primitive_bitwidth < 32 else values
+
+
+@triton.jit
 def _lower(tile: Value, offers: Value) -> Value:
     """NVIDIA has no minimum for float64, and emulates the rules for NaN at twice the cost of a select."""
     return tl.where(offers < tile, offers, tile) if tile.dtype == tl.float64 else tl.minimum(tile, offers)
@@ -32,13 +38,13 @@ def _relax(tile: Value, a: Value, b: Value, b_stride: Value, depth: Value, PIVOT
     for _ in range(0, depth, PIVOTS):
         for _step in tl.static_range(PIVOTS // 4):
             # Four pivots of `a` in one load pass through shared memory, which cuts the loads tenfold.
-            even, odd = tl.split(tl.reshape(tl.load(a + tl.arange(0, 4)[None, :]), (tile.shape[0], 1, 2, 2)))
+            even, odd = tl.split(tl.reshape(_wide(tl.load(a + tl.arange(0, 4)[None, :])), (tile.shape[0], 1, 2, 2)))
             first, third = tl.split(even)
             second, fourth = tl.split(odd)
-            tile = _lower(tile, first + tl.load(b))
-            tile = _lower(tile, second + tl.load(b + b_stride))
-            tile = _lower(tile, third + tl.load(b + 2 * b_stride))
-            tile = _lower(tile, fourth + tl.load(b + 3 * b_stride))
+            tile = _lower(tile, first + _wide(tl.load(b)))
+            tile = _lower(tile, second + _wide(tl.load(b + b_stride)))
+            tile = _lower(tile, third + _wide(tl.load(b + 2 * b_stride)))
+            tile = _lower(tile, fourth + _wide(tl.load(b + 3 * b_stride)))
             a, b = a + 4, b + 4 * b_stride
     return tile
 
@@ -51,13 +57,13 @@ def _lead_layer(
     span, top = tl.arange(0, BLOCK), tl.full((BLOCK, BLOCK), TOP, tile.dtype)
     for k in range(BLOCK):
         if phase == LEAD_ROW:
-            column = tl.load(a + k)
+            column = _wide(tl.load(a + k))
         else:
             column = tl.min(tl.where(span[None, :] == k, tile, top), 1, keep_dims=True)
         if phase <= LEAD_ROW:
             row = tl.min(tl.where(span[:, None] == k, tile, top), 0, keep_dims=True)
         else:
-            row = tl.load(b + k * stride)
+            row = _wide(tl.load(b + k * stride))
         tile = _lower(tile, column + row)
     return tile
 
@@ -84,7 +90,7 @@ def core_kernel(
         rows = corner + (tl.load(fields + 1) * BLOCK + span[:, None]) * stride
         columns = tl.load(fields + 2) * BLOCK + span[None, :]
         plain = stop - (phase != REVERSE).to(tl.int32)
-        tile = tl.load(rows + columns)
+        tile = _wide(tl.load(rows + columns))
         tile = _relax(
             tile,
             rows + first * BLOCK,
@@ -119,7 +125,7 @@ def strips_kernel(
         rows = matrix + (tl.where(strip % 2 == 0, inside, outside) * BLOCK + span[:, None]) * stride
         columns, pivot = tl.where(strip % 2 == 0, outside, inside) * BLOCK + span[None, :], (group + first) * BLOCK
         tile = _relax(
-            tl.load(rows + columns),
+            _wide(tl.load(rows + columns)),
             rows + pivot,
             matrix + pivot * stride + columns,
             stride,
@@ -160,7 +166,7 @@ def rest_kernel(
     i, keeps_row = _outside(tl.program_id(0) // across % down, count, start, depth, ROWS, RUN)
     j, keeps_column = _outside(tl.program_id(0) % across, count, start, depth, COLUMNS, RUN)
     rows, keep = matrix + i[:, None] * stride, keeps_row[:, None] & keeps_column[None, :]
-    tile = tl.load(rows + j[None, :], keep)
+    tile = _wide(tl.load(rows + j[None, :], keep))
     tile = _relax(tile, rows + start, matrix + start * stride + j[None, :], stride, depth, PIVOTS)
     tl.store(rows + j[None, :], tile, keep)
 
@@ -179,8 +185,8 @@ def scan_kernel(matrices: Value, size: Value, pivot: Value, ROWS: tl.constexpr, 
     number, i, j = _tile_of(size, size, ROWS, COLUMNS)
     rows, row = matrices + (number * size + i) * size, matrices + (number * size + pivot) * size
     keep = (i < size) & (j < size)
-    offers = tl.load(rows + pivot, i < size) + tl.load(row + j, j < size)
-    tl.store(rows + j, offers, keep & (i != pivot) & (j != pivot) & (offers < tl.load(rows + j, keep)))
+    offers = _wide(tl.load(rows + pivot, i < size)) + _wide(tl.load(row + j, j < size))
+    tl.store(rows + j, offers, keep & (i != pivot) & (j != pivot) & (offers < _wide(tl.load(rows + j, keep))))
 
 
 @triton.jit
@@ -201,13 +207,13 @@ def product_kernel(
     a += (number * height + tl.minimum(i, height - 1)) * depth
     b += number * depth * width + j
     cells = (number * height + i) * width + j
-    tile = tl.load(c + cells, i < height)  # the layout of this load is the one that the loop needs
+    tile = _wide(tl.load(c + cells, i < height))  # the layout of this load is the one that the loop needs
     if witnesses is None:
         tile = _relax(tile, a, b, width.to(tl.int64), depth, PIVOTS)
     else:
         pivots = tl.full((ROWS, COLUMNS), -1, tl.int32)
         for k in range(depth):
-            offers = tl.load(a + k) + tl.load(b)
+            offers = _wide(tl.load(a + k)) + _wide(tl.load(b))
             pivots, tile = tl.where(offers < tile, k, pivots), tl.where(offers < tile, offers, tile)
             b += width
         tl.store(witnesses + cells, pivots, i < height)

@@ -53,7 +53,7 @@ class Blocking(NamedTuple):
 
 def top_of(dtype: torch.dtype) -> float:
     """The mark for no path inside kernels."""
-    return math.inf if dtype.is_floating_point else torch.iinfo(dtype).max // 2
+    return math.inf if dtype.is_floating_point else torch.iinfo(dtype).max // (2 if dtype.itemsize >= 4 else 1)
 
 
 def tile_of(settings: Settings) -> tuple[int, int]:
@@ -115,6 +115,10 @@ def scan(matrices: torch.Tensor) -> Iterator[Launch]:
         yield Launch(
             kernels.scan_kernel, programs, (matrices, size, pivot), {"ROWS": rows, "COLUMNS": columns, "num_warps": 4}
         )
+
+
+def padded_product(settings: Settings, depth: int, width: int) -> tuple[int, int]:
+    return depth + -depth % settings.number("pivots"), width + -width % tile_of(settings)[1]
 
 
 def product(

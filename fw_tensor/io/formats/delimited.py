@@ -1,6 +1,8 @@
 """Text that does not name its format: finds the delimiter, and whether the rows are edges or a table."""
 
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,16 +11,18 @@ from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.io.formats import distance_table, edge_list, pmedian
 from fw_tensor.io.options import Options, noted
-from fw_tensor.io.parsing.cells import looks_numeric
+from fw_tensor.io.parsing.cells import SPREADSHEET_ERROR, looks_numeric
 from fw_tensor.io.parsing.rows import SPACES, Rows, split_rows
 
-SAMPLE_BYTES = 1 << 16
+SAMPLE_BYTES, SAMPLE_LINES = 1 << 16, 300
 COMMENTS = "#%"
-FORMATS = ("edgelist", "matrix", "pmed")
+FORMATS = ("edgelist", "matrix", "pmed", "gmns")
+PIECE_BYTES = 1 << 21
 
 
 def _sample(text: bytes, delimiter: str) -> Rows | None:
-    head = text[: text.find(b"\n", SAMPLE_BYTES) + 1 or None]
+    lines = text[: text.find(b"\n", SAMPLE_BYTES) + 1 or None].splitlines(keepends=True)
+    head = b"".join([line for line in lines if line.strip() and line[:1] not in b"#%"][:SAMPLE_LINES])
     for ending in (b"", b'"'):  # the sample may end inside a quote
         try:
             return split_rows(head + ending, delimiter, COMMENTS)[0][:200]
@@ -64,21 +68,66 @@ def _plain_weights(text: bytes, options: Options) -> bytes:
     return re.sub(rb"(?m)\{('.*)?\}[ \t]*$", b"1", text)
 
 
-def read(text: bytes, options: Options, format: str | None = None, delimiter: str | None = None) -> Graph:
+def _declared_delimiter(text: bytes, delimiter: str | None) -> tuple[bytes, str]:
     if declared := re.match(rb'(?i)"?sep=([ -~\t])"?[ \t]*(?=\n)', text):
-        text, delimiter = text[declared.end() :], declared[1].decode()
-    plain = _plain_weights(text, options)
-    if plain is not text and isinstance(options.weight, str):
-        options = replace(options, weight=None)
-    rows, comments = split_rows(plain, delimiter or _find_delimiter(plain), COMMENTS)
+        return text[declared.end() :], declared[1].decode()
+    return text, delimiter or _find_delimiter(text)
+
+
+def refuse_spreadsheet_errors(comments: Rows) -> None:
+    """They begin with the mark of a comment."""
+    lines = comments.column(0)
+    is_error = lines.matching(rf"({SPREADSHEET_ERROR}|#{{3,}}[,;\t|] *[^\s#])(.*[,;\t| ].*|[,;\t| ].*|\d*)")
+    lines.refuse(is_error, "is {}, which begins with a spreadsheet's error; mend that cell")
+
+
+def rows_of(text: bytes, delimiter: str | None) -> tuple[Rows, Rows]:
+    """The rows of any such text, and its comments."""
+    rows, comments = split_rows(*_declared_delimiter(text, delimiter), COMMENTS)
+    refuse_spreadsheet_errors(comments)
     if not rows:
         raise InputError("it is empty: there are no edges and no distances in it")
     while rows.column(0).empty().all():  # a sheet's data may begin in any column
         rows = rows.without_first_column()
-    if format is None and options.names_columns:
+    return rows, comments
+
+
+def _pieces(text: bytes, delimiter: str) -> Iterator[tuple[Rows, Rows]]:
+    """Cut at line ends that lie outside quotes."""
+    start = 0
+    while start < len(text):
+        stop = text.find(b"\n", start + PIECE_BYTES) + 1 or len(text)
+        while text.count(b'"', start, stop) % 2 and stop < len(text):
+            stop = text.find(b"\n", stop + PIECE_BYTES // 64) + 1 or len(text)
+        rows, comments = split_rows(text[start:stop], delimiter, COMMENTS)
+        refuse_spreadsheet_errors(comments)
+        yield rows, comments
+        start = stop
+
+
+def _read_in_pieces(text: bytes, options: Options, delimiter: str | None) -> Graph | None:
+    """A long list of edges, in little more memory than its graph. Anything in doubt is left to be read whole."""
+    with suppress(InputError):
+        text, delimiter = _declared_delimiter(text, delimiter)
+        return edge_list.read_pieces(_pieces(text, delimiter), options, len(text))
+    return None
+
+
+def read(text: bytes, options: Options, format: str | None = None, delimiter: str | None = None) -> Graph:
+    plain = _plain_weights(text, options)
+    if plain is not text and isinstance(options.weight, str):
+        options = replace(options, weight=None)
+    if format == "gmns" or (format is None and options.names_columns):
         format = "edgelist"
+    if (
+        len(plain) > 2 * PIECE_BYTES
+        and format in (None, "edgelist")
+        and (graph := _read_in_pieces(plain, options, delimiter))
+    ):
+        return graph
+    rows, comments = rows_of(plain, delimiter)
     if format == "pmed" or (format is None and options.header is None and pmedian.recognises(rows)):
         return noted(pmedian.read(rows, options), format="pmed")
     if format != "edgelist" and (layout := distance_table.find_layout(rows, options, insist=format == "matrix")):
         return noted(distance_table.read(layout, options), format="matrix")
-    return noted(edge_list.read(rows, comments, options), format="edgelist")
+    return edge_list.read(rows, comments, options)

@@ -105,7 +105,7 @@ def _bare(rows: Rows, insist: bool) -> Layout | None:
         return layout
     if len(rows) + skip > EDGE_WIDTH:
         raise InputError(
-            f"its {len(rows)} rows may be edges or a table of distances; pass format='edgelist' or 'matrix'"
+            f"its {len(rows)} rows may be edges or a table of distances; pass format='edgelist' or format='matrix'"
         )
     return None
 
@@ -139,6 +139,16 @@ def _explain_near_miss(rows: Rows) -> None:
         body.require_width(len(body) + 1, f"a label and {len(body)} distances")
 
 
+def _under_numeric_labels(rows: Rows) -> Layout | None:
+    """A row of numbers above a square with a blank diagonal can only be its labels."""
+    header, body = rows.row(0), rows[1:]
+    if not len(header) == len(body) > EDGE_WIDTH or (body.filled != len(body)).any() or not _is_numeric(body, 0):
+        return None
+    size = len(body)
+    layout = Layout(body, size, np.zeros(size, int), rows.cells(np.zeros(size, int), np.arange(size)))
+    return layout if layout.has_blank_diagonal() else None
+
+
 def find_layout(rows: Rows, options: Options, *, insist: bool) -> Layout | None:
     """How the rows form a table, or None if they do not."""
     for titles in range(min(MOST_TITLES + 1, len(rows))):
@@ -152,6 +162,8 @@ def find_layout(rows: Rows, options: Options, *, insist: bool) -> Layout | None:
             return _counted(rest, insist)
         layout = None if options.header is False else _under_header(rest, bool(options.header))
         if layout := layout or (None if options.header else _bare(rest, insist)):
+            return layout
+        if options.header is not False and (layout := _under_numeric_labels(rest)):
             return layout
         _explain_near_miss(rest)
         if len(first) > 1 and (
@@ -170,7 +182,7 @@ def _mirror_triangle(matrix: Array, blank: Array, options: Options) -> bool:
         if options.directed is not True and blank[empty].all() and not blank[given].all():
             if blank[given].any() and options.directed is None:
                 raise InputError(
-                    "one triangle is empty and the other has gaps; pass directed=False to mirror it, or True"
+                    "one triangle is empty and the other has gaps; pass directed=False to mirror it, or directed=True"
                 )
             np.copyto(matrix, matrix.T.copy(), where=empty)
             return True
@@ -191,6 +203,6 @@ def read(layout: Layout, options: Options) -> Graph:
         layout.labels.require_filled("label")
         labels = layout.labels.labels()
         repeats = np.array([labels.position(label) != place for place, label in enumerate(labels)])
-        layout.labels.refuse(repeats, "has the label {} a second time")
+        layout.labels.refuse(repeats, "has the label {} a second time; give each vertex its own, or remove the labels")
     graph = graph_of_matrix(matrix, labels, options, symmetric=mirrored)
     return noted(graph, layout="one triangle, mirrored" if mirrored else None)

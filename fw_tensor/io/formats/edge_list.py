@@ -1,84 +1,28 @@
-"""One edge a row, below any titles, counts and header: CSV, TSV, SNAP, KONECT, Gephi and their like."""
+"""One edge a row, below any titles, counts and header: CSV, TSV, SNAP, KONECT, Gephi, GMNS and their like."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fw_tensor.errors import InputError
+from fw_tensor.graphs import ways
+from fw_tensor.graphs.columns import costs_each_way
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.labels import Labels, number_ends, number_ids
+from fw_tensor.graphs.ways import EdgeRows
 from fw_tensor.graphs.weights import Array
-from fw_tensor.io.options import Options, graph_of_edges, noted, numbered, require_promised, words_of
-from fw_tensor.io.parsing.cells import is_count, looks_numeric, number_cells
-from fw_tensor.io.parsing.header import Columns, find_columns, names_ends, numeric_columns
-from fw_tensor.io.parsing.rows import SPACES, Rows, split_rows
+from fw_tensor.io.formats import gmns
+from fw_tensor.io.options import Options, graph_of_rows, noted, numbered, passed_over, require_promised
+from fw_tensor.io.parsing import preamble
+from fw_tensor.io.parsing.cells import SPREADSHEET_ERROR, Cells, is_count, unguarded
+from fw_tensor.io.parsing.header import Columns, find_columns
+from fw_tensor.io.parsing.numbering import Numbering
+from fw_tensor.io.parsing.rows import SPACES, Rows
 
-MOST_PREAMBLE = 20
-CUT_OFF_FROM = 10  # in a shorter file, a first edge may look like a count by chance
-
-
-class Preamble(NamedTuple):
-    length: int  # rows before the first edge
-    names: list[str]
-    counts: list[int]  # of vertices, and then perhaps of edges
-
-
-def _counts_like_an_edge(rows: Rows) -> bool:
-    """Whether a first row as wide as the others is 'VERTICES EDGES', or 'VERTICES VERTICES EDGES'."""
-    first, edges = rows.row(0), rows[1:]
-    if not (edges and all(map(is_count, first)) and (len(first) == 2 or (len(first) == 3 and first[0] == first[1]))):
-        return False
-    size, promised = int(first[0]), int(first[-1])
-    if promised != len(edges) and not CUT_OFF_FROM <= len(edges) < promised > size:
-        return False
-    ends = [edges.column(column).integers() for column in (0, 1)]
-    if ends[0] is None or ends[1] is None:
-        return False
-    low, high = min(ends[0].min(), ends[1].min()), max(ends[0].max(), ends[1].max())
-    if low < 0 or high > size - (low == 0):
-        return False
-    if len(first) == 2 and low > 0 and promised <= size:
-        raise InputError(
-            f"line {rows.lines[0]} may be an edge, or count the vertices and edges; pass header=False or True"
-        )
-    return True
-
-
-def _is_header(cells: list[str], options: Options) -> bool:
-    asked = [words_of(name) for name in (options.source, options.target, options.weight) if isinstance(name, str)]
-    return all(name in map(words_of, cells) for name in asked) if asked else names_ends(cells)
-
-
-def _find_preamble(rows: Rows, options: Options) -> Preamble:
-    if options.header is False:
-        return Preamble(0, [], [])
-    head = [rows.row(number) for number in range(min(len(rows), MOST_PREAMBLE))]
-    width, numeric = rows.usual_width, numeric_columns(rows)
-    is_data = [len(cells) > max(numeric, default=1) and all(looks_numeric(cells[c]) for c in numeric) for cells in head]
-    first = is_data.index(True) if any(is_data) else 0
-    headers = [
-        number for number, cells in enumerate(head) if _is_header(cells, options) and (number <= first or not numeric)
-    ]
-    if headers and (numeric or all(len(cells) != width for cells in head[: headers[0]])):
-        return Preamble(headers[-1 if numeric else 0] + 1, head[headers[-1 if numeric else 0]], [])
-    counted = [cells for cells in head[:first] if all(map(is_count, cells))]
-    if counted:
-        return Preamble(first, [], [int(cell) for cells in counted for cell in cells][:2])
-    if first and len(head[first - 1]) >= width:
-        return Preamble(first, head[first - 1], [])
-    if all(map(is_count, head[first])) and (options.header or _counts_like_an_edge(rows[first:])):
-        return Preamble(first + 1, [], [int(head[first][0]), int(head[first][-1])])
-    return Preamble(first + 1, head[first], []) if options.header else Preamble(first, [], [])
-
-
-def _commented_header(comments: Rows, rows: Rows, options: Options) -> list[str]:
-    """SNAP and NumPy put the names of the columns in the last comment above the edges."""
-    above = comments[comments.lines < rows.lines[0]][-1:].column(0).tolist()
-    header = split_rows(above[0].lstrip("#% ").replace('"', "").encode(), rows.delimiter)[0] if above else None
-    return (
-        header.row(0) if header and header.filled[0] == rows.usual_width and _is_header(header.row(0), options) else []
-    )
+MOST_WIDTH_IN_PIECES = 64  # a wider row may be one of a square table
 
 
 def _require_no_lost_edge(skipped: Rows, comments: Rows, edges: Rows, columns: Columns, labels: Labels) -> None:
@@ -113,53 +57,192 @@ def _declared_vertices(tails: Array, heads: Array, labels: Labels, size: int) ->
     return ids[tails] - first, ids[heads] - first, numbered(first, size, len(tails))
 
 
-def _direction(edges: Rows, columns: Columns, remarks: str) -> bool | Array:
-    if columns.direction is None:
-        return not re.search(r"(?im)\A% *sym\b|^# *undirected graph", remarks)
-    kinds = edges.column(columns.direction)
-    kinds.refuse(~kinds.matching("(?i:((un)?directed)?)"), "has the Type {}, not Directed or Undirected")
-    return ~kinds.matching("(?i:undirected)")
+def _narrowed(ids: Array) -> Array:
+    fits = ids.dtype.kind == "i" and ids.min(initial=0) >= -(2**31) and ids.max(initial=0) < 2**31
+    return ids.astype(np.int32) if fits else ids
 
 
-def _check_remarks(remarks: str, found: int) -> None:
-    if re.match(r"% *bip\b", remarks):
-        raise InputError("it is bipartite, so one id names two vertices; give the two sides different ids")
-    if stated := re.search(r"(?im)^# *Nodes: *\d+\s+Edges: *(\d{1,18})|\A% *a?sym.*\n% *(\d{1,18}) \d+ \d+$", remarks):
-        promised = int(stated[1] or stated[2])
-        require_promised("edges", promised, min(promised, found))  # some list each edge both ways
+class _Reader:
+    """Learns the layout from the first rows, and then takes edges one piece after another."""
+
+    def __init__(self, rows: Rows, comments: Rows, options: Options, expected_edges: int) -> None:
+        self.options, self.expected_edges = options, expected_edges
+        self.remarks = "\n".join(comments[: preamble.MOST_PREAMBLE].column(0).tolist())
+        length, self.header, self.counts = preamble.find_preamble(rows, options)
+        self.skipped, edges = rows[:length], rows[length:]
+        if self.header and edges and re.fullmatch("[-=]+", "".join(edges.row(0))):  # a rule under the header
+            edges = edges[1:]
+        if not edges:
+            raise InputError("it has a header and no edges")
+        self.first_edges, self.width = edges, max(edges.usual_width, 2)
+        self._require_shape(edges)
+        self.names = self.header or preamble.commented_header(comments, edges, options)
+        preamble.check_remarks(self.remarks, 10**18)
+        third_is_weight = bool(re.match(r"% *a?sym\b", self.remarks))
+        self.columns = find_columns(edges, self.names, options, third_is_weight=third_is_weight)
+        self.weight_name = None if self.columns.weight is None else self.name_of(self.columns.weight)
+        self.each_way = costs_each_way(list(map(self.name_of, self.columns.numeric)), self.weight_name)
+        self.numbering: Numbering | None = None
+        self.parts: dict[Any, list[Array]] = {}
+        self.numeric, self.pieces = list(self.columns.numeric), 0
+
+    def name_of(self, column: int) -> str:
+        return self.names[column] if column < len(self.names) else f"column {column}"
+
+    def _require_shape(self, edges: Rows) -> None:
+        if self.header:
+            complaint = "has the cell {} beyond its header; put cells that hold the delimiter in quotes"
+            if (is_long := edges.filled > len(self.header)).any():
+                edges.column(len(self.header)).refuse(is_long, complaint)
+        elif edges.delimiter == SPACES and not self.options.names_columns:
+            edges.require_width(self.width, f"{self.width} cells like the other edges")
+
+    def _ends(self, edges: Rows) -> tuple[Array, Array]:
+        """Ids as they are, or names by their numbers."""
+        tails, heads = edges.columns(self.columns[:2])
+        tails.require_filled("source")
+        heads.require_filled("target")
+        if not self.numbering and (tail_ids := tails.ids()) is not None and (head_ids := heads.ids()) is not None:
+            return _narrowed(tail_ids), _narrowed(head_ids)
+        if not self.numbering and self.pieces:
+            raise InputError("it has names below ids")
+        for cells in (tails, heads):
+            if cells.any_starts_with("#"):
+                cells.refuse(
+                    cells.matching(SPREADSHEET_ERROR), "has a spreadsheet's error, {}, for a vertex; mend that cell"
+                )
+        self.numbering = self.numbering or Numbering(2 * self.expected_edges)
+        return self.numbering.add(tails.texts, heads.texts)
+
+    def _ways(self, edges: Rows) -> dict[str, Array]:
+        found = {}
+        for column, name in enumerate(self.names):
+            if column not in self.columns[:3] and ways.may_give_ways(name):
+                cells = edges.column(column)
+                texts, codes = cells.distinct()
+                if meanings := ways.ways_of(name, texts):
+                    is_unknown = np.array([meaning is None for meaning in meanings])[codes]
+                    cells.refuse(is_unknown, f"has the {name} {{}}, {ways.unknown_way(name)}")
+                    found[name] = np.array(meanings, np.int8)[codes]
+        ways.require_one_way_column(list(found), list(found.values()))
+        return found
+
+    def _weights(self, cells: Cells) -> Array:
+        role = self.weight_name if self.names and self.weight_name else "weight"
+        if not (self.each_way and self.weight_name == self.each_way[0]):
+            return self.options.weights(cells, role)
+        weights, is_given = np.full(len(cells), np.nan), ~cells.empty()  # a blank cost closes its way
+        weights[is_given] = self.options.weights(cells.only(is_given), role)
+        return weights
+
+    def _numbers(self, edges: Rows, *, is_piece: bool) -> dict[int, Array]:
+        """Pieces take only plain numbers, whose meaning cannot hang on another piece."""
+        weight, decimal = self.columns.weight, self.options.decimal
+        numbers = {}
+        if weight is not None:
+            cells = edges.column(weight)
+            if is_piece and not decimal and (cells.delimiter == ";" or cells.any_contains(",")):
+                raise InputError("its decimal mark is in doubt")
+            numbers[weight] = self._weights(cells)
+            decimal = decimal or (cells.decimal_mark() if cells.delimiter == ";" and len(self.numeric) > 1 else None)
+        for column in [column for column in self.numeric if column != weight]:
+            cells = edges.column(column)
+            values = cells.plain_numbers() if is_piece and not decimal else cells.as_column(decimal)
+            if values is not None:
+                numbers[column] = values
+            elif self.each_way and self.name_of(column) in self.each_way:
+                cells.only(~cells.empty()).numbers(self.name_of(column), decimal)  # says what is wrong
+            elif is_piece and cells.as_column(decimal) is not None:
+                raise InputError("its decimal mark is in doubt")
+            else:
+                self.numeric.remove(column)
+        return numbers
+
+    def take(self, edges: Rows, *, is_piece: bool) -> None:
+        self._require_shape(edges)
+        tails, heads = self._ends(edges)
+        found_ways = self._ways(edges) if self.options.directed is None and not self.each_way else {}
+        for key, values in [("tails", tails), ("heads", heads), *self._numbers(edges, is_piece=is_piece).items()]:
+            self.parts.setdefault(key, []).append(values)
+        for name, values in list(found_ways.items())[:1]:
+            self.parts.setdefault(("ways", name), []).append(values)
+        self.pieces += 1
+
+    def _joined(self, key: Any) -> Array:
+        parts = self.parts.pop(key)
+        if len(parts) != self.pieces or len({part.dtype.kind for part in parts} & {"i", "u"}) > 1:
+            raise InputError("its parts differ in kind")
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _numbered_ends(self) -> tuple[Array, Array, Labels]:
+        tails, heads = self._joined("tails"), self._joined("heads")
+        if self.numbering:
+            return tails, heads, Labels(unguarded(self.numbering.names()))
+        return number_ids(tails, heads) if tails.dtype.kind == heads.dtype.kind == "i" else number_ends(tails, heads)
+
+    def _directed(self, rows: EdgeRows) -> tuple[EdgeRows, str | None]:
+        """The rows as they lead, and what said so."""
+        if self.each_way:
+            is_weight = self.weight_name == self.each_way[0]
+            return rows.with_cost_each_way(*self.each_way, is_weight=is_weight), f"by {' and '.join(self.each_way)}"
+        for key in [key for key in self.parts if isinstance(key, tuple)]:
+            return rows.leading(self._joined(key)), f"by {key[1]}"
+        stated = preamble.stated_direction(self.remarks)
+        is_guess = stated is None and self.options.directed is None and not gmns.is_link_table(self.names)
+        return replace(rows, directed=stated is not False), "assumed" if is_guess else None
+
+    def graph(self, comments: list[Rows]) -> Graph:
+        tails, heads, labels = self._numbered_ends()
+        preamble.check_remarks(self.remarks, len(tails))
+        if len(self.counts) > 1:
+            require_promised("edges", self.counts[1], len(tails))
+        is_sure = self.counts or self.options.header or preamble.is_header(self.names, self.options)
+        for some in comments:
+            _require_no_lost_edge(self.skipped[: 0 if is_sure else None], some, self.first_edges, self.columns, labels)
+        if self.counts:
+            tails, heads, labels = _declared_vertices(tails, heads, labels, self.counts[0])
+        weight = self.columns.weight
+        numbers = {
+            column: self._joined(column) for column in sorted({*self.numeric, *([] if weight is None else [weight])})
+        }
+        named = {self.name_of(column): values for column, values in numbers.items() if self.names or column != weight}
+        rows, direction = self._directed(
+            EdgeRows(tails, heads, None if weight is None else numbers[weight], True, named)
+        )
+        notes = {
+            "format": "gmns" if gmns.is_link_table(self.names) else "edgelist",
+            "source": self.name_of(self.columns.source),
+            "target": self.name_of(self.columns.target),
+            "weight": self.weight_name,
+            "direction": direction,
+            "first_edge_line": int(self.first_edges.lines[0]),
+        }
+        return noted(graph_of_rows(rows, labels, self.options), **notes, passed_over=passed_over(rows, notes))
 
 
 def read(rows: Rows, comments: Rows, options: Options) -> Graph:
-    length, names, counts = _find_preamble(rows, options)
-    edges, remarks = rows[length:], "\n".join(comments[:MOST_PREAMBLE].column(0).tolist())
-    if names and edges and re.fullmatch("[-=]+", "".join(edges.row(0))):  # a rule under the header
-        edges = edges[1:]
-    if not edges:
-        raise InputError("it has a header and no edges")
-    if names:
-        edges.column(len(names)).refuse(
-            edges.filled > len(names), "has the cell {} beyond its header; put cells that hold the delimiter in quotes"
-        )
-    elif edges.delimiter == SPACES and not options.names_columns:
-        edges.require_width(max(edges.usual_width, 2), f"{max(edges.usual_width, 2)} cells like the other edges")
-    names = names or _commented_header(comments, edges, options)
-    _check_remarks(remarks, len(edges))
-    if len(counts) > 1:
-        require_promised("edges", counts[1], len(edges))
-    columns = find_columns(edges, names, options, third_is_weight=bool(re.match(r"% *a?sym\b", remarks)))
-    ends = edges.columns(columns[:2])
-    ends[0].require_filled("source")
-    ends[1].require_filled("target")
-    tails, heads, labels = number_cells(ends[0], ends[1])
-    is_sure = counts or options.header or _is_header(names, options)
-    _require_no_lost_edge(rows[: 0 if is_sure else length], comments, edges, columns, labels)
-    if counts:
-        tails, heads, labels = _declared_vertices(tails, heads, labels, counts[0])
-    weights, title = None, None
-    if columns.weight is not None:
-        title = names[columns.weight] if columns.weight < len(names) else None
-        weights = options.weights(edges.column(columns.weight), title or "weight")
-        title = title or f"column {columns.weight}"
-    graph = graph_of_edges(tails, heads, weights, labels, options, directed=_direction(edges, columns, remarks))
-    source, target = (names[column] if column < len(names) else f"column {column}" for column in columns[:2])
-    return noted(graph, source=source, target=target, weight=title, first_edge_line=int(edges.lines[0]))
+    reader = _Reader(rows, comments, options, len(rows))
+    reader.take(reader.first_edges, is_piece=False)
+    return reader.graph([comments])
+
+
+def _may_count_the_rest(edges: Rows) -> bool:
+    """Whether the first row could say how many vertices and edges follow, which only all of them can show."""
+    first, ids = edges.row(0), edges[1:].column(0).integers()
+    return all(map(is_count, first)) and ids is not None and int(ids.max(initial=0)) <= int(first[0])
+
+
+def read_pieces(pieces: Iterator[tuple[Rows, Rows]], options: Options, total_bytes: int) -> Graph | None:
+    """None, or any InputError, says only that the text has to be read whole."""
+    rows, comments = next(pieces)
+    if not 1 < rows.usual_width <= MOST_WIDTH_IN_PIECES or rows.column(0).empty().all():
+        return None
+    reader, all_comments = _Reader(rows, comments, options, total_bytes // 20), [comments]
+    if reader.counts or (not reader.names and _may_count_the_rest(reader.first_edges)):
+        return None
+    reader.take(reader.first_edges, is_piece=True)
+    for rows, comments in pieces:
+        reader.take(rows, is_piece=True)
+        if comments:
+            all_comments.append(replace(comments, index=comments.index + np.array([[0], [0], [0], [2**30]])))
+    return reader.graph(all_comments)

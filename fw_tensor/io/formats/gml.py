@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.io.formats.attributed import Document, Edge
 from fw_tensor.io.options import Options
+from fw_tensor.io.parsing.attributed import Document, Edge
+from fw_tensor.io.parsing.cells import Cells
 
 _TOKEN = re.compile(r'\s*+(?:#.*|(\])|(\w+)\s*+(?:(\[)|"([^"]*)"|(?<=\s)([^\s\[\]"]+))|(\S+))')
 
@@ -55,4 +56,5 @@ def read(text: bytes, options: Options) -> Graph:
             names.append(values.get("label", ""))
         elif key == "edge":
             document.edges.append(Edge(line, values.pop("source", None), values.pop("target", None), directed, values))
-    return document.graph(options, names if all(names) and len(set(names)) == len(names) else None)
+    are_labels = all(names) and len(set(names)) == len(names)
+    return document.graph(options, Cells.of(names, []).labels() if are_labels else None)

@@ -1,17 +1,20 @@
-"""NumPy's .npy and .npz, SciPy's sparse .npz, and the graph inside a saved result. Nothing is unpickled."""
+"""NumPy's .npy and .npz, SciPy's sparse .npz, and a saved graph, alone or inside a result. Nothing is unpickled."""
 
 import io
 import os
 import zipfile
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fw_tensor.errors import InputError
+from fw_tensor.graphs import storage
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.weights import Array
 from fw_tensor.io.formats import saved_result
-from fw_tensor.io.options import Options, graph_of_edges, graph_of_matrix, numbered
+from fw_tensor.io.options import Options, graph_of_edges, graph_of_matrix, noted, numbered
+from fw_tensor.machine.archive import damage_errors, read_member, read_npy_header
 from fw_tensor.machine.files import PathLike
 
 
@@ -27,26 +30,29 @@ def mapped_npy(path: PathLike) -> Array | None:
     """The array of a plain .npy file, which may be larger than memory. None for any other file, or a pipe."""
     if not os.path.isfile(path):
         return None
-    with open(path, "rb") as stream, saved_result.damage_errors("it", "a NumPy array"):
+    with open(path, "rb") as stream, damage_errors("it", "a NumPy array"):
         if not recognises_npy(stream.peek()):
             return None
-        shape, fortran, dtype = saved_result.read_npy_header(stream, os.path.getsize(path))
+        shape, fortran, dtype = read_npy_header(stream, os.path.getsize(path))
         return np.asarray(np.memmap(stream, dtype, "r", stream.tell(), shape, "F" if fortran else "C"))
 
 
-def read_npy(data: bytes, options: Options) -> Graph:
+def array_of(data: bytes) -> Array:
     stream = io.BytesIO(data)
-    with saved_result.damage_errors("it", "a NumPy array"):
-        shape, fortran, dtype = saved_result.read_npy_header(stream, len(data))
-        matrix = np.ndarray(shape, dtype, data, stream.tell(), order="F" if fortran else "C")
-    return graph_of_matrix(matrix, None, options)
+    with damage_errors("it", "a NumPy array"):
+        shape, fortran, dtype = read_npy_header(stream, len(data))
+        return np.ndarray(shape, dtype, data, stream.tell(), order="F" if fortran else "C")
+
+
+def read_npy(data: bytes, options: Options) -> Graph:
+    return graph_of_matrix(array_of(data), None, options)
 
 
 def _sparse_entries(archive: zipfile.ZipFile, data: bytes) -> Any:
     from scipy.sparse import load_npz
 
-    sizes = [saved_result.read_member(archive, name.removesuffix(".npy")).size for name in archive.namelist()]
-    rows, columns = saved_result.read_member(archive, "shape").tolist()
+    sizes = [read_member(archive, name.removesuffix(".npy")).size for name in archive.namelist()]
+    rows, columns = read_member(archive, "shape").tolist()
     if rows != columns:
         raise InputError(f"the matrix is {rows} by {columns}, which is not square")
     numbered(0, rows, max(sizes))
@@ -56,17 +62,29 @@ def _sparse_entries(archive: zipfile.ZipFile, data: bytes) -> Any:
     return matrix.tocoo()
 
 
+def _saved_graph(archive: zipfile.ZipFile, options: Options) -> Graph:
+    if replace(options, weight=None, no_edge=None) != Options() or (
+        isinstance(options.weight, int) and options.weight is not False
+    ):
+        raise InputError("it holds a graph as it was read, so it takes no options but weight, by name, and no_edge")
+    versions = {storage.FORMAT: storage.VERSION, saved_result.FORMAT: saved_result.VERSION}
+    graph, _ = storage.read_graph_from(archive, "it", versions)
+    graph = graph.with_weights(options.weight) if options.weight else graph
+    graph = graph if options.no_edge is None else graph.without_marked(options.no_edge)
+    if options.weight is False:
+        return noted(graph.with_weights(np.where(graph.table.weights < np.inf, 1, np.inf)), weight="none")
+    return graph
+
+
 def read_npz(data: bytes, options: Options) -> Graph:
-    options.require_no_columns("a matrix")
     with (
-        saved_result.damage_errors("it", "a sparse matrix or a saved result"),
+        damage_errors("it", "a sparse matrix, a saved graph or a saved result"),
         zipfile.ZipFile(io.BytesIO(data)) as archive,
     ):
         names = archive.namelist()
         if "about.npy" in names:
-            if options != Options():
-                raise InputError("a saved result holds its graph as it was read, so it takes no options")
-            return saved_result.read_stored_graph(archive, "it")[0]
+            return _saved_graph(archive, options)
+        options.require_no_columns("a matrix")
         if "shape.npy" not in names or "format.npy" not in names:
             raise InputError(f"it holds {', '.join(names[:5])}, not one matrix, one graph file or a workbook")
         entries = _sparse_entries(archive, data)

@@ -1,8 +1,11 @@
 """OR-Library's p-median instances: 'VERTICES EDGES P', then undirected edges of which the last duplicate counts."""
 
+import numpy as np
+
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.io.options import Options, graph_of_edges, numbered, require_promised
+from fw_tensor.graphs.table import EdgeTable
+from fw_tensor.io.options import Options, graph_of_edges, noted, numbered, require_promised
 from fw_tensor.io.parsing.cells import is_count
 from fw_tensor.io.parsing.rows import SPACES, Rows
 
@@ -22,7 +25,8 @@ def recognises(rows: Rows) -> bool:
         return False
     if promised <= size:
         raise InputError(
-            f"line {rows.lines[0]} may be an edge or the header of a p-median file; pass format='edgelist' or 'pmed'"
+            f"line {rows.lines[0]} may be an edge or the header of a p-median file; "
+            "pass format='edgelist' or format='pmed'"
         )
     return True
 
@@ -36,6 +40,10 @@ def read(rows: Rows, options: Options) -> Graph:
     require_promised("edges", promised, len(edges))
     labels = numbered(1, size, len(edges))
     tails, heads = (edges.column(column).vertices(1, size) for column in (0, 1))
-    return graph_of_edges(
-        tails, heads, options.weights(edges.column(2)), labels, options, directed=False, duplicates="last"
-    )
+    weights = options.weights(edges.column(2))
+    if options.duplicates:
+        return graph_of_edges(tails, heads, weights, labels, options, directed=False)
+    # Earlier duplicates stay in the table, closed.
+    is_lost = EdgeTable(tails, heads, weights, np.array(not options.directed)).superseded("last")
+    graph = graph_of_edges(tails, heads, np.where(is_lost, np.inf, weights), labels, options, directed=False)
+    return noted(graph, merged_duplicates=int(is_lost.sum()), duplicates="last")

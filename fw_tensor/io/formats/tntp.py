@@ -5,14 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from fw_tensor.errors import InputError
+from fw_tensor.errors import InputError, warn
+from fw_tensor.graphs.columns import find_column
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels, number_ids
+from fw_tensor.graphs.ways import EdgeRows
 from fw_tensor.graphs.weights import Array
-from fw_tensor.io.options import Options, find_column, graph_of_edges, noted, numbered, require_promised
+from fw_tensor.io.options import Options, graph_of_rows, noted, numbered, passed_over, require_promised
 from fw_tensor.io.parsing.cells import is_count
 from fw_tensor.io.parsing.rows import SPACES, Rows, split_rows
 
+TOTAL_TOLERANCE = 1e-3
 COLUMNS = ["init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type"]
 
 
@@ -38,15 +41,27 @@ def _links(text: bytes) -> tuple[Rows, list[str]]:
     return rows, remarks.column(0).tolist()
 
 
-def _weight_column(remarks: list[str], width: int, options: Options) -> tuple[int, str]:
+def _names(remarks: list[str]) -> list[str]:
     header = next((line[1:] for line in reversed(remarks) if re.match(r"(?i)~\W*(init|from|tail)", line)), "")
-    names = [name.strip() for name in header.strip().split("\t" if "\t" in header.strip() else None)]
+    return [name.strip() for name in header.strip().split("\t" if "\t" in header.strip() else None)]
+
+
+def _weight_column(remarks: list[str], width: int, options: Options) -> tuple[int, str]:
     wanted = "free_flow_time" if options.weight is None else options.weight
     try:
-        column = find_column("weight", wanted, names, width)
+        column = find_column("weight", wanted, _names(remarks), width)
     except InputError:
         column = find_column("weight", wanted, COLUMNS, width)
     return column, wanted if isinstance(wanted, str) else (COLUMNS[column:] or [f"column {column}"])[0]
+
+
+def _columns(rows: Rows, remarks: list[str], options: Options) -> dict[str, Array]:
+    """Under the file's own names. Where those are free text, as in older files, under the standard ones."""
+    own = _names(remarks)
+    are_plain = len(own) >= rows.usual_width and all(name.isidentifier() for name in own)
+    names = [name.lower() for name in own] if are_plain else [*COLUMNS, *own[len(COLUMNS) :]]
+    numbers = {name: rows.column(column).as_column(options.decimal) for column, name in enumerate(names) if column > 1}
+    return {name: values.astype(np.float64) for name, values in numbers.items() if values is not None}
 
 
 def _ends(rows: Rows, size: int) -> tuple[Array, Array, Labels]:
@@ -61,7 +76,11 @@ def _ends(rows: Rows, size: int) -> tuple[Array, Array, Labels]:
 def read(text: bytes, options: Options) -> Graph:
     if (options.source, options.target) != (None, None):
         raise InputError(
-            "the links of a TNTP file run from its first column to its second; leave out source and target"
+            "the links of a TNTP file run from its first column to its second; leave out source= and target="
+        )
+    if re.search(rb"(?im)^\s*origin\s+\d", text[:4096]):
+        raise InputError(
+            "it is a TNTP trip table and no network; read it with read_demand, or give it to flows as DEMAND"
         )
     rows, remarks = _links(text)
     require_promised("links", _count(remarks, "NUMBER OF LINKS"), len(rows))
@@ -75,7 +94,39 @@ def read(text: bytes, options: Options) -> Graph:
         weights = options.weights(rows.column(column), name)
     closed = int(np.searchsorted(np.asarray(labels), _count(remarks, "FIRST THRU NODE", 0)))
     zones = min(_count(remarks, "NUMBER OF ZONES", 0), len(labels))
-    return noted(
-        replace(graph_of_edges(tails, heads, weights, labels, options), zone_count=zones, closed_count=closed),
-        weight=name,
+    links = EdgeRows(tails, heads, weights, True, _columns(rows, remarks, options))
+    graph = replace(graph_of_rows(links, labels, options), zone_count=zones, closed_count=closed)
+    return noted(graph, weight=name, passed_over=passed_over(links, {"weight": name}))
+
+
+def read_trips(text: bytes) -> tuple[Labels, Labels, Array]:
+    """A trip table: after each 'Origin ZONE' come entries 'DESTINATION : AMOUNT;'."""
+    rows, remarks = split_rows(
+        re.sub(rb"(?m)^[ \t]*[~#].*", lambda line: line[0].replace(b";", b"\n~"), text)
+        .replace(b";", b"\n")
+        .replace(b":", b" : "),
+        SPACES,
+        "<~#",
     )
+    rows = _with_true_lines(rows, text)
+    is_origin = rows.column(0).matching("(?i:origin)")
+    origins, entries = rows[np.flatnonzero(is_origin)], rows[np.flatnonzero(~is_origin)]
+    if not origins or not is_origin[0]:
+        raise InputError("it is no TNTP trip table, which has lines 'Origin ZONE' with their destinations below")
+    origins.require_width(2, "'Origin ZONE'")
+    entries.require_width(3, "'DESTINATION : AMOUNT;'")
+    amounts = entries.column(2).numbers("amount", takes_nan=True)
+    for line in remarks.column(0).tolist():
+        stated = re.match(r"(?i)<TOTAL OD FLOW>\s*(\d+\.?\d*(e[-+]?\d+)?)\s*$", line)
+        if stated and np.nansum(amounts) < (1 - TOTAL_TOLERANCE) * float(stated[1]) and not np.isnan(amounts).any():
+            warn(f"the trips add up to {amounts.sum():,.10g}, and the header says {stated[1]}; the file may be cut off")
+    of_entry = np.cumsum(is_origin)[~is_origin] - 1
+    return origins.column(1).labels().take(of_entry), entries.column(0).labels(), amounts
+
+
+def _with_true_lines(rows: Rows, text: bytes) -> Rows:
+    """Each semicolon was made a line end."""
+    marks = np.frombuffer(text, np.uint8)
+    breaks = marks[(marks == ord(";")) | (marks == ord("\n"))]
+    true_lines = np.concatenate([[0, 1], 1 + np.cumsum(breaks == ord("\n"))])
+    return replace(rows, index=np.vstack([rows.index[:-1], true_lines[rows.lines]]))

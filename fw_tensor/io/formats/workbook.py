@@ -44,16 +44,27 @@ def _as_csv(formulas: Any, values: Any, packed: int) -> bytes:
     return text.getvalue().encode()
 
 
-def read(data: bytes, options: Options, format: str | None = None) -> Graph:
-    """Reads the one visible sheet that holds a graph."""
+def _texts(data: bytes) -> dict[str, bytes]:
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no data
             pairs = zip(_sheets(data, values=False), _sheets(data, values=True), strict=True)
-            texts = {values.title: _as_csv(formulas, values, len(data)) for formulas, values in pairs}
+            return {values.title: _as_csv(formulas, values, len(data)) for formulas, values in pairs}
     except InputError:
         raise
     except _DAMAGE as error:
         raise InputError(f"it is not a workbook that can be read ({error})") from error
+
+
+def only_sheet(data: bytes) -> bytes:
+    texts = [text for text in _texts(data).values() if text.strip(b'",\n')]
+    if len(texts) != 1:
+        raise InputError(f"it has {len(texts)} visible sheets that hold something; hide or remove all but one")
+    return texts[0]
+
+
+def read(data: bytes, options: Options, format: str | None = None) -> Graph:
+    """Reads the one visible sheet that holds a graph."""
+    texts = _texts(data)
     graphs, errors = [], []
     for title, text in sorted(texts.items(), key=lambda sheet: -len(sheet[1])):
         try:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,15 @@ import pyarrow
 from pyarrow import compute
 
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.labels import Labels, number_ids
+from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.weights import Array, exact_below
-from fw_tensor.io.parsing.numbering import buffers_of, number_by_appearance
+from fw_tensor.io.parsing.numbering import buffers_of
 from fw_tensor.io.writers.csv_text import is_formula
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
 
 NO_EDGE = r"(?i:[-–—∞]|\+?inf(inity)?)"  # noqa: RUF001
+SAMPLE_CELLS = 100
+SPREADSHEET_ERROR = r"#(N/A|N/D|NV|[A-ZÀ-Ý¡¿/0-9]{3,}[!?])"
 GROUPING = "[ '’_\u00a0\u2009\u202f]"  # noqa: RUF001
 _NUMBER_LIKE = re.compile(rf"{NO_EDGE}|(?i:nan)|[-+−]?[.,]?\d([\d.,]|{GROUPING}(?=\d{{3}}))*([eE][-+]?\d+)?")
 _NUMBER = (
@@ -61,15 +63,24 @@ def _matching(texts: Any, pattern: str) -> Array:
     return _to_numpy(compute.match_substring_regex(texts, f"^({pattern})$"), "uint8").view(bool)
 
 
+def _with_gaps(values: Array, is_empty: Array) -> Array:
+    if not is_empty.any():
+        return values
+    filled = np.full(len(is_empty), np.nan)
+    filled[~is_empty] = values
+    return filled
+
+
 @dataclass(frozen=True)
 class Cells:
     texts: Any
     lines: Array
     delimiter: str = ""
+    place: str = "line"  # what `lines` counts
 
     @classmethod
-    def of(cls, texts: Sequence[str], lines: Sequence[int]) -> "Cells":
-        return cls(pyarrow.array(texts, pyarrow.large_string()), np.array(lines, np.int64))
+    def of(cls, texts: Sequence[str], lines: Sequence[int], place: str = "line") -> "Cells":
+        return cls(pyarrow.array(texts, pyarrow.large_string()), np.array(lines, np.int64), place=place)
 
     def __len__(self) -> int:
         return len(self.texts)
@@ -78,10 +89,17 @@ class Cells:
         return list(self.texts.to_pylist())
 
     def only(self, keep: Array) -> "Cells":
-        return Cells(self.texts.take(arrow_integers(np.flatnonzero(keep))), self.lines[keep], self.delimiter)
+        return replace(self, texts=self.texts.take(arrow_integers(np.flatnonzero(keep))), lines=self.lines[keep])
 
     def matching(self, pattern: str) -> Array:
         return _matching(self.texts, pattern)
+
+    def any_starts_with(self, text: str) -> bool:
+        return bool(_to_numpy(compute.starts_with(self.texts, text), "uint8").any())
+
+    def any_contains(self, letter: str) -> bool:
+        starts, data = buffers_of(self.texts)
+        return bool((data[starts[0] : starts[-1]] == ord(letter)).any())
 
     def empty(self) -> Array:
         starts = buffers_of(self.texts)[0]
@@ -92,7 +110,7 @@ class Cells:
         if wrong.any():
             place = int(np.argmax(wrong))
             text = repr(self.texts[place].as_py()[:60])
-            raise InputError(f"line {self.lines[place]} {complaint.replace('{}', text, 1)}")
+            raise InputError(f"{self.place} {self.lines[place]} {complaint.replace('{}', text, 1)}")
 
     def require_filled(self, role: str, advice: str = "") -> None:
         self.refuse(self.empty(), f"has an empty {role} cell{advice}")
@@ -109,6 +127,14 @@ class Cells:
                 # Beside plain whole numbers, 3.000 may be three thousand.
                 spellings = r"-?\d+(\.0?0?)?|.*\..*e[-+]\d+", r"-?\d+\.0+"
                 return values.astype(np.int64) if any(self.matching(each).all() for each in spellings) else None
+        return None
+
+    def ids(self) -> Array | None:
+        """As `integers`, but they may also reach 2⁶⁴."""
+        if (values := self.integers()) is not None or not len(self) or not is_count(self.texts[0].as_py()):
+            return values
+        with suppress(pyarrow.ArrowInvalid):
+            return _to_numpy(self.texts, "uint64") if self.matching("0|[1-9][0-9]*").all() else None
         return None
 
     def vertices(self, first: int, count: int, dtype: Any = np.int32) -> Array:
@@ -133,6 +159,43 @@ class Cells:
             self.refuse(np.isnan(values), f"has the {role} {{}}; if that means no edge, pass no_edge=nan")
         return values
 
+    def plain_numbers(self) -> Array | None:
+        """Integers or floats, with NaN for a blank, if every cell is spelled as a program would."""
+        is_empty = self.empty()
+        given = self.only(~is_empty).texts if is_empty.any() else self.texts
+        for dtype in ("float64",) if is_empty.any() else ("int64", "float64"):
+            with suppress(pyarrow.ArrowInvalid):
+                given[:SAMPLE_CELLS].cast(dtype)
+                values = _to_numpy(given, dtype)
+                return _with_gaps(values, is_empty)
+        return None
+
+    def as_column(self, decimal: str | None = None) -> Array | None:
+        """Numbers, with NaN for a blank. None if any cell is something else, or if all are blank."""
+        is_empty = self.empty()
+        if is_empty.all():
+            return None
+        values = self.plain_numbers()
+        if values is not None and (
+            values.dtype.kind == "i" or decimal == "." or (not decimal and self.delimiter != ";")
+        ):
+            return values
+        given = self.only(~is_empty)
+        with suppress(InputError):
+            if looks_numeric(given.texts[0].as_py()):
+                return _with_gaps(given.numbers("number", decimal, takes_nan=True), is_empty)
+        return None
+
+    def decimal_mark(self) -> str | None:
+        """The one that these numbers leave no doubt about."""
+        fitting = [mark for mark, pattern in _SPELLINGS.items() if (self.matching(pattern) | self.empty()).all()]
+        return fitting[0] if len(fitting) == 1 else None
+
+    def distinct(self) -> tuple[list[str], Array]:
+        """The different texts, and which of them each cell has."""
+        coded = self.texts.dictionary_encode()
+        return coded.dictionary.to_pylist(), _to_numpy(coded.indices, "int32")
+
     def _spelled_numbers(self, role: str, decimal: str | None) -> Array:
         texts = compute.replace_substring(self.texts, "−", "-")
         missing, undefined = _matching(texts, NO_EDGE), _matching(texts, "(?i:nan|n/?a|null)")
@@ -142,7 +205,8 @@ class Cells:
             # Only a file with semicolons comes from a place where 1.234 may be a thousand and more.
             doubtful = _matching(texts, ".*[.,].*" if self.delimiter == ";" else ".*,.*")
             self.refuse(
-                doubtful, "has {}, which may hold a decimal mark or a thousands separator; pass decimal='.' or ','"
+                doubtful,
+                "has {}, which may hold a decimal mark or a thousands separator; pass decimal='.' or decimal=','",
             )
         mark = decimal or ("." if fits["."].sum() >= fits[","].sum() else ",")
         self.refuse(~fits[mark], f"has the {role} {{}}, which does not fit decimal={mark!r} as the other numbers do")
@@ -153,21 +217,10 @@ class Cells:
         return values
 
     def labels(self) -> Labels:
-        values = self.integers()
-        return Labels(_unguarded(self.texts) if values is None else values)
+        values = self.ids()
+        return Labels(unguarded(self.tolist()) if values is None else values)
 
 
-def _unguarded(texts: Any) -> list[str]:
-    names: list[str] = texts.to_pylist()
-    for place in np.flatnonzero(_to_numpy(compute.starts_with(texts, "'"), "uint8")):
-        names[place] = names[place][is_formula(names[place]) :]
-    return names
-
-
-def number_cells(tails: Cells, heads: Cells) -> tuple[Array, Array, Labels]:
-    """Positions and labels for the ends of edges: ids in rising order, or names in order of appearance."""
-    tail_ids = tails.integers()
-    if tail_ids is not None and (head_ids := heads.integers()) is not None:
-        return number_ids(tail_ids, head_ids)
-    tail_numbers, head_numbers, names = number_by_appearance(tails.texts, heads.texts)
-    return tail_numbers, head_numbers, Labels(_unguarded(names))
+def unguarded(names: list[str]) -> list[str]:
+    """Without the apostrophe that keeps a spreadsheet from running a name."""
+    return [name[1:] if name[:1] == "'" and is_formula(name) else name for name in names]

@@ -10,10 +10,11 @@ import pyarrow
 
 from fw_tensor.graphs.weights import Array, frozen
 from fw_tensor.machine.intrinsics import prefetch
-from fw_tensor.machine.jit import inline, kernel, wide
+from fw_tensor.machine.jit import inline, slow_kernel, wide
 
 BATCH = 32
-FIRST_SLOTS = 1 << 22
+FIRST_SLOTS = 1 << 12
+PYTHON_SECONDS = 0.4e-6  # for each end
 FNV_PRIME, GOLDEN = np.uint64(0x100000001B3), np.uint64(0x9E3779B97F4A7C15)
 
 Texts = tuple[Array, Array]  # where each text starts, and the bytes
@@ -37,13 +38,10 @@ def _holds(texts: Texts, number: int, name: Array) -> bool:
     return place == len(name)
 
 
-@kernel
-def _number(ends: tuple[Texts, Texts], table: Array, slots: Array, known: Texts, numbers: Array) -> int:
-    """`table` holds each known name's number plus one. Returns how many there are, or -1 if they crowd it."""
-    count = 0
+@slow_kernel(1.5)
+def _number(ends: tuple[Texts, Texts], table: Array, slots: Array, known: Texts, count: int, numbers: Array) -> int:
+    """`table` holds each known name's number plus one, and has room for all new ones. Returns their new count."""
     for first in range(0, len(numbers), BATCH):
-        if 2 * count > len(table):
-            return -1
         size = min(BATCH, len(numbers) - first)
         for end in range(first, first + size):
             slots[end - first] = _slot(ends[end & 1], end >> 1, len(table))
@@ -68,16 +66,47 @@ def _number(ends: tuple[Texts, Texts], table: Array, slots: Array, known: Texts,
 
 def buffers_of(texts: Any) -> Texts:
     _, starts, data = texts.buffers()
-    return frozen(np.frombuffer(starts, np.int64)[texts.offset :][: len(texts) + 1]), frozen(
-        np.frombuffer(data or b"", np.uint8)
-    )
+    starts = np.frombuffer(starts, np.int64)[texts.offset :][: len(texts) + 1]
+    return frozen(starts), frozen(np.frombuffer(data or b"", np.uint8))
 
 
-def number_by_appearance(tails: Any, heads: Any) -> tuple[Array, Array, Any]:
-    """Positions for two Arrow arrays of large strings, and the distinct names as a third."""
-    ends, numbers = (buffers_of(tails), buffers_of(heads)), np.empty(2 * len(tails), np.int32)
-    known = np.zeros(len(numbers) + 1, np.int64), np.empty(len(ends[0][1]) + len(ends[1][1]), np.uint8)
-    count, slots = -1, min(FIRST_SLOTS, 4 * BATCH << (len(numbers) // BATCH).bit_length())
-    while count < 0:
-        count, slots = _number(ends, np.zeros(slots, np.int32), np.empty(BATCH, np.int64), known, numbers), 4 * slots
-    return numbers[::2], numbers[1::2], pyarrow.LargeStringArray.from_buffers(count, *map(pyarrow.py_buffer, known))
+def _grown(array: Array, least: int) -> Array:
+    return array if len(array) >= least else np.concatenate([array, np.zeros(2 * least - len(array), array.dtype)])
+
+
+class Numbering:
+    """Takes the ends of edges a part at a time, as Arrow arrays of large strings."""
+
+    def __init__(self, expected_ends: int) -> None:
+        self.in_python: dict[str, int] | None = None if _number.pays(PYTHON_SECONDS * expected_ends) else {}
+        self.count, self.table = 0, np.zeros(FIRST_SLOTS, np.int32)
+        self.known = np.zeros(1, np.int64), np.zeros(0, np.uint8)
+
+    def _enter(self, ends: tuple[Texts, Texts], count: int) -> Array:
+        numbers = np.empty(2 * (len(ends[0][0]) - 1), np.int32)
+        self.count = _number(ends, self.table, np.empty(BATCH, np.int64), self.known, count, numbers)
+        return numbers
+
+    def _make_room(self, ends: tuple[Texts, Texts]) -> None:
+        most = self.count + 2 * (len(ends[0][0]) - 1)
+        starts, data = self.known
+        self.known = _grown(starts, most + 2), _grown(data, starts[self.count] + len(ends[0][1]) + len(ends[1][1]))
+        if 3 * most > 2 * len(self.table):
+            self.table = np.zeros(1 << (3 * most).bit_length(), np.int32)
+            old = frozen(starts[: self.count + 1].copy()), frozen(data.copy())
+            self._enter((old, old), 0)
+
+    def add(self, tails: Any, heads: Any) -> tuple[Array, Array]:
+        if (seen := self.in_python) is not None:
+            pairs = zip(tails.to_pylist(), heads.to_pylist(), strict=True)
+            numbers = np.array([seen.setdefault(name, len(seen)) for pair in pairs for name in pair], np.int32)
+        else:
+            ends = buffers_of(tails), buffers_of(heads)
+            self._make_room(ends)
+            numbers = self._enter(ends, self.count)
+        return numbers[::2].copy(), numbers[1::2].copy()
+
+    def names(self) -> list[str]:
+        if self.in_python is not None:
+            return list(self.in_python)
+        return list(pyarrow.LargeStringArray.from_buffers(self.count, *map(pyarrow.py_buffer, self.known)).to_pylist())

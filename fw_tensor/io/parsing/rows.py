@@ -18,13 +18,14 @@ import pyarrow
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.weights import Array
 from fw_tensor.io.parsing.cells import Cells, arrow_integers
-from fw_tensor.machine.jit import inline, kernel
+from fw_tensor.machine.jit import inline, slow_kernel
 from fw_tensor.machine.threads import Job
 
 SPACES = " "  # the delimiter that stands for any run of spaces and tabs
 NEWLINE, QUOTE, SPACE, TAB, HASH = b'\n" \t#'
 START, WIDTH, FILLED, LINE = range(4)
 COMMENT = -1  # in place of a row's width
+PYTHON_SECONDS = 0.8e-6  # for each byte, where Python runs the kernel
 BYTES_PER_PART = 1 << 22
 
 
@@ -65,15 +66,7 @@ def _trim(out: Array, start: int, size: int) -> int:
     return size
 
 
-@kernel
-def _count(text: Array, byte: int) -> int:
-    count = 0
-    for at in range(len(text)):
-        count += text[at] == np.uint8(byte)
-    return count
-
-
-@kernel
+@slow_kernel(2)
 def _split(text: Array, begin: Place, delimiter: int, is_comment: Array, out: Array, ends: Array, rows: Array) -> int:
     """`text` ends in a newline. Returns where its rows end, or minus the line of an open quote."""
     (at, line, cells), second_delimiter = begin, TAB if delimiter == SPACE else delimiter
@@ -181,7 +174,8 @@ def _parts(text: bytes, padded: Array, delimiter: int) -> list[Place]:
     step = len(text) if b'"' in text else BYTES_PER_PART
     while (start := places[-1].byte) < len(padded):
         stop = text.find(b"\n", start + step) + 1 or len(padded)
-        lines, *gaps = (_count(padded[start:stop], mark) for mark in (NEWLINE, delimiter, TAB))
+        lines, *gaps = (text.count(mark, start, stop) for mark in (NEWLINE, delimiter, TAB))
+        lines += stop > len(text)
         places.append(Place(stop, places[-1].line + lines, places[-1].cell + lines + sum(gaps) + 1))
     return places
 
@@ -189,14 +183,21 @@ def _parts(text: bytes, padded: Array, delimiter: int) -> list[Place]:
 def split_rows(text: bytes, delimiter: str = SPACES, comments: str = "") -> tuple[Rows, Rows]:
     """The rows, and apart from them the lines that begin with one of `comments`, each as one cell."""
     padded = np.frombuffer(text if text.endswith(b"\n") else text + b"\n", np.uint8)
-    is_comment = np.isin(np.arange(256), list(comments.encode()))
+    is_comment = np.zeros(256, bool)
+    is_comment[list(comments.encode())] = True
     places = _parts(text, padded, ord(delimiter))
     _, lines, cells = places[-1]
     out, ends = np.empty(len(padded), np.uint8), np.zeros(cells + 1, np.int64)
     index = np.empty((4, lines), np.int32 if cells < 2**30 else np.int64)
 
+    # Python reads plain numbers out of a memoryview far sooner than NumPy's out of an array.
+    split_part = _split.for_work(PYTHON_SECONDS * len(text))
+    view: Any = np.asarray if split_part is _split else memoryview
+
     def split(part: tuple[Place, Place]) -> slice:
-        stop = _split(padded[: part[1].byte], part[0], ord(delimiter), is_comment, out, ends, index)
+        stop = split_part(
+            view(padded[: part[1].byte]), part[0], ord(delimiter), *map(view, (is_comment, out, ends, index))
+        )
         if stop < 0:
             raise InputError(f"line {-stop} opens a quote that is never closed")
         return slice(part[0].line, stop)

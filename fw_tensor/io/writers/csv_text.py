@@ -29,8 +29,7 @@ def number_texts(values: Array) -> Any:
     """An Arrow array of the shortest texts that read back as the same numbers."""
     import pyarrow
 
-    numbers = values if values.dtype.kind == "f" else to_float(values)
-    return pyarrow.array(numbers.ravel()).cast(pyarrow.string())
+    return pyarrow.array(values.ravel()).cast(pyarrow.string())
 
 
 def write_lines(stream: BinaryIO, separator: str, *columns: Any) -> None:
@@ -44,17 +43,14 @@ def write_lines(stream: BinaryIO, separator: str, *columns: Any) -> None:
         stream.write(b"\n")
 
 
-def write_csv(stream: BinaryIO, sources: Labels, targets: Labels, distances: Array, *, pairs: bool = False) -> None:
+def write_matrix(stream: BinaryIO, sources: Labels, targets: Labels, distances: Array) -> None:
     import pyarrow
     from pyarrow import compute
 
-    rows, columns = (pyarrow.array(list(map(csv_cell, labels)), pyarrow.string()) for labels in (sources, targets))
-    stream.write((",".join(["source", "target", "distance"] if pairs else ["", *columns.to_pylist()]) + "\n").encode())
-    for part in spans(0, len(rows), CELLS_PER_CHUNK // max(len(columns), 1) + 1):
+    rows = pyarrow.array(list(map(csv_cell, sources)), pyarrow.string())
+    stream.write((",".join(["", *map(csv_cell, targets)]) + "\n").encode())
+    for part in spans(0, len(rows), CELLS_PER_CHUNK // max(len(targets), 1) + 1):
         block = np.asarray(distances[part])
-        if pairs:
-            i, j = np.nonzero(to_float(block) < np.inf)
-            write_lines(stream, ",", rows[part].take(i), columns.take(j), number_texts(block[i, j]))
-        else:
-            cells = pyarrow.ListArray.from_arrays(np.arange(len(block) + 1) * len(columns), number_texts(block))
-            write_lines(stream, ",", rows[part], compute.binary_join(cells, ","))
+        texts = number_texts(block if block.dtype.kind == "f" else to_float(block))
+        cells = pyarrow.ListArray.from_arrays(np.arange(len(block) + 1) * len(targets), texts)
+        write_lines(stream, ",", rows[part], compute.binary_join(cells, ","))

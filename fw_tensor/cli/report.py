@@ -14,10 +14,32 @@ from fw_tensor.machine.threads import Job, row_chunks
 
 Summary = dict[str, Any]
 
+SAMPLE_EDGES = 200
+FEW_EDGES_BACK = 0.1
+
 
 def of_graph(file: str, graph: Graph) -> Summary:
     facts = {"file": file, "vertices": graph.num_vertices, "edges": graph.num_edges, "directed": graph.directed}
-    return {**facts, **graph.reading, "zones": graph.zone_count, "closed_zones": graph.closed_count}
+    zones = {"zones": graph.zone_count, "closed_zones": graph.closed_count}
+    return {**facts, **graph.reading, **zones, "prepared": bool(graph.skeleton), "hint": _direction_hint(graph)}
+
+
+def _direction_hint(graph: Graph) -> str | None:
+    """A list that names each two-way link once has hardly an edge back, and read one way it falls apart."""
+    if graph.reading.get("direction") != "assumed" or not graph.num_edges:
+        return None
+    edges = graph.network.edges
+    tails = edges.tails()
+    sample = slice(None, None, len(tails) // SAMPLE_EDGES + 1)
+    ends = zip(tails[sample].tolist(), edges.heads[sample].tolist(), strict=True)
+    if np.mean([graph.network.weight(head, tail) < np.inf for tail, head in ends]) > FEW_EDGES_BACK:
+        return None
+    if np.diff(graph.network.components.bounds).max() > graph.num_vertices / 2:
+        return None
+    return (
+        "the file does not say that edges lead one way, and most pairs then have no path; "
+        "if they lead both ways, add --undirected"
+    )
 
 
 def of_plan(plan: Plan) -> Summary:
@@ -27,7 +49,7 @@ def of_plan(plan: Plan) -> Summary:
 def of_distances(distances: Array) -> Summary:
     def totals(rows: slice) -> tuple[Any, ...]:
         values = to_float(np.asarray(distances[rows])).ravel()
-        finite = values[np.isfinite(values)]
+        finite = values if np.isfinite(values.sum()) else values[np.isfinite(values)]
         return len(finite), np.count_nonzero(values == -np.inf), finite.sum(), finite.max(initial=-np.inf)
 
     parts = np.array(Job().map(totals, row_chunks(*distances.shape))).reshape(-1, 4)
@@ -52,14 +74,16 @@ def _read_as(summary: Summary) -> str:
     notes = [summary.get("format"), *(summary.get(name) for name in ("compression", "encoding", "layout"))]
     notes += [f"sheet {summary['sheet']!r}"] if "sheet" in summary else []
     if "source" in summary:
-        notes.append(
-            f"source: {summary['source']}, target: {summary['target']}, first edge on line {summary['first_edge_line']}"
-        )
+        notes.append(f"source: {summary['source']}, target: {summary['target']}")
+    if "first_edge_line" in summary:
+        notes.append(f"first edge on line {summary['first_edge_line']}")
     return ", ".join(filter(None, notes))
 
 
 def as_rows(summary: Summary) -> list[tuple[str, str]]:
     direction = "directed" if summary["directed"] else "undirected, each edge counted both ways"
+    direction += f" {summary['direction']}" * summary.get("direction", "").startswith("by ")
+    direction += ", prepared" * summary["prepared"]
     weight = summary.get("weight", "the file's values")
     rows = [
         ("File", f"{summary['file']} ({_read_as(summary)})"),
@@ -67,6 +91,10 @@ def as_rows(summary: Summary) -> list[tuple[str, str]]:
         ("Weights", "none, so every edge weighs 1" if weight == "none" else weight),
         ("Duplicates", f"{summary.get('merged_duplicates', 0):,} merged, by {summary.get('duplicates', 'min')}"),
     ]
+    if summary.get("passed_over"):
+        rows.insert(3, ("Passed over", f"{', '.join(summary['passed_over'])}; --weight takes one of these"))
+    if summary["hint"]:
+        rows.append(("Direction", summary["hint"]))
     if summary["zones"]:
         rows.append(("Zones", f"{summary['zones']:,}, and no path crosses the first {summary['closed_zones']:,}"))
     rows.append(("Plan", str(Plan(**summary["plan"]))))

@@ -1,0 +1,167 @@
+"""What follows the paths of a result: its predecessors, sums along them, and the flows of a demand."""
+
+import threading
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fw_tensor.api.paths import tails_of
+from fw_tensor.api.steps.block import Block
+from fw_tensor.errors import InputError, InputTypeError, NoPathError
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.weights import Array, no_path, to_float
+from fw_tensor.machine.resources import require_memory
+from fw_tensor.machine.threads import Job
+from fw_tensor.trees.sums import load_paths, sums_along
+from fw_tensor.work.task import everyone
+
+if TYPE_CHECKING:
+    from fw_tensor.api.result import ShortestPaths
+
+
+def _entries_of(graph: Graph, network: Network) -> Array:
+    """For each edge of a network that was made from the graph, its place in `graph.edges`."""
+    edges = network.edges
+    return network.remember("entries", lambda: graph.table.cheapest(graph.originals(edges.tails()), edges.heads))
+
+
+def _has_path(result: "ShortestPaths", block: Block) -> Array:
+    top = no_path(result.distances.dtype)
+    return result._paths.is_within(block.distances, lambda: result.distances[block.rows] != top)
+
+
+def _with_ancestors(wanted: Array, parents: Array) -> Array:
+    """With negative weights, a path that ends within the limit may pass vertices beyond it."""
+    rows, vertices = np.nonzero(wanted)
+    while len(rows):
+        vertices = parents[rows, vertices]
+        is_new = (vertices >= 0) & ~wanted[rows, vertices]
+        rows, vertices = rows[is_new], vertices[is_new]
+        wanted[rows, vertices] = True
+    return wanted
+
+
+def predecessors(result: "ShortestPaths") -> Array:
+    graph, paths, sources = result.graph, result._paths, result._rows
+    size = graph.num_vertices
+    require_memory(4 * len(sources) * size, "the matrix of predecessors", "ask for single paths, or for fewer sources")
+    out = np.empty((len(sources), size), np.int32)
+
+    def take(block: Block, network: Network) -> None:
+        assert block.trees is not None
+        parents = out[block.rows]
+        tails = network.remember("original tails", lambda: graph.originals(tails_of(network)))
+        tails.take(block.trees[:, :size], out=parents, mode="wrap")
+        parents[np.arange(len(parents)), sources[block.rows]] = -1
+        if paths.limit < np.inf:
+            parents[~_with_ancestors(paths.is_within(block.distances, lambda: reported(block)), parents)] = -1
+
+    def reported(block: Block) -> Array:
+        is_within = block.distances <= paths.limit
+        is_within[:, result._columns] = to_float(np.asarray(result.distances[block.rows])) < np.inf
+        return is_within
+
+    paths.pour(sources, everyone(size if paths.limit < np.inf else 0), take)
+    return out
+
+
+def finite_values(graph: Graph, values: Any) -> Array:
+    values = graph.values_by_entry(values, "values")
+    values = np.ma.filled(values, np.nan) if np.ma.isMaskedArray(values) else np.asarray(values)
+    if values.dtype.kind not in "fiub":
+        raise InputTypeError(f"values have dtype {values.dtype}; they must be real numbers")
+    if (is_missing := np.isnan(values) & (graph.table.weights < np.inf)).any():
+        entry = int(np.argmax(is_missing))
+        tail, head = graph.labels[graph.table.tails[entry]], graph.labels[graph.table.heads[entry]]
+        raise InputError(f"values[{entry}] is nan, for the edge {tail!r} -> {head!r}; fill the gaps first")
+    return values.astype(np.float64)
+
+
+def along(result: "ShortestPaths", columns: Sequence[Any], job: Job | None = None) -> list[Array]:
+    graph = result.graph
+    return sum_along(result, [finite_values(graph, values) for values in columns], np.inf, job)
+
+
+def sum_along(result: "ShortestPaths", columns: Sequence[Array], no_path_value: float, job: Job | None) -> list[Array]:
+    graph, sources, targets = result.graph, result._rows, result._columns
+    require_memory(8 * len(columns) * len(sources) * len(targets), "the sums along paths", "ask for fewer sources")
+    outs, by_edge = [np.empty((len(sources), len(targets))) for _ in columns], list[Array]()
+
+    def take(block: Block, network: Network) -> None:
+        assert block.trees is not None
+        if not by_edge:
+            by_edge[:] = [values[_entries_of(graph, network)] for values in columns]
+        block.trees[np.arange(len(block.trees)), sources[block.rows]] = -1  # a zone is at no distance from itself
+        lacks_path = ~_has_path(result, block)
+        for values, out in zip(by_edge, outs, strict=True):
+            out[block.rows] = sums_along(block.trees, tails_of(network), values, targets)
+            out[block.rows][lacks_path] = no_path_value
+
+    if len(targets):
+        result._paths.pour(sources, targets, take, job)
+    return outs
+
+
+def _checked_demand(result: "ShortestPaths", demand: Any) -> Any:
+    """Something whose rows can be sliced."""
+    if hasattr(demand, "columns") and hasattr(demand, "index"):
+        sources, targets = result.sources.tolist(), result.targets.tolist()
+        is_labelled = set(demand.index) == set(sources) and set(demand.columns) == set(targets)
+        demand = demand.loc[sources, targets] if is_labelled and demand.index.is_unique else demand
+    try:
+        demand = demand.tocsr() if hasattr(demand, "tocsr") else np.asarray(np.ma.filled(demand, 0))
+    except ValueError:
+        raise InputError("demand is not a rectangular array of numbers") from None
+    if demand.dtype.kind not in "fiub":
+        raise InputTypeError(f"demand has dtype {demand.dtype}; it must hold real numbers")
+    if demand.shape != (shape := (len(result._rows), len(result._columns))):
+        raise InputError(
+            f"demand has shape {demand.shape}, and the result has {shape[0]} sources by {shape[1]} targets"
+        )
+    return demand
+
+
+def _first_pair(result: "ShortestPaths", rows: slice, mask: Array) -> tuple[str, tuple[int, int]]:
+    row, column = np.argwhere(mask)[0].tolist()
+    return f"from {result.sources[rows.start + row]!r} to {result.targets[column]!r}", (row, column)
+
+
+def flows(result: "ShortestPaths", demand: Any, job: Job | None = None, *, is_gradient: bool = False) -> Array:
+    """A gradient ignores the pairs that have no path, and lets NaN through."""
+    graph, demand = result.graph, _checked_demand(result, demand)
+    totals, lock = np.zeros(len(graph.table)), threading.Lock()
+    waiting: dict[int, tuple[int, Array]] = {}
+    next_row = 0
+
+    def take(block: Block, network: Network) -> None:
+        assert block.trees is not None
+        rows = demand[block.rows]
+        amounts = np.array(rows.toarray() if hasattr(rows, "toarray") else rows, np.float64, order="C")
+        is_stranded = (amounts != 0) & ~_has_path(result, block)
+        if is_gradient:
+            amounts[is_stranded] = 0
+        elif not np.isfinite(amounts).all():
+            pair, cell = _first_pair(result, block.rows, ~np.isfinite(amounts))
+            raise InputError(f"the demand {pair} is {amounts[cell]}, which is no amount")
+        elif is_stranded.any():
+            pair, cell = _first_pair(result, block.rows, is_stranded)
+            raise NoPathError(f"there is a demand of {amounts[cell]:g} {pair}, but no shortest path for it")
+        block.trees[np.arange(len(block.trees)), result._rows[block.rows]] = -1
+        by_edge = np.zeros(network.edge_count)
+        load_paths(block.trees, tails_of(network), amounts, result._columns, by_edge)
+        add_in_order(block.rows, np.bincount(_entries_of(graph, network), by_edge, len(totals)))
+
+    def add_in_order(rows: slice, loads: Array) -> None:
+        """So that the rounding does not depend on which thread was first."""
+        nonlocal next_row
+        with lock:
+            waiting[rows.start] = rows.stop, loads
+            while next_row in waiting:
+                next_row, loads = waiting.pop(next_row)
+                np.add(totals, loads, out=totals)
+
+    if len(result._columns):
+        result._paths.pour(result._rows, result._columns, take, job)
+    return totals

@@ -1,0 +1,46 @@
+"""Where the rows of a stream go. A kind of result is a consumer."""
+
+from fw_tensor.api.steps.block import Block
+from fw_tensor.graphs.weights import Array
+from fw_tensor.work.task import Checkpoint, Workspace
+
+
+class Consumer:
+    """Its methods are called from several threads at once, for different rows and in any order."""
+
+    matrix: Array | None = None  # all rows, for one that keeps them so
+    checkpoint: Checkpoint | None = None  # told how many of the first rows are finished
+
+    def room(self, rows: slice) -> Array | None:
+        """Memory in which these rows belong, which saves a copy."""
+        return None
+
+    def take(self, block: Block) -> None:
+        """Finished rows. Unless they lie in its own room, they are overwritten afterwards."""
+
+    @property
+    def workspace(self) -> Workspace | None:
+        is_usable = self.matrix is not None and self.matrix.flags.c_contiguous
+        return Workspace(self.matrix, self.checkpoint) if self.matrix is not None and is_usable else None
+
+
+class IntoMatrix(Consumer):
+    """An array in memory, or one that is mapped from a file."""
+
+    matrix: Array
+
+    def __init__(self, matrix: Array, checkpoint: Checkpoint | None = None) -> None:
+        self.matrix, self.checkpoint = matrix, checkpoint
+
+    def room(self, rows: slice) -> Array:
+        return self.matrix[rows]
+
+
+class IntoRows(Consumer):
+    """An array for the rows from `first` on."""
+
+    def __init__(self, rows: Array, first: int) -> None:
+        self.rows, self.first = rows, first
+
+    def room(self, rows: slice) -> Array:
+        return self.rows[rows.start - self.first : rows.stop - self.first]

@@ -1,0 +1,170 @@
+"""Prices the methods for many sources, looking ever more closely at the graph while that can still pay."""
+
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fw_tensor.api import methods
+from fw_tensor.api.methods import refusal
+from fw_tensor.dense import devices
+from fw_tensor.dense.host import numpy_seconds
+from fw_tensor.dense.method import works_in_place
+from fw_tensor.graphs.network import Network
+from fw_tensor.machine.resources import fits_easily
+from fw_tensor.native.lanes import ROW_BYTES
+from fw_tensor.sparse import costs, thinning
+from fw_tensor.sparse.elimination import WORK_BETWEEN_CHECKS
+from fw_tensor.sparse.eliminator import Eliminator
+from fw_tensor.sparse.probe import Probe, probe, separator_size
+from fw_tensor.sssp import near, scipy_dijkstra
+from fw_tensor.sssp.potentials import Verdict
+from fw_tensor.work.task import Method, Task
+
+if TYPE_CHECKING:
+    from fw_tensor.api.query import Query
+
+TOO_QUICK_TO_PLAN = 2e-3
+WORTH_A_SAMPLE = 0.3  # seconds
+SAMPLE_SOURCES = 3
+NEAR_SHARE = 1 / 16  # a search that meets more of the graph is not near
+SHORT_TRY, LONG_TRY, WORTHWHILE_GAIN = 0.02, 0.6, 0.3  # shares of the best estimate so far
+GPU_ADVANTAGE = 10  # a cautious guess, not a measurement
+MATRIX_FOR_BLOCKS = 64 << 20  # bytes that a stream of blocks may hold, beside a few times the graph's own
+
+
+def _sample_of(sources: np.ndarray) -> np.ndarray:
+    return sources[np.linspace(0, len(sources) - 1, SAMPLE_SOURCES + 2).astype(int)[1:-1]]
+
+
+class Estimates:
+    """The seconds that each method is expected to take."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = self.sparse_task = task
+        self.seconds: dict[str, float] = {}
+        self.head_start, self.counts_on_gpu = 0.0, False
+
+    @property
+    def best(self) -> float:
+        return min(self.seconds.values(), default=np.inf)
+
+    def add(self, method: Method, seconds: float) -> None:
+        self.seconds[method.name] = seconds
+
+    def task_for(self, method: Method) -> tuple[Task, Method]:
+        if method is not methods.SWEEPS:
+            self.task.begun.pop("eliminator", None)
+        return self.task if method is methods.DENSE else self.sparse_task, method
+
+    def remark(self, task: Task) -> str:
+        dropped = self.task.network.edge_count - task.network.edge_count
+        return f", after dropping {dropped:,} edges that lie on no shortest path" * (task is not self.task)
+
+    def add_dense(self, seen: Probe | None) -> None:
+        self.add(methods.DENSE, costs.floyd_warshall(self.task, seen) / (GPU_ADVANTAGE if self.counts_on_gpu else 1))
+
+    def add_near_search(self) -> None:
+        """If searches from a sample of the sources end early."""
+        task = self.task
+        if task.limit == np.inf:
+            return
+        most = int(NEAR_SHARE * task.network.size) + 1
+        counts = near.vertices_in_reach(task, _sample_of(task.sources), most)
+        if max(counts) < most:
+            self.add(methods.NEAR, costs.searches(task, float(np.mean(counts)) / task.network.size))
+
+    def add_sparse_methods(self, seen: Probe, *, in_order: bool) -> bool:
+        """Returns whether there is room for tables of lanes."""
+        task = self.sparse_task
+        self.add(methods.dependable(task)[0], costs.searches(task, seen.reached))
+        if not fits_easily(task.network.size * ROW_BYTES * task.job.threads):
+            return False
+        if in_order or refusal(methods.BITS, task):
+            self.add(methods.LANES, costs.lanes(task, seen))
+        else:
+            self.add(methods.BITS, costs.breadth_first(task, seen))
+        return True
+
+    def try_elimination(self, seen: Probe) -> None:
+        """Eliminate until the rest is seen to cost less than the best so far.
+
+        Fill is hard to foretell, so every graph gets a short try, and one with small separators a long one.
+        """
+        task, rival = self.sparse_task, self.best
+        whole = rival + costs.writing(task)
+        if costs.elimination(task, 0) > whole and costs.LIST_EDGE * task.network.edge_count > SHORT_TRY * whole:
+            return
+        is_promising = rival - costs.elimination(task, separator_size(task, seen)) > WORTHWHILE_GAIN * whole
+        budget = LONG_TRY * rival if is_promising else SHORT_TRY * whole
+        work = int((budget - costs.LIST_EDGE * task.network.edge_count) / costs.LIST_ENTRY)
+        if work <= 0:
+            return
+        started = time.perf_counter()
+        eliminator = task.begun["eliminator"] = Eliminator(task.network, costs.prices(task))
+        while eliminator.work < work and not eliminator.finished and eliminator.seconds_if_stopped() > 0.8 * rival:
+            task.job.check()
+            eliminator.advance(min(work // 6 + 1, WORK_BETWEEN_CHECKS))
+        self.add(methods.SWEEPS, eliminator.seconds_if_stopped())
+        if self.best < rival:
+            self.head_start += time.perf_counter() - started
+
+    def try_thinning(self, as_given: Network) -> None:
+        """Drop the edges that lie on no shortest path, if that may leave a graph for the sparse methods."""
+        task = self.task
+        rival = min(self.best, costs.searches(task, 1.0), 2 * costs.least_sparse(task) if not self.seconds else np.inf)
+        if 2 * costs.thinning(task) > rival or not thinning.looks_promising(task.network):
+            return
+        started = time.perf_counter()
+        self.sparse_task = replace(task, network=thinning.thinned(task.network, as_given.rough_bound, task.job))
+        self.head_start += time.perf_counter() - started
+
+
+def _has_room_for_matrix(task: Task, query: "Query") -> bool:
+    needed = task.network.size**2 * task.lane_dtype.itemsize
+    if query.room == "blocks":
+        return needed <= max(MATRIX_FOR_BLOCKS, 64 * task.network.edge_count) and fits_easily(needed)
+    return works_in_place(task, task.dtype) or fits_easily(needed)
+
+
+def estimate_many(task: Task, query: "Query", verdict: Verdict | None, *, in_order: bool) -> Estimates:
+    estimates = Estimates(task)
+    estimates.add_near_search()
+    if estimates.best < costs.least_sparse(task):
+        return estimates
+
+    task.network = task.network.tidied
+    # Only signs of a GPU count here, because asking its driver would spoil a later `fork`.
+    is_large = task.network.size >= devices.GPU_FROM_SIZE
+    estimates.counts_on_gpu = query.backend == "auto" and is_large and devices.expects_gpu()
+    may_be_dense = not in_order and _has_room_for_matrix(task, query)
+    if may_be_dense:
+        estimates.add_dense(None)
+    if estimates.best < TOO_QUICK_TO_PLAN:
+        return estimates
+    estimates.try_thinning(verdict.cleaned if verdict else task.network)
+    if verdict and not verdict.is_exact:
+        estimates.task = estimates.sparse_task  # the exact sums afterwards gain from fewer edges too
+    if estimates.best < costs.least_sparse(estimates.sparse_task):
+        return estimates
+
+    seen = probe(estimates.sparse_task)
+    if may_be_dense:
+        estimates.add_dense(seen)
+    if estimates.add_sparse_methods(seen, in_order=in_order) and not in_order:
+        estimates.try_elimination(seen)
+    return estimates
+
+
+def estimate_without_kernels(task: Task, *, is_many: bool, in_order: bool) -> tuple[Method, float] | None:
+    """The method to use, and its seconds, unless loading compiled kernels pays."""
+    method, seconds = methods.SCIPY, costs.scipy_dijkstra(task)
+    successor = methods.SWEEPS if is_many else methods.NEAR
+    if not in_order and (in_numpy := numpy_seconds(task.network.size**2, task.network.size)) < seconds:
+        method, seconds, successor = methods.SMALL, in_numpy, methods.DENSE
+    if successor.pays(0):
+        return None
+    if method is methods.SCIPY and seconds > WORTH_A_SAMPLE and len(task.sources) > 4 * SAMPLE_SOURCES:
+        seconds = costs.scipy_dijkstra(task, scipy_dijkstra.share_in_reach(task, _sample_of(task.sources)))
+    return None if successor.pays(seconds) else (method, seconds)

@@ -1,0 +1,70 @@
+"""Each vertex's distance from the nearest of several sources, which takes one search and not one for each."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fw_tensor.api import methods
+from fw_tensor.api.query import Query
+from fw_tensor.api.solve import solve
+from fw_tensor.graphs.graph import build_graph
+from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.jit import kernel
+from fw_tensor.sparse import costs
+from fw_tensor.work.task import Task, everyone
+
+NUMPY_SECONDS = 60e-9  # for each vertex
+
+
+@kernel
+def _find_roots(parents: Array, roots: Array) -> None:
+    """`roots` starts as the sources themselves, and -1 elsewhere."""
+    for start in range(len(parents)):
+        top = start
+        while roots[top] < 0 and parents[top] >= 0:
+            top = parents[top]
+        vertex = start
+        while vertex != top:
+            roots[vertex], vertex = roots[top], parents[vertex]
+
+
+@_find_roots.twin
+def _find_roots_by_doubling(parents: Array, roots: Array) -> None:
+    above = np.where(parents >= 0, parents, np.arange(len(parents)))
+    while not np.array_equal(higher := above[above], above):
+        above = higher
+    roots[:] = roots[above]
+
+
+def _from_common_source(query: Query) -> tuple[Array, Array | None]:
+    """With negative weights, one more vertex leads to the sources at no cost."""
+    size, edges, count = query.graph.num_vertices, query.graph.routing.edges, len(query.sources)
+    tails, heads = np.append(edges.tails(), np.full(count, size)), np.append(edges.heads, query.sources)
+    graph = build_graph(tails, heads, np.append(edges.weights, np.zeros(count)), Labels(range(size + 1)))
+    result = solve(
+        replace(query, graph=graph, sources=np.array([size], np.int32), targets=everyone(size + 1), trees=None)
+    )
+    parents = result.predecessors[0, :size] if query.trees else None
+    return result.distances[0, :size], None if parents is None else np.where(parents == size, -1, parents)
+
+
+def from_nearest_source(query: Query) -> tuple[Array, Array | None, Array | None]:
+    """The distances, and if the query asks for trees, each vertex's parent and its source, or -1."""
+    network = query.graph.network
+    if network.negative or not len(query.sources):
+        distances, parents = _from_common_source(query)
+    else:
+        task = Task(
+            network, query.sources, query.targets, query.job, limit=query.limit, wants_parents=bool(query.trees)
+        )
+        method = methods.NEAR if methods.NEAR.pays(costs.scipy_dijkstra(task) / len(task.sources)) else methods.SCIPY
+        assert method.from_nearest_source
+        distances, parents = method.from_nearest_source(task)
+    if parents is None:
+        return distances, None, None
+    roots = np.full(network.size, -1, np.int32)
+    starts = query.sources[parents[query.sources] < 0]
+    roots[starts] = starts
+    _find_roots.for_work(NUMPY_SECONDS * network.size)(parents, roots)
+    return distances, parents, roots

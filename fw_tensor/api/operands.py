@@ -1,0 +1,153 @@
+"""The arrays of one call, brought to one library, one device, and a dtype that kernels exist for."""
+
+import math
+import sys
+from typing import Any
+
+import numpy as np
+
+from fw_tensor.dense import devices
+from fw_tensor.errors import DistanceOverflowError, InputError, InputTypeError
+from fw_tensor.graphs.weights import Array, is_masked, no_path, store_as, to_float
+
+Tensor = Any
+
+FLOATS = ("float16", "bfloat16", "float32", "float64")
+
+
+def library_of(array: Tensor) -> str:
+    if (torch := sys.modules.get("torch")) and isinstance(array, torch.Tensor):
+        return "torch"
+    if (jax := sys.modules.get("jax")) and isinstance(array, jax.Array):
+        return "jax"
+    return "numpy"
+
+
+def dtype_name(array: Tensor) -> str:
+    return array.dtype.name if isinstance(array.dtype, np.dtype) else str(array.dtype).removeprefix("torch.")
+
+
+def _as_numpy(name: str, value: Any) -> Array:
+    if hasattr(value, "tocsr") or hasattr(value, "todense"):
+        raise InputTypeError(f"{name} is a sparse matrix; give it to shortest_paths instead")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{name} is not a rectangular array of numbers") from error
+    if is_masked(value) and array.dtype.kind in "fiu":
+        array = np.asarray(value.filled(no_path(array.dtype)))
+    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
+
+
+def _checked(name: str, array: Tensor) -> Tensor:
+    library = library_of(array)
+    if library == "numpy":
+        array = _as_numpy(name, array)
+    if library == "torch" and array.layout != sys.modules["torch"].strided:
+        raise InputTypeError(f"{name} is a sparse tensor; give it to shortest_paths instead")
+    kind = dtype_name(array)
+    if not kind.startswith(("int", "uint")) and kind not in FLOATS:
+        raise InputTypeError(f"{name} has dtype {kind}; use float32, float64 or an integer type")
+    if array.ndim < 2:
+        raise InputError(f"{name} has shape {tuple(array.shape)}; a matrix needs two axes")
+    return array
+
+
+def _for_jax(name: str, array: Array) -> Array:
+    """Unless told otherwise, JAX cuts 64 bits to 32. That must keep the mark for no edge, and every weight."""
+    dtype = sys.modules["jax"].dtypes.canonicalize_dtype(array.dtype)
+    if dtype == array.dtype:
+        return array
+    narrow = np.empty(array.shape, dtype)
+    if not store_as(to_float(array), narrow):
+        raise InputError(
+            f"{name} has a weight that does not fit JAX's {dtype}; turn on jax_enable_x64, or pass only NumPy arrays"
+        )
+    return narrow
+
+
+class Operands:
+    def __init__(self, **named: Tensor) -> None:
+        libraries = {library_of(array) for array in named.values()} - {"numpy"}
+        if len(libraries) > 1:
+            raise InputTypeError("a and b are from JAX and PyTorch; convert one of them")
+        self.library = next(iter(libraries), "numpy")
+        self.xp: Any = sys.modules["jax.numpy" if self.library == "jax" else self.library]
+        checked = {name: _checked(name, array) for name, array in named.items()}
+        self._own = [array for array in checked.values() if library_of(array) == self.library]
+        self._require_one_device()
+        arrays = [self._adopted(name, array) for name, array in checked.items()]
+        self.dtype = self.xp.promote_types(arrays[0].dtype, arrays[-1].dtype)
+        self.arrays = [self._widened(array) for array in arrays]
+
+    def _require_one_device(self) -> None:
+        if self.library == "numpy" or len(self._own) < 2 or self.is_traced(*self._own):
+            return
+        if self.library == "jax" and not all(array.committed for array in self._own):
+            return
+        first, second = map(devices.driver.place_of, self._own)
+        if first != second:
+            raise InputError(f"a is on {first} and b is on {second}; move one of them, so that both are on one device")
+
+    def _adopted(self, name: str, array: Tensor) -> Tensor:
+        if library_of(array) == self.library:
+            return array
+        if self.library == "jax":
+            return self.xp.asarray(_for_jax(name, array))
+        return self.xp.asarray(np.array(array, order="C"), device=self._own[0].device)
+
+    def _cast(self, array: Tensor, dtype: Any) -> Tensor:
+        if array.dtype == dtype:
+            return array
+        return array.to(dtype) if self.library == "torch" else array.astype(dtype)
+
+    def _widened(self, array: Tensor) -> Tensor:
+        widened = self._cast(array, self.dtype)
+        if array.dtype != self.dtype and dtype_name(array) not in FLOATS:
+            is_missing = array == self._scalar(self.xp.iinfo(array.dtype).max, array.dtype)
+            top = math.inf if dtype_name(widened) in FLOATS else self.xp.iinfo(self.dtype).max
+            widened = self.xp.where(is_missing, self._scalar(top, self.dtype), widened)
+        return self._cast(widened, self.xp.float32) if dtype_name(widened).endswith("float16") else widened
+
+    def _scalar(self, value: float, dtype: Any) -> Any:
+        return value if self.library == "torch" else np.dtype(dtype).type(value)
+
+    def is_traced(self, *arrays: Tensor) -> bool:
+        return self.library == "jax" and any(isinstance(array, sys.modules["jax"].core.Tracer) for array in arrays)
+
+    def restore(self, result: Tensor) -> Tensor:
+        """Back to the caller's dtype, if that was a half float."""
+        if result.dtype == self.dtype:
+            return result
+        narrowed = self._cast(result, self.dtype)
+        overflow = (self.xp.isinf(narrowed) & ~self.xp.isinf(result)).any(-1).any(-1)[..., None, None]
+        if self.is_traced(overflow):
+            return self.xp.where(overflow, math.nan, narrowed)
+        if overflow.any():
+            raise DistanceOverflowError.of(self.dtype)
+        return narrowed
+
+    def without_paths(self, shape: tuple[int, ...], *, as_predecessors: bool) -> Tensor:
+        """The result where some axis is empty, on the device of the input."""
+        first = self.arrays[0]
+        value, dtype = (-1, self.xp.int32) if as_predecessors else (no_path(np.dtype(dtype_name(first))), first.dtype)
+        is_placed = self.library == "torch" or (self.library == "jax" and not self.is_traced(first) and first.committed)
+        place = {"device": first.device} if is_placed else {}
+        return self.xp.full(shape, self._scalar(np.asarray(value).item(), dtype), dtype=dtype, **place)
+
+    def square(self) -> Tensor:
+        (weights,) = self.arrays
+        if weights.shape[-1] != weights.shape[-2]:
+            raise InputError(f"weights has shape {tuple(weights.shape)}, which is not square in its last two axes")
+        return weights
+
+    def factors(self) -> list[Tensor]:
+        a, b = self.arrays
+        problem = f"a has shape {tuple(a.shape)} and b has shape {tuple(b.shape)}"
+        if a.shape[-1] != b.shape[-2]:
+            raise InputError(f"{problem}; a needs as many columns as b has rows")
+        try:
+            batch = np.broadcast_shapes(tuple(a.shape[:-2]), tuple(b.shape[:-2]))
+        except ValueError as error:
+            raise InputError(f"{problem}; their leading axes do not broadcast") from error
+        return [self.xp.broadcast_to(array, (*batch, *array.shape[-2:])) for array in self.arrays]

@@ -1,0 +1,71 @@
+"""`prepare`: order a graph once, for all the questions and weights that follow."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fw_tensor.api.convert import as_graph
+from fw_tensor.api.paths import Paths
+from fw_tensor.errors import warn
+from fw_tensor.graphs.edges import group_by_tail, tidy_in_place
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.skeleton import build_skeleton, with_core_last
+from fw_tensor.machine.process import guarded
+from fw_tensor.machine.progress import progress_bar
+from fw_tensor.machine.threads import Job, Progress
+from fw_tensor.sparse.metis import nested_dissection
+from fw_tensor.sparse.probe import has_small_separators
+
+ORDER_SECONDS = 3e-6  # for each edge, to guess at progress
+
+
+@guarded
+def prepare(graph: Any, *, threads: int | None = None, progress: bool | Progress | None = None) -> Graph:
+    """The same graph with an order of elimination and its shortcuts, which every function then uses where they pay.
+
+    `with_weights` keeps the order. A graph with no small separators comes back as it was, with a warning.
+
+    >>> prepare(Graph.from_edges([0, 1], [1, 2]))
+    Graph(3 vertices, 2 edges, prepared)
+    """
+    graph, job = as_graph(graph), Job(threads)
+    with progress_bar(progress, "Preparing") as job.progress:
+        prepared = try_to_prepare(graph, job)
+        job.report(1.0)
+    if not prepared.skeleton:
+        warn(
+            "the graph has no small separators, so its shortcuts would explode; it is left unprepared, and still works"
+        )
+    return prepared
+
+
+def try_to_prepare(graph: Graph, job: Job) -> Graph:
+    if graph.skeleton:
+        return graph
+    size, (tails, heads) = graph.num_vertices + graph.closed_count, graph.routing_ends()
+    both_ways = np.concatenate([tails, heads]), np.concatenate([heads, tails]), np.ones(2 * len(tails))
+    neighbours, _ = tidy_in_place(group_by_tail(*both_ways, size))
+    if not has_small_separators(neighbours.sealed()):
+        return graph
+    started = time.perf_counter()
+
+    def while_waiting() -> None:
+        job.check()
+        job.report(0.9 * (1 - 0.1 ** ((time.perf_counter() - started) / (ORDER_SECONDS * len(neighbours.heads)))))
+
+    order = nested_dissection(neighbours.offsets, neighbours.heads, while_waiting)
+    job.report(0.9)
+    prepared = replace(graph, skeleton=build_skeleton(*with_core_last(order, tails, heads), tails, heads))
+    if hierarchy := Paths(prepared, threads=job.threads).hierarchy:
+        hierarchy.into_core(job)
+    return prepared
+
+
+def prepared_once(graph: Graph, job: Job) -> Graph:
+    """For callers that prepare on their own account. The graph keeps the outcome for the next."""
+    if "_prepared" not in vars(graph):
+        prepared = try_to_prepare(graph, job.part())
+        vars(graph)["_prepared"] = None if prepared is graph else prepared
+    return vars(graph)["_prepared"] or graph

@@ -1,0 +1,17 @@
+"""What flows through the stream."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fw_tensor.graphs.weights import Array
+
+
+@dataclass
+class Block:
+    rows: slice  # positions among the sources
+    distances: Array
+    trees: Array | None = None  # for each vertex of the routing network, the edge by which its path arrives
+    parents: Array | None = None  # or the vertex before it, where a method gave that
+
+
+Step = Callable[[Block], None]

@@ -1,0 +1,167 @@
+"""`summarize`: figures for each source and for the whole, with no table of distances."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from fw_tensor.api.consumers import Consumer
+from fw_tensor.api.query import Query, make_query
+from fw_tensor.api.steps.block import Block
+from fw_tensor.api.steps.zones import OwnCells
+from fw_tensor.api.stream import Stream
+from fw_tensor.errors import InputError, require_count
+from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.weights import FLOAT64, Array
+from fw_tensor.machine.jit import reducing_kernel
+from fw_tensor.machine.process import guarded
+from fw_tensor.machine.progress import progress_bar
+from fw_tensor.machine.threads import Job, Progress
+
+REACHED, TOTAL, HARMONIC, FARTHEST, NEAREST, OTHERS = range(6)
+USUAL_BINS = 10
+NUMPY_SECONDS = 8e-9  # for each cell
+
+Histogram = tuple[Array, Array]
+Combine = Callable[[str, Array], Array]  # adds up an array over the processes that share the sources
+
+
+@reducing_kernel
+def _reduce(distances: Array, figures: Array) -> None:
+    for row in range(len(distances)):
+        reached, total, harmonic, farthest, nearest = 0, 0.0, 0.0, -np.inf, np.inf
+        for column in range(distances.shape[1]):
+            distance = distances[row, column]
+            is_finite = distance < np.inf
+            reached += is_finite
+            total += distance if is_finite else 0.0
+            harmonic += 1 / (distance if distance else np.inf)
+            farthest = max(farthest, distance if is_finite else -np.inf)
+            nearest = min(nearest, distance)
+        figures[row, REACHED], figures[row, TOTAL], figures[row, HARMONIC] = reached, total, harmonic
+        figures[row, FARTHEST], figures[row, NEAREST] = farthest, nearest
+
+
+@_reduce.twin
+def _reduce_in_numpy(distances: Array, figures: Array) -> None:
+    is_finite = distances < np.inf
+    figures[:, REACHED], figures[:, TOTAL] = is_finite.sum(1), np.where(is_finite, distances, 0).sum(1)
+    figures[:, HARMONIC] = (1 / np.where(distances == 0, np.inf, distances)).sum(1)
+    figures[:, FARTHEST], figures[:, NEAREST] = np.where(is_finite, distances, -np.inf).max(1), distances.min(1)
+
+
+class _Summing(Consumer):
+    def __init__(self, query: Query, edges: Array | None, *, is_range: bool = False) -> None:
+        self.own = OwnCells(query.sources, query.targets, query.graph.num_vertices)
+        self.figures = np.zeros((len(query.sources), OTHERS + 1))
+        self.reduce = _reduce.for_work(NUMPY_SECONDS * query.shape[0] * query.shape[1])
+        self.edges, self.is_range = edges, is_range
+        self.counts, self._lock = np.zeros(0 if edges is None else len(edges) - 1, np.int64), threading.Lock()
+
+    def take(self, block: Block) -> None:
+        block.distances[self.own.of(block.rows)] = np.inf
+        self.reduce(block.distances, self.figures[block.rows])
+        self.figures[block.rows, OTHERS] = block.distances.shape[1] - np.diff(
+            self.own.bounds[block.rows.start : block.rows.stop + 1]
+        )
+        if self.edges is not None:
+            counts = self._count(block.distances[block.distances < np.inf], self.edges)
+            with self._lock:
+                self.counts += counts
+
+    def _count(self, distances: Array, edges: Array) -> Array:
+        if self.is_range:  # the pass that found the range may have rounded otherwise
+            return np.histogram(distances.clip(edges[0], edges[-1]), len(edges) - 1, (edges[0], edges[-1]))[0]
+        return np.histogram(distances, edges)[0]
+
+
+class Summary:
+    """Arrays by source, each over the other targets that the source reaches, and figures over all those pairs."""
+
+    def __init__(self, sources: Labels, figures: Array, count_pairs: Callable[[], Histogram]) -> None:
+        self.sources, self._count_pairs = sources, count_pairs
+        self.reached = figures[:, REACHED].astype(np.int64)
+        self.total, self.harmonic = figures[:, TOTAL].copy(), figures[:, HARMONIC].copy()
+        self.eccentricity = np.where(self.reached > 0, figures[:, FARTHEST], 0)
+        share = self.reached / np.maximum(figures[:, OTHERS], 1)
+        self.closeness = np.divide(self.reached * share, self.total, out=np.zeros(len(share)), where=self.total > 0)
+        pairs = int(self.reached.sum())
+        self.diameter = float(self.eccentricity[self.reached > 0].max()) if pairs else 0.0
+        self.mean = float(self.total.sum() / pairs) if pairs else np.nan
+
+    @cached_property
+    @guarded
+    def histogram(self) -> Histogram:
+        """Counts and edges, as NumPy's. Unless `bins` was given, the first use takes another pass."""
+        return self._count_pairs()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "histogram": self.histogram, "_count_pairs": None}
+
+    def __repr__(self) -> str:
+        return f"Summary({len(self.reached)} sources, diameter {self.diameter:g}, mean {self.mean:g})"
+
+
+def checked_bins(bins: Any) -> int | Array | None:
+    if bins is None or np.ndim(bins) == 0:
+        return bins if bins is None else require_count("bins", bins)
+    edges = np.asarray(bins)
+    if edges.dtype.kind not in "fiu" or edges.ndim != 1 or len(edges) < 2 or not (edges[1:] >= edges[:-1]).all():
+        raise InputError(f"bins must be a number of bins, or at least two rising edges, not {bins!r}")
+    return edges.copy()
+
+
+def summary_of(
+    query: Query, bins: int | Array | None, rows: slice | None = None, combine: Combine | None = None
+) -> Summary:
+    """With `rows`, this process takes only those, and `combine` brings in the others."""
+    query, combine = replace(query, dtype=FLOAT64, room="blocks"), combine or (lambda _, values: values)
+    stream, job = Stream(query), query.job
+    report, passes = job.report if job.progress is None else job.progress, 1 + isinstance(bins, int)
+    job.progress = job.progress and (lambda done: report(done / passes))
+    first = _Summing(query, bins if isinstance(bins, np.ndarray) else None)
+    stream.pour(first, rows)
+    figures = combine("figures", first.figures)
+    job.progress = job.progress and (lambda done: report((1 + done) / passes))
+
+    def count_pairs(stream: Stream | None = None) -> Histogram:
+        if isinstance(bins, np.ndarray):
+            return combine("counts", first.counts), bins
+        seen = figures[figures[:, REACHED] > 0]
+        edges = np.histogram_bin_edges(seen[:, [NEAREST, FARTHEST]], bins or USUAL_BINS)
+        second = _Summing(query, edges, is_range=True)
+        (stream or Stream(replace(query, job=Job(job.threads)))).pour(second, rows)
+        return combine("counts", second.counts), edges
+
+    sources = query.graph.labels.take(query.sources)
+    return Summary(sources, figures, count_pairs if bins is None else partial(tuple, count_pairs(stream)))  # type: ignore[arg-type]
+
+
+@guarded
+def summarize(
+    graph: Any,
+    *,
+    sources: Any = None,
+    targets: Any = None,
+    limit: float | None = None,
+    bins: Any = None,
+    threads: int | None = None,
+    progress: bool | Progress | None = None,
+) -> Summary:
+    """Reach, total distance, eccentricity and centralities of each source, in the memory of a block of rows.
+
+    `bins` is a number of bins or their edges, as in `numpy.histogram`.
+
+    >>> summary = summarize([[0, 2, 9], [2, 0, 3], [9, 3, 0]])
+    >>> summary.eccentricity, summary.diameter
+    (array([5., 3., 5.]), 5.0)
+    """
+    bins = checked_bins(bins)
+    query = make_query(
+        graph, sources=sources, targets=targets, limit=limit, dtype=FLOAT64, negative_cycles=None, job=Job(threads)
+    )
+    with progress_bar(progress, "Summarizing") as query.job.progress:
+        return summary_of(query, bins)

@@ -1,0 +1,47 @@
+"""A line for each pair within a limit, or for each source's nearest targets."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fw_tensor.api.nearby import nearby_of
+from fw_tensor.api.query import Query
+from fw_tensor.cli import flags as shared
+from fw_tensor.cli.terminal import shows_progress
+from fw_tensor.errors import InputError, require_count
+from fw_tensor.io.writers.csv_text import CELLS_PER_CHUNK
+from fw_tensor.io.writers.records import Batch, Coded, write_records
+from fw_tensor.machine.threads import spans
+
+
+def configure(parser: ArgumentParser) -> None:
+    shared.add_reading(parser)
+    parser.add_argument("--count", type=int, help="keep only so many of the nearest targets")
+    shared.add_table_output(parser)
+    shared.add_ends(parser)
+    shared.add_running(parser)
+
+
+def _batches(query: Query, found: Any) -> Iterator[Batch]:
+    """Each source's targets come nearest first."""
+    labels, height = Coded(query.graph.labels), len(query.sources)
+    for rows in spans(0, height, CELLS_PER_CHUNK * height // max(found.nnz, 1) + 1) or [slice(0, 0)]:
+        entries = found[rows].tocoo()
+        sources, targets = query.sources[rows][entries.row], query.targets[entries.col]
+        order = np.lexsort((sources != targets, entries.data, entries.row))
+        yield {
+            "source": labels.at(sources[order]),
+            "target": labels.at(targets[order]),
+            "distance": entries.data[order],
+        }
+
+
+def run(flags: Namespace) -> None:
+    if flags.limit is None and flags.count is None:
+        raise InputError("nearby needs --limit or --count; for all pairs, use solve")
+    count = None if flags.count is None else require_count("--count", flags.count)
+    suffix, graph = shared.table_suffix(flags), shared.graph_from(flags)
+    query = shared.query_from(flags, graph, *shared.ends_from(flags, graph), room="blocks")
+    write_records(flags.out, suffix, _batches(query, nearby_of(query, count, shows_progress(flags.progress))))

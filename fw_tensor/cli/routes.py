@@ -1,0 +1,50 @@
+"""The distance, and on request the path, for each row of a file of pairs."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+
+import numpy as np
+
+from fw_tensor.api.routes import Routes, routes
+from fw_tensor.cli import flags as shared
+from fw_tensor.cli.terminal import shows_progress
+from fw_tensor.errors import InputError
+from fw_tensor.graphs.labels import Labels
+from fw_tensor.io.pairs import read_pairs
+from fw_tensor.io.writers.records import Batch, Coded, write_records
+from fw_tensor.machine.threads import spans
+
+PATHS_PER_BATCH = 1000
+
+
+def configure(parser: ArgumentParser) -> None:
+    shared.add_reading(parser)
+    parser.add_argument("pairs", metavar="PAIRS", help="a table with a source and a target in each row, or -")
+    parser.add_argument("--paths", "--path", action="store_true", help="add each path, as labels joined by ' > '")
+    shared.add_table_output(parser)
+    shared.add_running(parser)
+
+
+def _batches(found: Routes, sources: np.ndarray, targets: np.ndarray, *, with_paths: bool) -> Iterator[Batch]:
+    labels = Coded(found.graph.labels)
+    for part in spans(0, len(found), PATHS_PER_BATCH if with_paths else len(found) + 1) or [slice(0, 0)]:
+        batch = {
+            "source": labels.at(sources[part]),
+            "target": labels.at(targets[part]),
+            "distance": found.distances[part],
+        }
+        if with_paths:
+            numbers = range(part.start, part.stop)
+            texts = [" > ".join(map(str, found.path(i))) if found.distances[i] < np.inf else "" for i in numbers]
+            batch["path"] = Coded(Labels(texts)).at(np.arange(len(texts)))
+        yield batch  # type: ignore[misc]
+
+
+def run(flags: Namespace) -> None:
+    if flags.file == flags.pairs == "-":
+        raise InputError("only one of FILE and PAIRS can be standard input")
+    suffix, graph = shared.table_suffix(flags, flags.pairs), shared.graph_from(flags)
+    sources, targets = read_pairs(flags.pairs, graph.labels)
+    ends = np.asarray(graph.labels)[sources], np.asarray(graph.labels)[targets]
+    found = routes(graph, *ends, threads=flags.threads, progress=shows_progress(flags.progress))
+    write_records(flags.out, suffix, _batches(found, sources, targets, with_paths=flags.paths))

@@ -1,0 +1,95 @@
+"""A sparse solver on the host as a JAX function of its weights.
+
+The derivative of the distances is the sum of the tangents along each path. Its transpose loads the
+cotangents on those paths. Each of the two is a primitive, and the other's transpose.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+
+from fw_tensor.dense.backend import Tensor
+from fw_tensor.dense.jax.callback import call_host
+from fw_tensor.errors import InputError
+from fw_tensor.graphs.weights import Array, failure_mark
+
+
+class Solver(Protocol):
+    shape: tuple[int, int]
+
+    def distances(self, weights: Array, out: Array) -> None: ...
+    def along(self, weights: Array, values: Array, out: Array) -> None: ...
+    def flows(self, weights: Array, demand: Array, out: Array) -> None: ...
+
+
+def _shape_of(operation: str, solver: Solver, weights: Any) -> tuple[int, ...]:
+    return tuple(weights.shape) if operation == "flows" else (*weights.shape[:-1], *solver.shape)
+
+
+def _on_host(operation: str) -> Callable[..., Tensor]:
+    def call(*arrays: Tensor, solver: Solver) -> Tensor:
+        def fill(out: Array, *arrays: Array) -> None:
+            for index in np.ndindex(arrays[0].shape[:-1]):
+                try:
+                    getattr(solver, operation)(*(array[index] for array in arrays), out[index])
+                except InputError:  # nothing can be raised into a compiled program
+                    out[index] = failure_mark(out.dtype) if operation == "distances" else 0
+
+        return call_host(fill, arrays[0].dtype, _shape_of(operation, solver, arrays[0]), *arrays)
+
+    return call
+
+
+def _primitive(operation: str) -> Primitive:
+    primitive, call = Primitive(f"shortest_path_{operation}"), _on_host(operation)
+
+    def shape_rule(weights: Any, *_: Any, solver: Solver) -> Any:
+        return jax.core.ShapedArray(_shape_of(operation, solver, weights), weights.dtype)
+
+    def run_at_once(*arrays: Tensor, solver: Solver) -> Tensor:
+        out = np.empty(_shape_of(operation, solver, arrays[0]), arrays[0].dtype)
+        for index in np.ndindex(arrays[0].shape[:-1]):
+            getattr(solver, operation)(*(np.asarray(array)[index] for array in arrays), out[index])
+        is_placed = getattr(arrays[0], "committed", False) and len(arrays[0].devices()) == 1
+        return jax.device_put(out, arrays[0].device if is_placed else None, may_alias=True)
+
+    def batch_rule(arrays: Any, axes: Any, solver: Solver) -> tuple[Tensor, int]:
+        size = next(array.shape[axis] for array, axis in zip(arrays, axes, strict=True) if axis is not None)
+        fronted = [
+            jnp.broadcast_to(array, (size, *array.shape)) if axis is None else jnp.moveaxis(array, axis, 0)
+            for array, axis in zip(arrays, axes, strict=True)
+        ]
+        return primitive.bind(*fronted, solver=solver), 0
+
+    primitive.def_abstract_eval(shape_rule)
+    primitive.def_impl(run_at_once)
+    mlir.register_lowering(primitive, mlir.lower_fun(call, multiple_results=False))
+    batching.primitive_batchers[primitive] = batch_rule
+    return primitive
+
+
+_distances, _along, _flows = map(_primitive, ("distances", "along", "flows"))
+
+
+def _make_linear(primitive: Primitive, transpose: Primitive) -> None:
+    """In its second argument. The paths do not change with a small change of the weights."""
+
+    def transpose_rule(cotangent: Tensor, weights: Tensor, _: Tensor, solver: Solver) -> list[Tensor]:
+        return [None, transpose.bind(weights, ad.instantiate_zeros(cotangent), solver=solver)]
+
+    ad.defjvp(primitive, None, lambda tangent, weights, _, solver: primitive.bind(weights, tangent, solver=solver))
+    ad.primitive_transposes[primitive] = transpose_rule
+
+
+_make_linear(_along, _flows)
+_make_linear(_flows, _along)
+ad.defjvp(_distances, lambda tangent, weights, solver: _along.bind(weights, tangent, solver=solver))
+
+
+def distances(solver: Solver, weights: Tensor) -> Tensor:
+    return _distances.bind(weights, solver=solver)

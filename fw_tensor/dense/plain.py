@@ -1,0 +1,105 @@
+"""Floyd-Warshall as it is taught: one pivot at a time, in float64, with nothing to plan or set up.
+
+It is the fastest way on a few dozen vertices. NumPy runs the same steps until compiling pays, and
+gives the same bits.
+"""
+
+import numpy as np
+
+from fw_tensor.dense.host import numpy_seconds
+from fw_tensor.graphs.weights import Array, no_path
+from fw_tensor.machine.jit import inline, slow_kernel
+from fw_tensor.machine.resources import require_memory
+from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks, spans
+from fw_tensor.trees.predecessors import FLAT
+from fw_tensor.work.rows import MatrixRows, Work
+from fw_tensor.work.task import Method, Task
+
+RELAXATIONS_PER_CALL = 1 << 27
+NO_PARENTS = np.empty((0, 0), np.int32)
+
+
+@inline
+def _relax(row: Array, base: float, pivot_row: Array) -> None:
+    for head in range(len(row)):
+        row[head] = min(row[head], base + pivot_row[head])
+
+
+@inline
+def _adopt_parents(row: Array, base: float, pivot_row: Array, parents: Array, pivot_parents: Array) -> None:
+    for head in range(len(row)):
+        old, via = parents[head], pivot_parents[head]
+        parents[head] = via if base + pivot_row[head] < row[head] else old
+
+
+@slow_kernel(1.2)
+def _take_pivots(distances: Array, parents: Array, first: int, stop: int) -> None:
+    for pivot in range(first, stop):
+        for source in range(len(distances)):
+            base = distances[source, pivot]
+            if source == pivot or base == np.inf:
+                continue
+            if len(parents):
+                _adopt_parents(distances[source], base, distances[pivot], parents[source], parents[pivot])
+            _relax(distances[source], base, distances[pivot])
+
+
+@_take_pivots.twin
+def _take_pivots_in_numpy(distances: Array, parents: Array, first: int, stop: int) -> None:
+    chunks = [(distances[rows], parents[rows]) for rows in row_chunks(*distances.shape)]
+    for pivot in range(first, stop):
+        pivot_row = distances[pivot]
+        for rows, their_parents in chunks:
+            offers = rows[:, pivot, None] + pivot_row
+            if len(parents):
+                np.copyto(their_parents, parents[pivot].copy(), where=offers < rows)
+            np.minimum(rows, offers, out=rows)
+
+
+def _start(task: Task) -> Work:
+    size, workspace = task.network.size, task.workspace
+    is_in_place = workspace and not workspace.checkpoint and workspace.matrix.dtype == np.float64 and task.is_all_pairs
+    if workspace and is_in_place:
+        distances = workspace.matrix
+    else:
+        require_memory(20 * size * size, f"floyd-warshall on {size:,} vertices", "use method='auto'")
+        distances = np.empty((size, size))
+    distances[...] = task.network.rows(slice(0, size))
+    parents = NO_PARENTS
+    if task.wants_parents:
+        parents = np.where(distances < np.inf, np.arange(size, dtype=np.int32)[:, None], np.int32(-1))
+        parents.reshape(-1)[:: size + 1] = -1
+    distances.reshape(-1)[:: size + 1] = 0
+
+    take_pivots = _take_pivots.for_work(numpy_seconds(size * size, size))
+    for pivots in spans(0, size, RELAXATIONS_PER_CALL // (size * size) + 1):
+        task.job.check()
+        take_pivots(distances, parents, pivots.start, pivots.stop)
+    if is_in_place:
+        if task.limit < np.inf:
+            distances[distances > task.limit] = no_path(distances.dtype)
+        return Work(None)
+    kept_parents = parents if task.wants_parents else None
+    return Work(lambda: MatrixRows(distances, task.targets, kept_parents), CHUNK_CELLS // size + 1, threads=1)
+
+
+def _gives_parents(task: Task) -> bool:
+    """Rounding could lead them round a cycle that weighs next to nothing."""
+    network = task.network
+    if network.rough_bound == np.inf:
+        return False
+    return network.lightest > FLAT * network.rough_bound or network.sums_exactly
+
+
+METHODS = (
+    Method(
+        "floyd-warshall-plain",
+        "Floyd-Warshall one pivot at a time, for small graphs; needs no compiling",
+        _start,
+        "potentials",
+        needs_tidy=False,
+        flips=False,
+        adds_in_order=False,
+        gives_parents=_gives_parents,
+    ),
+)

@@ -1,0 +1,240 @@
+"""Graphs from pandas, Polars and Arrow tables."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fw_tensor.errors import InputError, InputTypeError, did_you_mean, warn
+from fw_tensor.graphs import columns as rules
+from fw_tensor.graphs import ways
+from fw_tensor.graphs.graph import Graph, build_graph
+from fw_tensor.graphs.labels import Labels, number_ends, vertex_column, warn_of_spellings
+from fw_tensor.graphs.matrices import graph_of_dense
+from fw_tensor.graphs.ways import EdgeRows
+from fw_tensor.graphs.weights import Array
+
+
+def is_frame(value: Any) -> bool:
+    return hasattr(value, "columns") and (hasattr(value, "iloc") or hasattr(value, "__arrow_c_stream__"))
+
+
+class Frame:
+    """The columns of any such table, by their place."""
+
+    def __init__(self, frame: Any) -> None:
+        if not is_frame(frame):
+            raise InputTypeError(f"frame must be a pandas, Polars or Arrow table, not {type(frame).__name__}")
+        self.is_pandas = hasattr(frame, "iloc")
+        if not self.is_pandas:
+            import pyarrow
+
+            frame = pyarrow.table(frame)
+        self.frame = frame
+        self.keys: list[Any] = list(frame.columns if self.is_pandas else frame.column_names)
+        self.names = list(map(str, self.keys))
+
+    def _column(self, place: int) -> Any:
+        if self.is_pandas:
+            column = self.frame.iloc[:, place]
+            is_coded = hasattr(column, "cat") and not column.isna().any()
+            return column.astype(column.cat.categories.dtype) if is_coded else column
+        column = self.frame.column(place)
+        return column.cast(column.type.value_type) if hasattr(column.type, "index_type") else column
+
+    def missing(self, place: int) -> Array:
+        column = self._column(place)
+        return np.asarray(column.isna() if self.is_pandas else column.is_null(nan_is_null=True))
+
+    def objects(self, place: int) -> Array:
+        column = self._column(place)
+        values = column.tolist() if self.is_pandas else column.to_pylist()
+        objects = np.fromiter(values, object, len(values))
+        objects[self.missing(place)] = None
+        return objects
+
+    def numbers(self, place: int) -> Array | None:
+        """A copy, in which a missing value is NaN. None if the column holds something else."""
+        column, missing = self._column(place), self.missing(place)
+        if self.is_pandas:
+            dtype = getattr(column.dtype, "numpy_dtype", column.dtype)
+            kind = getattr(dtype, "kind", "O")
+        else:
+            name = str(column.type)
+            kind = (
+                "f"
+                if name.startswith(("float", "double", "half", "decimal"))
+                else name[0]
+                if name.startswith(("int", "uint", "bool"))
+                else ""
+            )
+            column = column.cast("float64") if name.startswith("decimal") else column
+        if kind == "O" and getattr(column.dtype, "name", "") in ("object", "category"):
+            return _numbers_among(self.objects(place))
+        if kind not in ("i", "u", "f", "b"):
+            return None
+        if not missing.any():
+            return np.array(column.to_numpy(dtype) if self.is_pandas else column.to_numpy())
+        return np.array(
+            column.to_numpy(np.float64, na_value=np.nan)
+            if self.is_pandas
+            else column.cast("float64", safe=False).to_numpy()
+        )
+
+    def require_filled(self, place: int) -> None:
+        if (missing := self.missing(place)).any():
+            row = self.frame.index[np.argmax(missing)] if self.is_pandas else np.argmax(missing)
+            raise InputError(f"column {self.keys[place]!r} has no value in row {row}")
+
+    def vertices(self, place: int) -> Array:
+        self.require_filled(place)
+        values = (
+            self.numbers(place)
+            if getattr(getattr(self._column(place), "dtype", None), "name", "") != "object"
+            else None
+        )
+        values = self.objects(place) if values is None or values.dtype.kind == "b" else values
+        return vertex_column(self.names[place], values, floats_are_labels=True)
+
+    def place_of(self, argument: str, key: Hashable) -> int:
+        if self.keys.count(key) != 1:
+            problem = "names two columns" if key in self.keys else "is not a column"
+            raise InputError(f"{argument}={key!r} {problem}; the columns are {self.keys}{did_you_mean(key, self.keys)}")
+        return self.keys.index(key)
+
+
+def _numbers_among(objects: Array) -> Array | None:
+    if not all(
+        kind is type(None) or (hasattr(kind, "__float__") and not issubclass(kind, str | np.datetime64))
+        for kind in set(map(type, objects))
+    ):
+        return None
+    return np.array([np.nan if value is None else value for value in objects], np.float64)
+
+
+def _ways_in(frame: Frame, places: list[int]) -> tuple[str, Array] | None:
+    found = {}
+    for place in places:
+        if ways.may_give_ways(name := frame.names[place]):
+            texts, codes = np.unique(frame.objects(place).astype(str), return_inverse=True)
+            if meanings := ways.ways_of(name, texts.tolist()):
+                if None in meanings:
+                    unknown = texts[meanings.index(None)].item()
+                    raise InputError(f"column {name!r} has the value {unknown!r}, {ways.unknown_way(name)}")
+                found[name] = np.array(meanings, np.int8)[codes]
+    ways.require_one_way_column(list(found), list(found.values()))
+    return next(iter(found.items()), None)
+
+
+def edge_rows(
+    frame: Frame, source: int, target: int, weight: str | None, directed: bool | None
+) -> tuple[EdgeRows, Labels, dict[str, Any]]:
+    """The entries, their labels, and notes on how they were understood."""
+    tails, heads, labels = number_ends(frame.vertices(source), frame.vertices(target))
+    warn_of_spellings(labels)
+    others = [place for place in range(len(frame.names)) if place not in (source, target)]
+    columns = numeric_columns(frame, others)
+    each_way = rules.costs_each_way(list(columns), weight)
+    weights = None
+    if weight is not None and not (each_way and weight == each_way[0]):
+        place = frame.names.index(weight)
+        frame.require_filled(place)
+        if (weights := frame.numbers(place)) is None:
+            weights = frame.objects(place)
+    rows = EdgeRows(tails, heads, weights, True, columns)
+    notes = {"source": frame.names[source], "target": frame.names[target], "weight": weight or "none"}
+    if each_way:
+        rows = rows.with_cost_each_way(*each_way, is_weight=weight == each_way[0])
+        notes["direction"] = f"by {each_way[0]} and {each_way[1]}"
+    elif directed is None and (found := _ways_in(frame, others)):
+        rows, notes["direction"] = rows.leading(found[1]), f"by {found[0]}"
+    return rows if directed is None else replace(rows, directed=directed), labels, notes
+
+
+def numeric_columns(frame: Frame, places: list[int]) -> dict[str, Array]:
+    """Those that are not empty."""
+    numbers = {frame.names[place]: frame.numbers(place) for place in places}
+    return {
+        name: values
+        for name, values in numbers.items()
+        if values is not None and not (len(values) and (values != values).all())
+    }
+
+
+def _ends(frame: Frame, source: Hashable, target: Hashable) -> tuple[int, int]:
+    """A default name that is no column is looked for by its meaning."""
+    given = [
+        None if key == argument and key not in frame.keys else frame.place_of(argument, key)
+        for argument, key in (("source", source), ("target", target))
+    ]
+    first, second = rules.find_ends(frame.names, *given)
+    return frame.place_of("source", source) if first is None else first, frame.place_of(
+        "target", target
+    ) if second is None else second
+
+
+def warn_of_unused_weights(names: list[str], how: str) -> None:
+    if likely := rules.likely_weights(names):
+        warn(
+            f"every edge weighs 1, though the edges have {' and '.join(map(repr, likely))}; "
+            f"to use that, {how.format(likely[0])}"
+        )
+
+
+def graph_of_edge_frame(table: Any, source: Hashable, target: Hashable, weight: Any, directed: bool | None) -> Graph:
+    frame = Frame(table)
+    directed = None if directed is None else bool(directed)
+    ends = _ends(frame, source, target)
+    name = None if weight is None or weight is False else frame.names[frame.place_of("weight", weight)]
+    if weight is None:
+        filled = list(numeric_columns(frame, [place for place in range(len(frame.names)) if place not in ends]))
+        each_way = rules.costs_each_way(filled, None)
+        is_empty = "weight" in frame.keys and frame.missing(frame.keys.index("weight")).all()
+        name = "weight" if "weight" in frame.keys and not is_empty else each_way[0] if each_way else None
+        if name is None:
+            warn_of_unused_weights(filled, "pass weight={!r}")
+    rows, labels, notes = edge_rows(frame, *ends, name, directed)
+    graph = build_graph(rows.tails, rows.heads, rows.weights, labels, directed=rows.directed, columns=rows.columns)
+    return replace(graph, reading={**graph.reading, **notes})
+
+
+def square_table(table: Any) -> tuple[Array, Labels]:
+    """The matrix, with a mask for pandas' and Arrow's missing values, and its labels. Columns may come in any order."""
+    frame = Frame(table)
+    places, height = list(range(len(frame.names))), len(frame.frame)
+    if frame.is_pandas:
+        labels = frame.frame.index.tolist()
+    else:
+        labels = frame.objects(places.pop(0)).tolist() if len(places) == height + 1 else frame.keys
+    by_key, by_name = {frame.keys[place]: place for place in places}, {frame.names[place]: place for place in places}
+    order = [by_key.get(label, by_name.get(str(label), -1)) for label in labels]
+    if sorted(order) != places or height != len(places):
+        raise InputError("a DataFrame must have the same labels on rows and columns; for edges, use Graph.from_pandas")
+    if (
+        frame.is_pandas
+        and len(set(frame.frame.dtypes)) <= 1
+        and all(isinstance(dtype, np.dtype) for dtype in frame.frame.dtypes)
+    ):
+        return frame.frame.to_numpy()[:, order], Labels(labels)
+    columns = [_masked_column(frame, place) for place in order]
+    return np.ma.column_stack(columns), Labels(labels)
+
+
+def _masked_column(frame: Frame, place: int) -> Array:
+    values = frame.numbers(place)
+    if values is None:
+        raise InputTypeError(f"column {frame.keys[place]!r} does not hold numbers")
+    column = frame._column(place)
+    is_null = (
+        np.asarray(column.is_null())
+        if not frame.is_pandas
+        else frame.missing(place) & (not isinstance(column.dtype, np.dtype))
+    )
+    is_marked = values == np.iinfo(values.dtype).max if values.dtype.kind in "iu" else False
+    return np.ma.masked_array(values, is_null | is_marked)
+
+
+def graph_of_square_frame(table: Any, no_edge: float | None) -> Graph:
+    matrix, labels = square_table(table)
+    return graph_of_dense(matrix, no_edge, labels)

@@ -1,0 +1,48 @@
+"""Open Matrix files, as the `openmatrix` package and transport models read them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from fw_tensor.errors import InputError
+from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.files import PathLike, atomic_write
+from fw_tensor.machine.optional import import_extra
+from fw_tensor.machine.threads import row_chunks
+
+
+def require_omx() -> None:
+    import_extra("h5py", "omx", "an Open Matrix file")
+
+
+def _lookup(labels: Labels) -> Array:
+    values = np.asarray(labels)
+    return values if values.dtype.kind in "iuf" else np.array([str(label).encode() for label in labels])
+
+
+def write_omx(path: PathLike, sources: Labels, targets: Labels, matrices: Mapping[str, Array]) -> None:
+    require_omx()
+    import h5py
+
+    shape = len(sources), len(targets)
+    if 0 in shape:
+        raise InputError("an Open Matrix file cannot hold an empty matrix")
+    lookups = {"labels": sources} if sources == targets else {"sources": sources, "targets": targets}
+    chunks = row_chunks(*shape)
+    with atomic_write(path) as stream, h5py.File(stream, "w") as file:
+        file.attrs["OMX_VERSION"], file.attrs["OMX_CREATED_WITH"] = np.bytes_("0.2"), np.bytes_("fw-tensor")
+        file.attrs["SHAPE"] = np.array(shape, np.int32)
+        for name, labels in lookups.items():
+            file[f"lookup/{name}"] = _lookup(labels)
+        for name, matrix in matrices.items():
+            # The format asks for chunks, and `openmatrix` lists no matrix without them.
+            layout = {
+                "chunks": (chunks[0].stop, shape[1]),
+                "compression": "gzip",
+                "compression_opts": 1,
+                "shuffle": True,
+            }
+            dataset = file.create_dataset(f"data/{name.replace('/', '_')}", shape, matrix.dtype, **layout)
+            for rows in chunks:
+                dataset[rows] = matrix[rows]

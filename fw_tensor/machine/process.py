@@ -1,0 +1,63 @@
+"""The caller's process is not ours: its settings must not change an answer, or the kind of an error."""
+
+import ctypes
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, wraps
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from fw_tensor.errors import Error, TooLargeError
+
+Parameters = ParamSpec("Parameters")
+Outcome = TypeVar("Outcome")
+
+FLOAT_SETTINGS_BYTES = 512  # more than any C library's fenv_t
+
+
+def guarded(function: Callable[Parameters, Outcome]) -> Callable[Parameters, Outcome]:
+    """For every public entry point. Infinities are ordinary values here, and overflow is checked for by name."""
+
+    @wraps(function)
+    def run(*arguments: Parameters.args, **named: Parameters.kwargs) -> Outcome:
+        try:
+            with np.errstate(all="ignore"):
+                return function(*arguments, **named)
+        except Error:
+            raise
+        except MemoryError as error:
+            raise TooLargeError(
+                f"the process ran out of memory ({error or 'a cap was reached'}); ask for less, or allow it more"
+            ) from error
+
+    return run
+
+
+@cache
+def _usual_float_settings() -> tuple[Any, Any] | None:
+    """The C library, and the processor's settings in the thread that asks first."""
+    try:
+        library, settings = ctypes.CDLL(None), ctypes.create_string_buffer(FLOAT_SETTINGS_BYTES)
+        library.fegetenv(settings)
+    except (OSError, AttributeError, TypeError):
+        return None
+    return library, settings
+
+
+_usual_float_settings()
+
+
+@contextmanager
+def exact_floats() -> Iterator[None]:
+    """XLA's threads flush the smallest floats to zero, and threads that they start would inherit that."""
+    if (usual := _usual_float_settings()) is None:
+        yield
+        return
+    library, theirs = usual[0], ctypes.create_string_buffer(FLOAT_SETTINGS_BYTES)
+    library.fegetenv(theirs)
+    library.fesetenv(usual[1])
+    try:
+        yield
+    finally:
+        library.fesetenv(theirs)

@@ -1,0 +1,123 @@
+"""What elimination leaves: shortcuts by which some shortest path only climbs, crosses the core, and descends.
+
+Vertices are numbered by their *rank* in the order of elimination, and the core comes last.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fw_tensor.dense.cpu.narrowing import Closure
+from fw_tensor.dense.settings import Request
+from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.matrices import dense_network
+from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.skeleton import Skeleton
+from fw_tensor.graphs.weights import FLOAT64, Array, DType, frozen
+from fw_tensor.machine.jit import inline, kernel, wide
+from fw_tensor.machine.resources import require_memory
+from fw_tensor.machine.threads import Job
+from fw_tensor.native.lanes import aligned_empty
+
+UP, DOWN = 0, 1
+RANKS_PER_CALL = 1 << 19
+
+
+@dataclass
+class Hierarchy:
+    rank: Array  # of each vertex
+    up: Edges  # for each rank below the core, its edges to later ranks; some may be closed
+    down: Edges  # and those that come from later ranks
+    following: Array  # for each of those ranks, the next that a climb from it can meet
+    core: Network  # the edges within it, reversed
+    _closures: dict[tuple[DType, float], Array] = field(default_factory=dict)
+
+    @property
+    def core_start(self) -> int:
+        return len(self.following)
+
+    def into_core(self, job: Job, dtype: DType = FLOAT64, limit: float = np.inf) -> Array:
+        """Entry [j, i] is the distance from the core's vertex i to its vertex j."""
+        key, size = (dtype, limit if self.core.size > 2048 else np.inf), self.core.size
+        if key not in self._closures:
+            require_memory(size * size * dtype.itemsize, f"the core of {size:,} vertices", "use method='auto'")
+            matrix = aligned_empty((size, size), dtype)
+            if size:
+                Closure.of_network(self.core, matrix, job.part(), key[1]).solve(Request())
+            self._closures[key] = frozen(matrix)
+        return self._closures[key]
+
+
+@inline
+def _arc_between(skeleton: Skeleton, lower: int, upper: int) -> int:
+    arc, count = wide(skeleton.offsets[lower]), wide(skeleton.offsets[lower + 1] - skeleton.offsets[lower])
+    while count > 1:
+        half = count >> 1
+        arc += half * (skeleton.heads[arc + half] <= upper)
+        count -= half
+    return arc
+
+
+@kernel
+def _place_edges(skeleton: Skeleton, edges: Edges, weights: Array, core: Array) -> None:
+    start = skeleton.core_start
+    for vertex in range(len(skeleton.rank)):
+        tail = wide(skeleton.rank[vertex])
+        for edge in range(edges.offsets[vertex], edges.offsets[vertex + 1]):
+            head, weight = wide(skeleton.rank[edges.heads[edge]]), edges.weights[edge]
+            if min(tail, head) >= start:
+                core[head - start, tail - start] = min(core[head - start, tail - start], weight)
+            elif tail != head:
+                way, arc = UP if tail < head else DOWN, _arc_between(skeleton, min(tail, head), max(tail, head))
+                weights[way, arc] = min(weights[way, arc], weight)
+
+
+@kernel
+def _add_shortcuts(skeleton: Skeleton, first: int, stop: int, weights: Array, core: Array, row: Array) -> None:
+    """Each rank takes the paths through its earlier neighbours, whose own arcs are finished by then."""
+    offsets, heads, start = skeleton.offsets, skeleton.heads, skeleton.core_start
+    up, down = weights[UP], weights[DOWN]
+    for rank in range(first, stop):
+        if rank < start:
+            for arc in range(offsets[rank], offsets[rank + 1]):
+                row[heads[arc], UP], row[heads[arc], DOWN] = up[arc], down[arc]
+        else:
+            row[rank:] = np.inf
+        for place in range(skeleton.arrivals[rank], skeleton.arrivals[rank + 1]):
+            link = skeleton.arriving[place]
+            there, back = down[link], up[link]
+            for arc in range(np.uint64(link + 1), np.uint64(offsets[skeleton.tails[place] + 1])):
+                head = np.uint32(heads[arc])
+                row[head, UP] = min(row[head, UP], there + up[arc])
+                row[head, DOWN] = min(row[head, DOWN], down[arc] + back)
+        if rank < start:
+            for arc in range(offsets[rank], offsets[rank + 1]):
+                up[arc], down[arc] = row[heads[arc], UP], row[heads[arc], DOWN]
+        else:
+            for later in range(rank + 1, len(row)):
+                core[later - start, rank - start] = min(core[later - start, rank - start], row[later, UP])
+                core[rank - start, later - start] = min(core[rank - start, later - start], row[later, DOWN])
+
+
+def _customise(network: Network, skeleton: Skeleton, job: Job) -> Hierarchy:
+    size, start = network.size, skeleton.core_start
+    weights, core = np.full((2, len(skeleton.heads)), np.inf), np.full((size - start, size - start), np.inf)
+    _place_edges(skeleton, network.edges, weights, core)
+
+    def add_shortcuts(ranks: range) -> None:
+        _add_shortcuts(skeleton, ranks.start, ranks.stop, weights, core, np.empty((size, 2)))
+
+    for first in range(0, start, RANKS_PER_CALL):
+        job.check()
+        add_shortcuts(range(first, min(first + RANKS_PER_CALL, start)))
+    # The rows of the core read only what lies below it, so threads can share them.
+    job.map(add_shortcuts, [range(first, min(first + 64, size)) for first in range(start, size, 64)])
+    up, down = (Edges(skeleton.offsets, skeleton.heads, way).sealed() for way in weights)
+    return Hierarchy(skeleton.rank, up, down, skeleton.parent, dense_network(core))
+
+
+def prepared_hierarchy(network: Network, job: Job) -> Hierarchy | None:
+    """The network's weights on its skeleton, if it has one. None may be negative."""
+    if (skeleton := network.skeleton) is None:
+        return None
+    return network.remember("hierarchy", lambda: _customise(network, skeleton, job))

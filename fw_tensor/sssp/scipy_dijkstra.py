@@ -1,0 +1,61 @@
+"""SciPy's own Dijkstra, for jobs that it finishes before compiled kernels could be loaded."""
+
+from typing import Any
+
+import numpy as np
+
+from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.weights import Array
+from fw_tensor.work.rows import RowSolver, Work
+from fw_tensor.work.task import Method, Task
+
+EDGES_PER_CALL = 4_000_000  # SciPy takes no Ctrl-C, and spends some time on each call
+
+
+def _matrix(network: Network) -> Any:
+    from scipy.sparse import csr_array
+
+    offsets, heads, weights = network.edges
+    return csr_array((weights, heads, offsets), shape=(network.size,) * 2)
+
+
+def _search(task: Task, sources: Array, *, min_only: bool = False) -> tuple[Array, Array | None]:
+    from scipy.sparse.csgraph import dijkstra
+
+    matrix = task.network.remember("scipy", lambda: _matrix(task.network))
+    found = dijkstra(matrix, True, sources, task.wants_parents, limit=task.limit, min_only=min_only)
+    return (found[0], np.maximum(found[1], -1, out=found[1])) if task.wants_parents else (found, None)
+
+
+class ScipySearch(RowSolver):
+    cuts_at_limit = True
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+
+    def write(self, first: int, out: Array) -> None:
+        distances, self.parents = _search(self.task, self.sources[first : first + len(out)])
+        out[...] = distances if self.task.to_everyone else distances.take(self.task.targets, 1)
+
+
+def share_in_reach(task: Task, sources: Array) -> float:
+    """Of all vertices, on average from these sources."""
+    return float((_search(task, sources)[0] < np.inf).mean())
+
+
+def _start(task: Task) -> Work:
+    block = EDGES_PER_CALL // (4 * task.network.size + task.network.edge_count) + 1
+    return Work(lambda: ScipySearch(task), block, threads=1)  # SciPy holds the GIL
+
+
+METHODS = (
+    Method(
+        "dijkstra-scipy",
+        "SciPy's Dijkstra, which needs no compiling",
+        _start,
+        "potentials",
+        needs_tidy=False,
+        gives_parents=lambda task: True,
+        from_nearest_source=lambda task: _search(task, task.sources, min_only=True),
+    ),
+)

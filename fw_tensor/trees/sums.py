@@ -1,0 +1,114 @@
+"""Sums along the paths of trees, and over their subtrees."""
+
+import numpy as np
+
+from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.machine.jit import kernel
+from fw_tensor.machine.threads import Job, row_chunks
+from fw_tensor.trees.loops import NO_EDGE
+
+PYTHON_SECONDS = 2e-6  # for each vertex of each tree, where Python runs these kernels
+
+
+@kernel
+def _sum_over_trees(parents: Array, sums: Array, upward: bool, scratch: Array) -> None:
+    children, order = scratch[0], scratch[1]
+    for row in range(len(parents)):
+        parent, total = parents[row], sums[row]
+        children[:] = 0
+        for vertex in range(len(parent)):
+            if parent[vertex] >= 0:
+                children[parent[vertex]] += 1
+        count = position = 0
+        for vertex in range(len(parent)):
+            order[count] = vertex
+            count += int(children[vertex] == 0)
+        while position < count:  # leaves first, and each parent after all of its children
+            above = parent[order[position]]
+            if above >= 0:
+                if upward:
+                    total[above] += total[order[position]]
+                children[above] -= 1
+                order[count] = above
+                count += int(children[above] == 0)
+            position += 1
+        for position in range(0 if upward else count):
+            vertex = order[count - 1 - position]
+            if parent[vertex] >= 0:
+                total[vertex] += total[parent[vertex]]
+
+
+def sum_over_trees(parents: Array, values: Array, job: Job, *, upward: bool) -> Array:
+    """For each vertex, the sum of `values` over its subtree if `upward`, and else along its path."""
+    size = parents.shape[-1]
+    sums = np.array(values, order="C")
+    if sums.size:
+        trees, totals = frozen(np.ascontiguousarray(parents).reshape(-1, size)), sums.reshape(-1, size)
+        add_up = _sum_over_trees.for_work(PYTHON_SECONDS * sums.size)
+        job.map(
+            lambda rows: add_up(trees[rows], totals[rows], upward, np.empty((2, size + 1), np.int32)),
+            row_chunks(len(trees), size),
+        )
+    return sums
+
+
+@kernel
+def _along(trees: Array, tails: Array, values: Array, targets: Array, scratch: Array, sums: Array, out: Array) -> None:
+    """Climb from each target to a vertex whose sum is known, and fill in the sums on the way back."""
+    known_in, stack = scratch[0], scratch[1]
+    for row in range(len(trees)):
+        tree = trees[row]
+        for column, target in enumerate(targets):
+            vertex, depth = np.uint32(target), 0
+            while known_in[vertex] != row and tree[vertex] != NO_EDGE:
+                stack[depth] = vertex
+                vertex, depth = np.uint32(tails[np.uint32(tree[vertex])]), depth + 1
+            total = sums[vertex] if known_in[vertex] == row else 0.0
+            for step in range(depth - 1, -1, -1):
+                vertex = np.uint32(stack[step])
+                total += values[np.uint32(tree[vertex])]
+                sums[vertex], known_in[vertex] = total, row
+            out[row, column] = total
+
+
+def sums_along(trees: Array, tails: Array, values: Array, targets: Array) -> Array:
+    """For each tree and target, the sum of the edges' values along its path; 0 where it has none."""
+    size, out = trees.shape[1], np.empty((len(trees), len(targets)))
+    add_up = _along.for_work(PYTHON_SECONDS * trees.size)
+    add_up(trees, tails, frozen(values), frozen(targets), np.full((2, size), -1, np.int32), np.empty(size), out)
+    return out
+
+
+@kernel
+def _load(
+    trees: Array, tails: Array, demand: Array, targets: Array, scratch: Array, loads: Array, flows: Array
+) -> None:
+    """Climbs list the vertices in use, each climb after those that it joins. So later climbs are emptied first."""
+    listed_in, listed, ends = scratch[0], scratch[1], scratch[2]
+    for row in range(len(trees)):
+        tree, count, climbs = trees[row], 0, 1
+        ends[0] = 0
+        for column, target in enumerate(targets):
+            vertex = np.uint32(target)
+            if not demand[row, column] or tree[vertex] == NO_EDGE:
+                continue
+            while listed_in[vertex] != row and tree[vertex] != NO_EDGE:
+                listed[count], listed_in[vertex], loads[vertex] = vertex, row, 0
+                vertex, count = np.uint32(tails[np.uint32(tree[vertex])]), count + 1
+            loads[target] += demand[row, column]
+            ends[climbs] = count
+            climbs += int(count > ends[climbs - 1])
+        for climb in range(climbs - 1, 0, -1):
+            load, edge = 0.0, np.uint32(0)
+            for place in range(ends[climb - 1], ends[climb]):
+                vertex = np.uint32(listed[place])
+                load, edge = load + loads[vertex], np.uint32(tree[vertex])
+                flows[edge] += load
+            loads[tails[edge]] += load
+
+
+def load_paths(trees: Array, tails: Array, demand: Array, targets: Array, flows: Array) -> None:
+    """Add the demand of each tree's targets to the flow of every edge on their paths."""
+    size = trees.shape[1]
+    load = _load.for_work(PYTHON_SECONDS * trees.size)
+    load(trees, tails, frozen(demand), frozen(targets), np.full((3, size + 2), -1, np.int32), np.zeros(size), flows)

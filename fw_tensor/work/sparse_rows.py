@@ -1,0 +1,46 @@
+"""Collecting rows that hold only some of their columns."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from fw_tensor.graphs.edges import offset_dtype
+from fw_tensor.machine.resources import require_memory
+from fw_tensor.machine.threads import Job
+from fw_tensor.work.task import SparseRows
+
+BYTES_PER_ENTRY = 12
+SAMPLE_BYTES = 64 << 20  # from so much output on, the rows so far stand for the rest
+
+
+def as_csr(rows: SparseRows, width: int) -> Any:
+    from scipy.sparse import csr_array
+
+    offsets = np.zeros(len(rows.counts) + 1, offset_dtype(len(rows.columns)))
+    np.cumsum(rows.counts, out=offsets[1:])
+    return csr_array((rows.distances, rows.columns, offsets), shape=(len(rows.counts), width))
+
+
+class Tally:
+    """Reports progress, and refuses an output as soon as it is seen not to fit."""
+
+    def __init__(self, source_count: int, job: Job) -> None:
+        self.source_count, self.job = source_count, job
+        self.rows = self.entries = 0
+        self._lock = threading.Lock()
+
+    def keep(self, part: SparseRows) -> SparseRows:
+        """A copy with each row's columns in order."""
+        with self._lock:
+            self.rows += len(part.counts)
+            self.entries += len(part.columns)
+            so_far = BYTES_PER_ENTRY * self.entries
+            if so_far > SAMPLE_BYTES:
+                expected = so_far * self.source_count // self.rows
+                purpose = f"a result of about {expected // BYTES_PER_ENTRY:,} pairs"
+                require_memory(2 * expected - so_far, purpose, "give a smaller limit or count, or fewer sources")
+            self.job.report(self.rows / self.source_count)
+        matrix = as_csr(SparseRows(*map(np.array, part)), 2**31 - 1)
+        matrix.sort_indices()
+        return SparseRows(np.diff(matrix.indptr), matrix.indices, matrix.data)
