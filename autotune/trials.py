@@ -14,7 +14,7 @@ from fw_tensor.dense.cpu.tuning import design_for
 from fw_tensor.dense.registry import backend_class, tunable
 from fw_tensor.dense.settings import Request, Settings
 from fw_tensor.errors import StoppedError
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.profiles import Knobs
 from fw_tensor.machine.threads import Job, row_chunks
 from fw_tensor.native.lanes import aligned_empty

@@ -1,4 +1,4 @@
-"""Learn the travel time of each road from the times of whole trips, by gradient descent through Floyd-Warshall."""
+"""Learn the travel time of each road from the times of whole trips, by gradient descent through shortest paths."""
 
 import jax
 import jax.numpy as jnp
@@ -8,16 +8,15 @@ import fw_tensor as fw
 
 rng = np.random.default_rng(0)
 roads = fw.generate.grid(6, 6, weights=(2, 9), layer_weights=(2, 9)).to_scipy()[1:, 1:].tocoo()
-tails, heads = np.r_[roads.row, roads.col], np.r_[roads.col, roads.row]
-size = roads.shape[0]
+graph = fw.Graph.from_edges(roads.row, roads.col, roads.data, directed=False)
 
 
 def trip_times(road_times):
-    return fw.floyd_warshall(jnp.full((size, size), jnp.inf).at[tails, heads].min(road_times))
+    return fw.distances(graph, road_times)
 
 
-observed = trip_times(np.r_[roads.data, roads.data])
-is_known = rng.random((size, size)) < 0.5  # the other half is held out
+observed = trip_times(graph.edges["weight"])
+is_known = rng.random(observed.shape) < 0.5  # the other half is held out
 
 
 def error(logarithms, pairs):
@@ -29,7 +28,7 @@ def step(logarithms):
     return logarithms - 0.1 * jax.grad(error)(logarithms, is_known)
 
 
-logarithms = jnp.full(len(tails), jnp.log(5.0))
+logarithms = jnp.full(roads.nnz, jnp.log(5.0))
 before = error(logarithms, ~is_known) ** 0.5
 for _ in range(400):
     logarithms = step(logarithms)

@@ -113,7 +113,7 @@ def did_you_mean(word: object, known: Iterable[object]) -> str:
 
 def require_choice(name: str, value: object, choices: Sequence[object]) -> None:
     for choice in choices:
-        if value is choice or (type(value) is type(choice) and value == choice):
+        if value is choice or (isinstance(value, type(choice)) and value == choice):
             return
     known = ", ".join(map(repr, choices))
     raise InputError(f"{name}={value!r} is not one of {known}{did_you_mean(value, choices)}")

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,8 @@ os.environ.setdefault("FW_TENSOR_COMPILE", "always")
 os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=4 " + os.environ.get("XLA_FLAGS", "")
 if not any(map(os.path.exists, ("/dev/nvidiactl", "/dev/kfd", "/dev/dxg"))):
     os.environ["TRITON_INTERPRET"] = "1"
+
+needs_triton = pytest.mark.skipif(not find_spec("triton"), reason="Triton is not installed")
 
 
 @pytest.fixture(autouse=True)
@@ -55,3 +58,15 @@ def python():
         return done.stdout
 
     return run
+
+
+@pytest.fixture
+def without_kernels(monkeypatch):
+    """As in a first run on a small job: NumPy, SciPy and plain Python do what they can."""
+    monkeypatch.setattr("fw_tensor.machine.startup.Account.pays", lambda self, seconds: False)
+
+
+@pytest.fixture(params=["kernels", "no kernels"])
+def either_way(request):
+    if request.param == "no kernels":
+        request.getfixturevalue("without_kernels")

@@ -1,6 +1,12 @@
-"""Plain solvers and checks that share no code with the library."""
+"""Graphs for tests, and plain solvers and checks that share no code with the library."""
+
+from dataclasses import replace
 
 import numpy as np
+
+import fw_tensor as fw
+from fw_tensor.graphs.graph import build_graph
+from fw_tensor.graphs.labels import Labels
 
 INF = np.inf
 
@@ -85,3 +91,34 @@ def assert_valid_trees(weights, distances, predecessors, sources=None, tolerance
         at[walking] = before
     assert (at == sources[rows]).all(), "a path never reaches its source"
     np.testing.assert_allclose(total, expected, rtol=tolerance, atol=tolerance)
+
+
+def graph_of(edges, dtype=None, **options):
+    tails, heads, weights = zip(*triples_of(edges), strict=True)
+    return fw.Graph.from_edges(tails, heads, np.array(weights, dtype), **options)
+
+
+def streets(seed, side=14, *, real=False, low=0, zones=0, potentials=0):
+    """A grid with gaps, parallel and two-way edges, and zones that no path may cross."""
+    rng, corners = np.random.default_rng(seed), np.random.default_rng(seed).permutation(side * side).reshape(side, side)
+    pairs = np.concatenate([np.stack([grid[:-1].ravel(), grid[1:].ravel()], 1) for grid in (corners, corners.T)])
+    pairs = rng.permuted(pairs[rng.integers(0, len(pairs), 2 * len(pairs))], axis=1)
+    draw = rng.uniform if real else rng.integers
+    weights = draw(low, 4, len(pairs)).astype(float)
+    if potentials:
+        shift = draw(0, potentials, side * side)
+        weights += shift[pairs[:, 0]] - shift[pairs[:, 1]]
+    is_one_way = (rng.random(len(pairs)) < 0.5) | bool(potentials)
+    columns = {"length": rng.uniform(1, 9, len(pairs))}
+    graph = build_graph(*pairs.T, weights, Labels(range(side * side)), directed=is_one_way, columns=columns)
+    return replace(graph, zone_count=zones, closed_count=zones)
+
+
+def distances_of(graph):
+    """Floyd-Warshall over only the pivots that paths may cross."""
+    entries, d = graph.to_scipy().tocoo(), np.full((graph.num_vertices,) * 2, INF)
+    np.minimum.at(d, entries.coords, entries.data)
+    np.fill_diagonal(d, 0)
+    for k in range(graph.closed_count, len(d)):
+        d = np.minimum(d, d[:, k, None] + d[k])
+    return d

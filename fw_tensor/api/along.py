@@ -11,7 +11,8 @@ from fw_tensor.api.steps.block import Block
 from fw_tensor.errors import InputError, InputTypeError, NoPathError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, no_path, to_float
+from fw_tensor.graphs.weights import no_path, to_float
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job
 from fw_tensor.trees.sums import load_paths, sums_along

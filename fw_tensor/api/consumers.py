@@ -1,7 +1,7 @@
 """Where the rows of a stream go. A kind of result is a consumer."""
 
 from fw_tensor.api.steps.block import Block
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.work.task import Checkpoint, Workspace
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from fw_tensor.api.consumers import Consumer
 from fw_tensor.api.steps.block import Block, Step
 from fw_tensor.api.steps.finish import finish
-from fw_tensor.graphs.weights import FLOAT64, Array, DType
+from fw_tensor.graphs.weights import FLOAT64
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import CHUNK_CELLS, spans
 from fw_tensor.work.rows import RowSolver, Work
 from fw_tensor.work.task import Task

@@ -16,7 +16,8 @@ from fw_tensor.api.solve import solve
 from fw_tensor.errors import InputError, InputTypeError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.matrices import float_rows
-from fw_tensor.graphs.weights import Array, is_masked, no_path
+from fw_tensor.graphs.weights import is_masked, no_path
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job

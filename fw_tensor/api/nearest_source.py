@@ -9,7 +9,7 @@ from fw_tensor.api.query import Query
 from fw_tensor.api.solve import solve
 from fw_tensor.graphs.graph import build_graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import kernel
 from fw_tensor.sparse import costs
 from fw_tensor.work.task import Task, everyone

@@ -8,7 +8,8 @@ import numpy as np
 
 from fw_tensor.dense import devices
 from fw_tensor.errors import DistanceOverflowError, InputError, InputTypeError
-from fw_tensor.graphs.weights import Array, is_masked, no_path, store_as, to_float
+from fw_tensor.graphs.weights import is_masked, no_path, store_as, to_float
+from fw_tensor.machine.array_types import Array
 
 Tensor = Any
 

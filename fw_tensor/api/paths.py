@@ -19,7 +19,8 @@ from fw_tensor.api.stream import Stream
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import FLOAT64, Array
+from fw_tensor.graphs.weights import FLOAT64
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
 from fw_tensor.sparse.descent import trace_path
 from fw_tensor.sparse.hierarchy import Hierarchy, prepared_hierarchy

@@ -57,7 +57,9 @@ def try_to_prepare(graph: Graph, job: Job) -> Graph:
 
     order = nested_dissection(neighbours.offsets, neighbours.heads, while_waiting)
     job.report(0.9)
-    prepared = replace(graph, skeleton=build_skeleton(*with_core_last(order, tails, heads), tails, heads))
+    if (skeleton := build_skeleton(*with_core_last(order, tails, heads), tails, heads)) is None:
+        return graph
+    prepared = replace(graph, skeleton=skeleton)
     if hierarchy := Paths(prepared, threads=job.threads).hierarchy:
         hierarchy.into_core(job)
     return prepared

@@ -12,7 +12,8 @@ from fw_tensor.api.methods import METHODS
 from fw_tensor.dense.registry import require_backend_name
 from fw_tensor.errors import InputError, InputTypeError, did_you_mean, require_choice
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.weights import FLOAT32, FLOAT64, Array, DType
+from fw_tensor.graphs.weights import FLOAT32, FLOAT64
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
 from fw_tensor.sparse.hierarchy import Hierarchy
 from fw_tensor.work.task import everyone

@@ -15,7 +15,8 @@ from fw_tensor.api.steps.finish import threshold
 from fw_tensor.errors import LabelError, NoPathError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array, to_float
+from fw_tensor.graphs.weights import to_float
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike
 from fw_tensor.machine.optional import import_extra
 from fw_tensor.machine.process import guarded

@@ -18,7 +18,7 @@ from fw_tensor.api.stream import Stream
 from fw_tensor.errors import InputError, InputTypeError, NoPathError, PositionError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Job, Progress

@@ -11,7 +11,8 @@ import numpy as np
 from fw_tensor.api.arrays import floyd_warshall, floyd_warshall_with_predecessors, minplus
 from fw_tensor.dense import devices
 from fw_tensor.dense.host import NumpyBackend
-from fw_tensor.graphs.weights import Array, to_float
+from fw_tensor.graphs.weights import to_float
+from fw_tensor.machine.array_types import Array
 
 SIZE, INTERPRETED_SIZE = 300, 40  # no multiple of a block
 

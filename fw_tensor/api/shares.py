@@ -25,8 +25,9 @@ from fw_tensor.dense.settings import Request
 from fw_tensor.errors import DistanceOverflowError, InputError, NegativeCycleError
 from fw_tensor.graphs.matrices import float_rows
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, DType, bad_weight, store_as
+from fw_tensor.graphs.weights import bad_weight, store_as
 from fw_tensor.machine import mapped
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.files import PathLike, file_errors
 from fw_tensor.machine.mapped import HEADER_BYTES, mapped_result, partial_path
 from fw_tensor.machine.resources import require_memory

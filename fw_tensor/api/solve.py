@@ -16,7 +16,7 @@ from fw_tensor.api.query import Query, make_query
 from fw_tensor.api.result import ShortestPaths
 from fw_tensor.api.stream import Stream
 from fw_tensor.errors import InputError, InputTypeError
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike, draft_folder, file_errors, is_special, require_writable
 from fw_tensor.machine.mapped import mapped_result, partial_path
 from fw_tensor.machine.process import guarded

@@ -17,7 +17,8 @@ from fw_tensor.api.steps import marks, signs, zones
 from fw_tensor.api.steps.block import Block, Step
 from fw_tensor.api.steps.finish import threshold
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import FLOAT64, Array
+from fw_tensor.graphs.weights import FLOAT64
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import CHUNK_CELLS, spans
 from fw_tensor.native.lanes import aligned_empty
 from fw_tensor.sparse.hierarchy import Hierarchy

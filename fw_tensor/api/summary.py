@@ -15,7 +15,8 @@ from fw_tensor.api.steps.zones import OwnCells
 from fw_tensor.api.stream import Stream
 from fw_tensor.errors import InputError, require_count
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import FLOAT64, Array
+from fw_tensor.graphs.weights import FLOAT64
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import reducing_kernel
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar

@@ -19,7 +19,8 @@ from fw_tensor.api.stream import Stream
 from fw_tensor.errors import InputTypeError, LabelError, VerificationError
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.weights import FLOAT64, Array, DType, exact_below, frozen, to_float
+from fw_tensor.graphs.weights import FLOAT64, exact_below, frozen, to_float
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.jit import kernel
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.threads import Job, spans
@@ -121,7 +122,7 @@ class _Checker(Consumer):
             is_right |= is_low & (given >= self._floors(right, tolerances, terms)[targets])
         is_right &= (given <= self.limit) | (given == np.inf)
         if not is_right.all():
-            column = int(np.argmin(is_right))
+            column = int(np.argmin(np.where(is_right, np.inf, terms[targets])))  # where the fault begins
             target = int(targets[column])
             tail = int(graph.originals(search.tails[tree[target]])) if tree[target] >= 0 else target
             raise self._fault(source, target, given[column], wanted[column], tail)

@@ -21,9 +21,10 @@ from fw_tensor.cli.terminal import run_command
 from fw_tensor.errors import InputError, require_count
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.matrices import require_square
-from fw_tensor.graphs.weights import FLOAT32, FLOAT64, Array, result_dtype
+from fw_tensor.graphs.weights import FLOAT32, FLOAT64, result_dtype
 from fw_tensor.io.formats.numpy_files import mapped_npy
 from fw_tensor.io.writers.records import SUFFIXES, suffix_of
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import file_errors, is_special
 
 if TYPE_CHECKING:

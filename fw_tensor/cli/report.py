@@ -9,7 +9,8 @@ from fw_tensor.api.planner import Plan
 from fw_tensor.api.result import ShortestPaths
 from fw_tensor.cli.terminal import number
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.weights import Array, to_float
+from fw_tensor.graphs.weights import to_float
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, row_chunks
 
 Summary = dict[str, Any]

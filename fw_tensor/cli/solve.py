@@ -19,11 +19,11 @@ from fw_tensor.cli import flags as shared
 from fw_tensor.cli import report
 from fw_tensor.cli.terminal import print_json, print_rows, shows_progress
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.weights import Array
 from fw_tensor.io.writers import plot
 from fw_tensor.io.writers.matrices import write_matrices
 from fw_tensor.io.writers.omx import require_omx
 from fw_tensor.io.writers.records import suffix_of
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import is_special
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.resources import fits_easily, require_disk

@@ -44,7 +44,7 @@ def _along_paths(graph: fw.Graph) -> None:
 
 
 def _on_graphs() -> Iterator[Job]:
-    from fw_tensor import csgraph
+    from fw_tensor.compat import csgraph
 
     whole = fw.generate.grid(24, 24)
     real = whole.with_weights(whole.edges["weight"] + 0.1)

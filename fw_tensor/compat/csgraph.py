@@ -24,7 +24,8 @@ from fw_tensor.graphs.graph import Graph, build_graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.matrices import dense_network
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, float_weights, is_masked
+from fw_tensor.graphs.weights import float_weights, is_masked
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.threads import Job
 from fw_tensor.native.lanes import aligned_empty

@@ -10,7 +10,7 @@ from fw_tensor.api.summary import Summary, summary_of
 from fw_tensor.compat.networkx_backend import LeftToNetworkX
 from fw_tensor.compat.networkx_paths import graph_of, has_integer_weights
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job
 from fw_tensor.work.task import everyone
 

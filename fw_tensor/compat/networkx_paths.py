@@ -14,7 +14,8 @@ from fw_tensor.compat.networkx_backend import LeftToNetworkX, unbounded_errors
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.networkx_graphs import bare_graph_of_networkx
-from fw_tensor.graphs.weights import Array, exact_below
+from fw_tensor.graphs.weights import exact_below
+from fw_tensor.machine.array_types import Array
 
 CELLS_AT_ONCE = 1 << 24
 FIRST_ROWS, GROWTH = 1, 32  # a caller may take only the first few rows

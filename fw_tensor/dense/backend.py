@@ -13,15 +13,8 @@ import numpy as np
 
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import DistanceOverflowError, InputError
-from fw_tensor.graphs.weights import (
-    ROUNDING_EPSILONS,
-    Array,
-    DType,
-    exact_below,
-    no_path,
-    rounding_allowance,
-    unbounded,
-)
+from fw_tensor.graphs.weights import ROUNDING_EPSILONS, exact_below, no_path, rounding_allowance, unbounded
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
 
 Tensor = Any  # an array of the back end's own library
@@ -65,6 +58,9 @@ class Backend(ABC):
     @abstractmethod
     def scatter_add(self, values: Tensor, columns: Tensor, amounts: Tensor) -> Tensor:
         """A copy of values with amounts[..., i, j] added at [..., i, columns[..., i, j]]."""
+
+    def close_each(self, matrices: list[Tensor]) -> list[Tensor]:
+        return [self.close(matrix) for matrix in matrices]
 
     def on_copies(self, operation: str, *arrays: Array) -> Array:
         """One of the operations, from NumPy arrays to a NumPy array."""
@@ -276,7 +272,7 @@ class Backend(ABC):
         return closed, self.when(large, find_too_high, overflow)
 
     # Floats of both signs cancel. Then a cycle may be negative only by rounding, and a detour over huge weights
-    # may look shorter than it is. Both are ruled out by raising each rounded weight in proportion to its size.
+    # may look shorter than it is. Both are ruled out by raising each weight in proportion to its size.
 
     def _is_rounded(self, weights: Tensor) -> Tensor:
         is_large = self.xp.abs(weights) >= exact_below(self.dtype(weights)) / max(self.size(weights), 1)
@@ -288,17 +284,28 @@ class Backend(ABC):
     def _raised(self, weights: Tensor, times: int) -> Tensor:
         xp, dtype = self.xp, self.dtype(weights)
         allowance = rounding_allowance(dtype) * xp.abs(weights) + float(np.finfo(dtype).smallest_subnormal)
-        return self._with_zero_diagonal(xp.where(self._is_rounded(weights), weights + times * allowance, weights))
+        return self._with_zero_diagonal(xp.where(weights != 0, weights + times * allowance, weights))
+
+    def _judged(self, weights: Tensor, raised_and_closed: Tensor) -> Tensor:
+        """Whole weights were never rounded, so they are not raised for the verdict on a cycle."""
+        is_rounded = self._is_rounded(weights)
+        has_whole = self.any_in_matrix(~is_rounded & (weights != 0) & self.xp.isfinite(weights))
+
+        def close_again(_: Tensor) -> Tensor:
+            return self.close(self._with_zero_diagonal(self.xp.where(is_rounded, self._raised(weights, 1), weights)))
+
+        return self.when(has_whole, close_again, raised_and_closed)
 
     def _steadied(self, weights: Tensor, raw: Tensor) -> Tensor:
         """Raising once and twice shows what the raising added to each distance, and so how far rounding can move it."""
         xp, (rows, columns) = self.xp, self.indices(weights)
-        once, twice = self.close(xp.stack([self._raised(weights, 1), self._raised(weights, 2)]))
-        added = twice - once
+        once, twice = self.close_each([self._raised(weights, 1), self._raised(weights, 2)])
+        added, judged = twice - once, self._judged(weights, once)
         estimate = once - added
-        is_sound = (added != 0) & (xp.abs(raw - estimate) <= added / 2)
+        margin = xp.where(judged == raw, 2 * added, added / 2)  # a sum of whole weights is exact, and so is kept
+        is_sound = (added != 0) & (xp.abs(raw - estimate) <= margin)
         keeps_verdict = (rows == columns) | ~xp.isfinite(estimate)
-        return xp.where(keeps_verdict, once, xp.where(is_sound, raw, estimate))
+        return xp.where(keeps_verdict, judged, xp.where(is_sound, raw, estimate))
 
     def guide_for_trees(self, weights: Tensor, distances: Tensor) -> tuple[Tensor, Tensor]:
         """The weights and distances by which to choose paths."""

@@ -59,6 +59,14 @@ class Driver:
     def torch_device(self) -> str:
         return "cuda"
 
+    def names(self) -> tuple[str, ...]:
+        """Of the current GPU, and of its family."""
+        import torch
+
+        device = torch.cuda.get_device_properties(torch.cuda.current_device())
+        family = device.gcnArchName.partition(":")[0] if torch.version.hip else f"sm_{device.major}{device.minor}"
+        return device.name, family
+
     def sees_gpu(self) -> bool:
         import torch
 

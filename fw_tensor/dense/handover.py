@@ -10,7 +10,7 @@ from fw_tensor.dense.cpu import executor
 from fw_tensor.dense.cpu.backend import CpuBackend
 from fw_tensor.dense.host import NumpyBackend, numpy_seconds
 from fw_tensor.dense.settings import Request
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 
 
 class HostBackend(CpuBackend):
@@ -31,7 +31,7 @@ def _for_these(backend: Backend, operation: str, arrays: tuple[Array, ...]) -> B
     first = arrays[0]
     seconds = numpy_seconds(math.prod(first.shape[:-1]) * arrays[-1].shape[-1], first.shape[-1])
     slowness = (1 if first.dtype.kind == "f" else 4) * (1 if operation in ("distances", "minplus") else 3)
-    return backend if executor.run_chains.pays(slowness * seconds) else NumpyBackend(backend.request, backend.job)
+    return backend if executor.run_stage.pays(slowness * seconds) else NumpyBackend(backend.request, backend.job)
 
 
 def run_on_numpy(backend: Backend, operation: str, *arrays: Array, out: Array | None = None) -> Array:

@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fw_tensor.dense.backend import Backend
-from fw_tensor.graphs.weights import Array, no_path, unbounded
+from fw_tensor.graphs.weights import no_path, unbounded
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import row_chunks
 
 RELAXATION_SECONDS, PIVOT_SECONDS = 0.8e-9, 4e-6

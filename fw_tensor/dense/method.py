@@ -10,7 +10,8 @@ from fw_tensor.dense.handover import run_on_numpy
 from fw_tensor.dense.registry import BACKENDS, backend_class, tunable
 from fw_tensor.dense.settings import Request, Settings
 from fw_tensor.errors import require_choice, require_count
-from fw_tensor.graphs.weights import Array, DType, no_path
+from fw_tensor.graphs.weights import no_path
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.resources import available_memory, require_memory
 from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks
 from fw_tensor.native.lanes import aligned_empty
@@ -96,6 +97,6 @@ METHODS = (
         settings=_settings,
         fills_workspace=True,
         adds_in_order=False,
-        pays=executor.run_chains.pays,
+        pays=executor.run_stage.pays,
     ),
 )

@@ -7,7 +7,8 @@ gives the same bits.
 import numpy as np
 
 from fw_tensor.dense.host import numpy_seconds
-from fw_tensor.graphs.weights import Array, no_path
+from fw_tensor.graphs.weights import no_path
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import inline, slow_kernel
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks, spans
@@ -79,6 +80,8 @@ def _start(task: Task) -> Work:
         if task.limit < np.inf:
             distances[distances > task.limit] = no_path(distances.dtype)
         return Work(None)
+    if task.wants_parents and task.limit < np.inf:
+        parents[distances > task.limit] = -1
     kept_parents = parents if task.wants_parents else None
     return Work(lambda: MatrixRows(distances, task.targets, kept_parents), CHUNK_CELLS // size + 1, threads=1)
 

@@ -7,7 +7,7 @@ from functools import cache
 
 from fw_tensor.dense.schedule import block_count
 from fw_tensor.errors import require_choice, require_count
-from fw_tensor.graphs.weights import DType
+from fw_tensor.machine.array_types import DType
 from fw_tensor.machine.profiles import Knobs, find_profile, profile_path
 
 Choices = Mapping[str, Sequence[int | str]]

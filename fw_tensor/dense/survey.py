@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.weights import Array, frozen, unbounded
+from fw_tensor.graphs.weights import frozen, unbounded
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import kernel
 
 

@@ -8,7 +8,7 @@ from fw_tensor.errors import InputError, require_choice, require_count
 from fw_tensor.graphs.components import reachable
 from fw_tensor.graphs.graph import Graph, build_graph, require_vertices
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
 
 Range = tuple[int, int]

@@ -5,7 +5,7 @@ import numpy as np
 from fw_tensor.errors import InputError, require_count
 from fw_tensor.generate.parts import Parts, Range, require_share
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 
 REVERSE_FACTOR = 4
 MOST_REDRAWS = 200

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import kernel
 
 PYTHON_SECONDS = 2e-6  # for each edge, where Python runs these kernels

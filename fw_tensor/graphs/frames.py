@@ -13,7 +13,7 @@ from fw_tensor.graphs.graph import Graph, build_graph
 from fw_tensor.graphs.labels import Labels, number_ends, vertex_column, warn_of_spellings
 from fw_tensor.graphs.matrices import graph_of_dense
 from fw_tensor.graphs.ways import EdgeRows
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 
 
 def is_frame(value: Any) -> bool:

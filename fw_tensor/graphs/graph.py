@@ -13,7 +13,8 @@ from fw_tensor.graphs.labels import Labels, number_ends, vertex_column
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.skeleton import Skeleton
 from fw_tensor.graphs.table import DUPLICATE_RULES, OWN_COLUMNS, EdgeColumns, EdgeTable
-from fw_tensor.graphs.weights import FLOAT64, Array, DType, bad_weight, float_weights, is_marked
+from fw_tensor.graphs.weights import FLOAT64, bad_weight, float_weights, is_marked
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.files import PathLike
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.resources import require_memory

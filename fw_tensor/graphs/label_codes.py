@@ -13,7 +13,7 @@ import numpy as np
 
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.optional import import_extra
 
 # What JSON has no form for is {"tag": text}.

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError, InputTypeError, LabelError, did_you_mean, warn
-from fw_tensor.graphs.weights import Array, exact_below, is_masked
+from fw_tensor.graphs.weights import exact_below, is_masked
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
 
 WORTH_HASHING = 1 << 20

@@ -11,7 +11,8 @@ from fw_tensor.graphs.edges import PASS_SECONDS, Edges, compress_rows, offset_dt
 from fw_tensor.graphs.graph import Graph, build_graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.network import DenseNetwork, Network
-from fw_tensor.graphs.weights import Array, bad_weight, float_weights, no_path, result_dtype
+from fw_tensor.graphs.weights import bad_weight, float_weights, no_path, result_dtype
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import file_errors
 from fw_tensor.machine.jit import reducing_kernel
 from fw_tensor.machine.mapped import reserve

@@ -17,7 +17,8 @@ from fw_tensor.graphs.edges import (
     offset_dtype,
     tidy_in_place,
 )
-from fw_tensor.graphs.weights import Array, exact_below, frozen
+from fw_tensor.graphs.weights import exact_below, frozen
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks, spans
 
 if TYPE_CHECKING:

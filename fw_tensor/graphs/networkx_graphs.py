@@ -11,7 +11,7 @@ from fw_tensor.errors import InputError, InputTypeError, did_you_mean
 from fw_tensor.graphs.frames import warn_of_unused_weights
 from fw_tensor.graphs.graph import Graph, build_graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 
 Record = dict[Any, Any]
 

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges, group_by_tail
-from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.graphs.weights import frozen
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import kernel
 
 NONE = -1

@@ -14,8 +14,9 @@ from fw_tensor.graphs.label_codes import decode_labels, encode_labels, plain
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.skeleton import MOST_CORE, build_skeleton
 from fw_tensor.graphs.table import EdgeTable
-from fw_tensor.graphs.weights import FLOAT32, FLOAT64, Array
+from fw_tensor.graphs.weights import FLOAT32, FLOAT64
 from fw_tensor.machine.archive import read_member, write_archive
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike
 
 FORMAT = "fw-tensor-graph"

@@ -10,7 +10,8 @@ from fw_tensor.errors import ColumnError, InputError, did_you_mean
 from fw_tensor.graphs.edges import group_by_tail, pair_keys, tidy_in_place
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.graphs.weights import frozen
+from fw_tensor.machine.array_types import Array
 
 DUPLICATE_RULES = ("min", "max", "first", "last", "sum", "error", "keep")
 OWN_COLUMNS = ("source", "target", "weight")

@@ -8,7 +8,7 @@ import numpy as np
 
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.columns import words_of
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 
 Value = TypeVar("Value")
 

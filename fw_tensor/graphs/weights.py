@@ -5,12 +5,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fw_tensor.errors import InputError, InputTypeError
+from fw_tensor.machine.array_types import Array, DType
 
-Array = NDArray[Any]
-DType = np.dtype[Any]
 FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 # A cycle is negative when it stays so after each rounded weight grows by this many epsilons of its size.

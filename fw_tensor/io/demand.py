@@ -11,7 +11,6 @@ from fw_tensor.graphs import columns as rules
 from fw_tensor.graphs import frames
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array
 from fw_tensor.io.content import naming_errors, read_bytes, to_utf8
 from fw_tensor.io.foreign import refuse_foreign
 from fw_tensor.io.formats import delimited, numpy_files, open_matrix, parquet, tntp, workbook
@@ -19,6 +18,7 @@ from fw_tensor.io.options import Options
 from fw_tensor.io.parsing.cells import Cells, looks_numeric
 from fw_tensor.io.parsing.header import choose_ends, names_ends
 from fw_tensor.io.parsing.rows import SPACES, Rows
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.resources import require_memory

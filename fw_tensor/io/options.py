@@ -13,8 +13,9 @@ from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.matrices import graph_of_dense
 from fw_tensor.graphs.table import DUPLICATE_RULES
 from fw_tensor.graphs.ways import EdgeRows
-from fw_tensor.graphs.weights import Array, float_weights
+from fw_tensor.graphs.weights import float_weights
 from fw_tensor.io.parsing.cells import Cells
+from fw_tensor.machine.array_types import Array
 
 Column = int | str | None
 MOST_ISOLATED = 1 << 24  # vertices that a header may claim beyond those that its edges could touch

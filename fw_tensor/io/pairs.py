@@ -5,12 +5,12 @@ import numpy as np
 from fw_tensor.errors import LabelError
 from fw_tensor.graphs.frames import Frame
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array
 from fw_tensor.io.content import naming_errors, read_bytes, to_utf8
 from fw_tensor.io.formats import delimited, parquet, workbook
 from fw_tensor.io.options import Options
 from fw_tensor.io.parsing.cells import Cells, unguarded
 from fw_tensor.io.parsing.header import choose_ends, names_ends
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike
 
 MOST_TITLES = 5

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import Error, InputError
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike, atomic_write, draft_folder, require_writable
 from fw_tensor.machine.resources import fits_easily, require_disk, require_memory
 

@@ -56,6 +56,14 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
 prefetch = intrinsic(_prefetch, lambda array, index: None)
 
 
+@intrinsic
+def prefetch_address(typing: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        emit_prefetch(builder, builder.inttoptr(values[0], cgutils.voidptr_t))
+
+    return types.void(types.int64), emit
+
+
 def emit_prefetch(builder: Any, pointer: Any) -> None:
     signature = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[ir.IntType(32)] * 3])
     function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")

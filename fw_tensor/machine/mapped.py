@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 
 from fw_tensor.errors import FileError, InputError
-from fw_tensor.graphs.weights import Array, DType
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.files import PathLike, copy_access, file_errors, move_into_place
 from fw_tensor.machine.resources import require_disk
 

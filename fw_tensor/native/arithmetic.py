@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.graphs.weights import DType, no_path
+from fw_tensor.graphs.weights import no_path
+from fw_tensor.machine.array_types import DType
 from fw_tensor.machine.intrinsics import i32
 from fw_tensor.machine.lazy import ir
 
@@ -35,6 +36,16 @@ def splat(builder: Any, scalar: Any, count: int) -> Any:
     undefined = ir.VectorType(scalar.type, count)(ir.Undefined)
     first = builder.insert_element(undefined, scalar, i32(0))
     return builder.shuffle_vector(first, undefined, ir.VectorType(ir.IntType(32), count)(None))
+
+
+def transposed(builder: Any, lines: list[Any]) -> list[Any]:
+    """A square of vectors, whose side is a power of two. log2(side) perfect shuffles make a transpose."""
+    side, half = len(lines), len(lines) // 2
+    for _ in range(side.bit_length() - 1):
+        orders = ([start + i // 2 + side * (i % 2) for i in range(side)] for start in (0, half))
+        zips = [ir.VectorType(ir.IntType(32), side)(order) for order in orders]
+        lines = [builder.shuffle_vector(lines[i], lines[i + half], mask) for i in range(half) for mask in zips]
+    return lines
 
 
 @dataclass(frozen=True)

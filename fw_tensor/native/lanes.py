@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.graphs.weights import frozen
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import i64
 from fw_tensor.machine.jit import intrinsic, kernel
 from fw_tensor.machine.lazy import cgutils, ir, types
-from fw_tensor.native.arithmetic import splat
+from fw_tensor.native.arithmetic import splat, transposed
 
 ROW_BYTES = 256
 WORTH_ALIGNING = 1 << 16  # bytes
@@ -125,14 +126,7 @@ def _transpose_tile(typing: Any, table: Any, rows: Any, first: Any, lane: Any, s
             where = _pointer(context, builder, rows, rows_value, [builder.add(first_value, i64(j))], ir.IntType(32))
             index = [builder.sext(builder.load(where), ir.IntType(64)), builder.add(skip_value, lane_value)]
             lines.append(builder.load(_pointer(context, builder, table, table_value, index, source.llvm), align=1))
-        half = TILE // 2
-        zips = [
-            ir.VectorType(ir.IntType(32), TILE)([start + i // 2 + TILE * (i % 2) for i in range(TILE)])
-            for start in (0, half)
-        ]
-        for _ in range(TILE.bit_length() - 1):  # log2(TILE) perfect shuffles make a transpose
-            lines = [builder.shuffle_vector(lines[i], lines[i + half], mask) for i in range(half) for mask in zips]
-        for i, line in enumerate(lines):
+        for i, line in enumerate(transposed(builder, lines)):
             if table.dtype != out.dtype:
                 line = builder.fpext(line, target.llvm)
             index = [builder.add(lane_value, i64(i)), first_value]

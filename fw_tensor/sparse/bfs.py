@@ -8,7 +8,8 @@ read off the planes at the end by vector shifts.
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.graphs.weights import frozen
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import bit_length, is_set
 from fw_tensor.machine.jit import kernel
 from fw_tensor.work.rows import SLOW_FROM, RowSolver, Work

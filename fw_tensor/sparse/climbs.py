@@ -12,7 +12,8 @@ import numpy as np
 
 from fw_tensor.dense.cpu.backend import CpuBackend
 from fw_tensor.graphs.edges import Edges, group_by_tail
-from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.graphs.weights import frozen
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import inline, kernel, slow_kernel, wide
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import spans
@@ -175,7 +176,7 @@ class Table(RowSolver):
 
 def _start(task: Task) -> Work:
     hierarchy, job, width = hierarchy_for(task), task.job, len(task.targets)
-    if len(task.sources) * width <= len(task.sources) + width:
+    if task.network.skeleton and len(task.sources) * width <= len(task.sources) + width:
         return _as_pairs(task)
     core, ranks = hierarchy.core.size, hierarchy.rank[task.targets]
     require_memory(8 * core * width, f"a table with {width:,} targets", "use method='auto'")
@@ -206,17 +207,12 @@ def _as_pairs(task: Task) -> Work:
     return Work(Answers, shape[0])
 
 
-def _needs_skeleton(task: Task) -> str | None:
-    return None if task.network.skeleton else "it needs a graph from `prepare`"
-
-
 METHODS = (
     Method(
         "elimination-tree",
         "climbs from both ends, joined by min-plus products; for pairs and tables on a prepared graph",
         _start,
         "potentials",
-        _needs_skeleton,
         adds_in_order=False,
         pays=_answer_pairs.pays,
         pairs=_pairs,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import inline, slow_kernel, wide
 from fw_tensor.machine.threads import Job
 from fw_tensor.sparse.climbs import Climber, climb

@@ -14,7 +14,8 @@ import numpy as np
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.skeleton import ranks_of
-from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.graphs.weights import frozen
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import inline, kernel, slow_kernel, wide
 from fw_tensor.native.lanes import any_less, lane_table, load, minimum, plus, spread, store
 from fw_tensor.sparse.costs import prices

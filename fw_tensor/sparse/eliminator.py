@@ -12,7 +12,7 @@ import numpy as np
 
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import inline, kernel, wide
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.sssp.bins import Bins

@@ -13,7 +13,8 @@ from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.matrices import dense_network
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.skeleton import Skeleton
-from fw_tensor.graphs.weights import FLOAT64, Array, DType, frozen
+from fw_tensor.graphs.weights import FLOAT64, frozen
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.jit import inline, kernel, wide
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job

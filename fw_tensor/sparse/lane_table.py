@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.native.lanes import ROW_BYTES, lane_count, lane_table, transpose_rows
 from fw_tensor.work.rows import RowSolver, Work

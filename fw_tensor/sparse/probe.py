@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import is_set
 from fw_tensor.machine.jit import kernel, wide
 from fw_tensor.sssp.heap import Heap

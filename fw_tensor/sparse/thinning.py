@@ -11,7 +11,8 @@ import numpy as np
 from fw_tensor.dense.cpu.backend import CpuBackend
 from fw_tensor.graphs.edges import Edges, group_by_tail
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.graphs.weights import frozen
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import kernel
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sparse import lanes

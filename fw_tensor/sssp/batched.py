@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.work.rows import RowSolver, Work
 from fw_tensor.work.task import Task
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import is_set
 from fw_tensor.machine.jit import inline, slow_kernel, wide
 from fw_tensor.machine.threads import spans

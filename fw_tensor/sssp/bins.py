@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import Array, exact_below
+from fw_tensor.graphs.weights import exact_below
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import lowest_bit, prefetch
 from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.search import EMPTY

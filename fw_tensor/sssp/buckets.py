@@ -11,7 +11,8 @@ import numpy as np
 
 from fw_tensor.errors import require_count, require_positive
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import Array, exact_below
+from fw_tensor.graphs.weights import exact_below
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.bins import MAX_BINS, Bins, needs_integers, power_of_two
 from fw_tensor.sssp.search import EMPTY, pays_for, registers, searching

@@ -12,7 +12,7 @@ import numpy as np
 
 from fw_tensor.errors import require_positive
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import fetch_add, fetch_min, is_set, prefetch
 from fw_tensor.machine.jit import inline, kernel, wide
 from fw_tensor.machine.threads import Job, spans

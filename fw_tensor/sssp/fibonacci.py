@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.search import EMPTY, registers, searching, vertex_array
 from fw_tensor.work.task import Method, Task

@@ -6,7 +6,7 @@ import numpy as np
 
 from fw_tensor.errors import require_choice
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import prefetch
 from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.search import EMPTY, pays_for, registers, searching

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.batched import BatchSolver
 from fw_tensor.work.task import Task
 

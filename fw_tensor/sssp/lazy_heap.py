@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import inline
 
 FULL = -1  # what a search returns when it needs a larger heap

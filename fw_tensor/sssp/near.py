@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.graphs.weights import frozen
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import is_set
 from fw_tensor.machine.jit import inline, slow_kernel, wide
 from fw_tensor.sssp.lazy_heap import FULL, LazyHeap, pop, push

@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges, group_by_tail
-from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.graphs.weights import frozen
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import is_set
 from fw_tensor.machine.jit import slow_kernel, wide
 from fw_tensor.machine.resources import fits_easily

@@ -13,7 +13,8 @@ import numpy as np
 from fw_tensor.graphs.components import PYTHON_SECONDS, Components, reachable
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, DType, exact_below, rounding_allowance
+from fw_tensor.graphs.weights import exact_below, rounding_allowance
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.jit import kernel
 from fw_tensor.machine.threads import Job
 from fw_tensor.trees import exact

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from fw_tensor.errors import StoppedError
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, submit
 from fw_tensor.sssp.search import sources_per_call
 from fw_tensor.work.rows import RowSolver, Stats, Work, all_rows

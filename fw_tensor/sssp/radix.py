@@ -7,7 +7,7 @@ popped. When a wide bucket comes first it is dealt out, and each vertex can only
 from typing import NamedTuple
 
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import bit_length
 from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.bins import Bins, needs_integers

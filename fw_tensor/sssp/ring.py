@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.search import registers, vertex_array
 from fw_tensor.work.task import Task

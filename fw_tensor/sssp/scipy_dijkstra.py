@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.work.rows import RowSolver, Work
 from fw_tensor.work.task import Method, Task
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fw_tensor.graphs.components import reachable
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import compiled, wide
 from fw_tensor.sssp.search import EMPTY, pays_for, registers, searching, vertex_array
 from fw_tensor.work.task import Method, Task

@@ -14,7 +14,7 @@ import triton.language as tl
 
 from fw_tensor.dense.triton.backend import TritonBackend
 from fw_tensor.dense.triton.launches import Launch
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.batched import BatchSolver
 from fw_tensor.work.task import Task
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.graphs.weights import frozen
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import is_set
 from fw_tensor.machine.jit import inline, slow_kernel, wide
 from fw_tensor.trees.loops import NO_EDGE

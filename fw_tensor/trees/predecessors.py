@@ -12,7 +12,8 @@ import numpy as np
 
 from fw_tensor.graphs.edges import Edges, group_by_tail
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, frozen, no_path
+from fw_tensor.graphs.weights import frozen, no_path
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import inline, kernel, slow_kernel
 from fw_tensor.native import lanes
 from fw_tensor.native.lanes import load, minimum, plus, spread, store, times, where_less

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.graphs.weights import frozen
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import kernel
 from fw_tensor.machine.threads import Job, row_chunks
 from fw_tensor.trees.loops import NO_EDGE

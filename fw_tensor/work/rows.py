@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.graphs.weights import FLOAT64, Array, DType
+from fw_tensor.graphs.weights import FLOAT64
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import spans
 
 Stats = dict[str, Any]

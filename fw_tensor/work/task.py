@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import FLOAT32, FLOAT64, Array, DType, exact_below, frozen
+from fw_tensor.graphs.weights import FLOAT32, FLOAT64, exact_below, frozen
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
 from fw_tensor.work.rows import Stats, Work
 

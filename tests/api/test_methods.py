@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from reference import INF, as_float, assert_valid_trees, matrix_of, plain_distances, random_weights, triples_of
+from reference import INF, as_float, assert_valid_trees, graph_of, matrix_of, plain_distances, random_weights
 
 import fw_tensor as fw
 from fw_tensor.api.query import make_query
@@ -21,10 +21,6 @@ TAKE_NEGATIVE = [
     *(name for name in RECTANGLES[1:] if fw.METHODS[name].negative != "refuses" and name != "acyclic"),
 ]
 NEED_WHOLE = ["dijkstra-radix", "dijkstra-buckets", "dijkstra-overflow-buckets", "dijkstra-double-buckets"]
-
-
-def graph_of(edges):
-    return fw.Graph.from_edges(*zip(*triples_of(edges), strict=True))
 
 
 def suited(method, seed, size=30, **options):

@@ -154,3 +154,55 @@ def test_a_terminal_shows_progress_and_ctrl_c_ends_the_run(run, words):
 def test_a_small_solve_imports_nothing_heavy(python):
     program = f"from fw_tensor.cli.main import main; import sys; main(['solve', {str(ISLANDS)!r}]); print(*sys.modules)"
     assert not {"jax", "torch", "triton", "optuna", "networkx", "matplotlib"} & set(python(program).split())
+
+
+def rows_of(text):
+    return [line.split(",") for line in text.splitlines()]
+
+
+def test_every_question_takes_a_prepared_graph(run, write):
+    run("prepare", ISLANDS, "-o", "prepared.npz")
+    pairs = write("from,to\nHarbour,Mill\nMill,Mill\n", "pairs.csv")
+    for file in (ISLANDS, "prepared.npz"):
+        assert "sum 1539," in run("solve", file)
+        _, far, same = rows_of(run("routes", file, pairs, "--paths"))
+        assert (far[:3], same[2], "Market" in far[3]) == (["Harbour", "Mill", "19"], "0", True)
+        near = rows_of(run("nearby", file, "--sources", "Harbour", "--count", "3"))[1:]
+        assert near == [["Harbour", "Harbour", "0"], ["Harbour", "Market", "10"], ["Harbour", "Mill", "19"]]
+        header, *sources = rows_of(run("summarize", file))
+        assert (len(sources), sum(float(row[header.index("total")]) for row in sources)) == (7, 1539)
+
+
+def test_skims_and_flows(run, write):
+    links = write("from,to,weight,toll\nb,c,3,20\na,c,9,1\na,b,2,10\n", "links.csv")
+    assert ["a", "c", "5", "30"] in rows_of(run("solve", links, "--along", "toll", "--pairs", "-o", "-"))
+    run("solve", links, "--along", "toll", "-o", "skims.omx")
+    assert fw.read_graph("skims.omx", weight="toll").to_scipy().sum() == 60
+    flows = rows_of(run("flows", links, write("origin,destination,trips\na,c,7\na,b,1\n", "trips.csv")))
+    assert [(*row[:2], row[-1]) for row in flows[1:]] == [("b", "c", "7"), ("a", "c", "0"), ("a", "b", "8")]
+
+
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [
+        (["slove", ISLANDS], "did you mean 'solve'"),
+        (["solve", ISLANDS, "--weight", "minuts"], "did you mean 'minutes'"),
+        (["solve", ISLANDS, "--method", "jonson"], "did you mean 'johnson'"),
+        (["nearby", ISLANDS], "--limit"),
+    ],
+)
+def test_a_slip_gets_advice_in_flags(words, advice):
+    done = subprocess.run([sys.executable, "-m", "fw_tensor", *words], capture_output=True, text=True)
+    assert done.returncode and advice in done.stderr and "Traceback" not in done.stderr
+
+
+def test_a_guessed_direction_that_strands_most_pairs_is_pointed_out(run, data):
+    file = data / "edgelist" / "london.connections.csv"
+    assert "add --undirected" in run("solve", file) and "add --undirected" not in run("solve", file, "--undirected")
+
+
+def test_info_check_exits_non_zero_on_a_mismatch(run, monkeypatch):
+    monkeypatch.setattr("fw_tensor.api.selftest.present_backends", lambda: {"cpu": 40})
+    assert run("info", "--check").count("agrees") == 10
+    monkeypatch.setattr("fw_tensor.api.selftest.minplus", lambda a, b, backend: a)
+    run("info", "--check", code=1)

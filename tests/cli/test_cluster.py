@@ -10,6 +10,7 @@ import psutil
 import pytest
 from reference import as_float, matrix_of, plain_distances, random_weights
 
+import fw_tensor as fw
 from fw_tensor.cli.launcher import LAUNCHED, child_environment, free_address
 
 
@@ -19,10 +20,19 @@ def start(tmp_path, monkeypatch):
     monkeypatch.setenv("JAX_PLATFORMS", "cpu")
     started = []
 
-    def run(weights, *words, **options):
+    def run(weights, *words, program=None, **options):
         if not (graph := tmp_path / "graph.npy").exists():
             np.save(graph, weights)
-        command = [sys.executable, "-m", "fw_tensor", "cluster", graph, "-o", tmp_path / "out.npy", "--json", *words]
+        command = [
+            sys.executable,
+            *(["-c", program] if program else ["-m", "fw_tensor"]),
+            "cluster",
+            graph,
+            "-o",
+            tmp_path / "out.npy",
+            "--json",
+            *words,
+        ]
         started.append(subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options))
         return started[-1]
 
@@ -79,3 +89,44 @@ def test_a_process_that_dies_ends_the_run_and_the_old_result_stays(start, tmp_pa
     assert launcher.returncode == 1 and "was ended by SIGKILL" in errors
     assert not any(member.is_running() for member in members)
     assert np.load(tmp_path / "out.npy").tolist() == [42]
+
+
+def test_under_open_mpi_inside_slurm_the_rank_is_open_mpi_s(start, tmp_path):
+    weights, words = (
+        random_weights(1, 101, density=0.03),
+        ["--coordinator", free_address(), "--summarize", "--bins", "4"],
+    )
+    environment = {name: value for name, value in child_environment(2).items() if name != LAUNCHED}
+    environment |= {"SLURM_NTASKS": "1", "SLURM_PROCID": "0", "OMPI_COMM_WORLD_SIZE": "2"}
+    processes = [
+        start(weights, *words, "-o", tmp_path / "out.csv", env={**environment, "OMPI_COMM_WORLD_RANK": rank})
+        for rank in "01"
+    ]
+    figures, expected = summary_of(processes[0]), fw.summarize(weights, bins=4)
+    assert summary_of(processes[1]) == {} and figures["processes"] == 2
+    assert (figures["mean"], figures["histogram"]["counts"]) == (expected.mean, expected.histogram[0].tolist())
+    assert len((tmp_path / "out.csv").read_text().splitlines()) == 102
+
+
+KILLED_AFTER_A_SAVE = """
+import os, sys
+from fw_tensor.api import shares
+from fw_tensor.cli.main import main
+shares.mapped.SAVE_EVERY_SECONDS, shares.SAVED_BYTES_PER_SECOND, save = 0, 1e99, shares.Share.save
+shares.Share.save = lambda self, done: (save(self, done), os._exit(9))
+main(sys.argv[1:])
+"""
+
+
+@pytest.mark.parametrize("words", [["--method", "elimination"], ["--block-size", "16", "--kappa", "2"]], ids=str)
+def test_a_cluster_resumes_after_a_kill(start, tmp_path, words):
+    weights, address = random_weights(0, 300, density=0.02, real=True), free_address()
+    environment = {name: value for name, value in child_environment(2).items() if name != LAUNCHED}
+    member = ["--coordinator", address, "-n", "2", "--process-id"]
+    killed = [start(weights, *words, *member, rank, program=KILLED_AFTER_A_SAVE, env=environment) for rank in "01"]
+    for process in killed:
+        assert process.wait(200), process.stderr.read()
+    assert not (tmp_path / "out.npy").exists()
+    assert summary_of(start(weights, *words))["resumed_at"] > 0
+    np.testing.assert_allclose(np.load(tmp_path / "out.npy"), plain_distances(weights), rtol=1e-13)
+    assert sorted(path.name for path in tmp_path.glob("*out*")) == ["out.npy"]

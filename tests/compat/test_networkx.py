@@ -1,4 +1,5 @@
 import os
+import pickle
 import subprocess
 import sys
 from fractions import Fraction
@@ -8,10 +9,10 @@ import numpy as np
 import pytest
 
 import fw_tensor as fw
-from fw_tensor.compat import networkx_backend
-from fw_tensor.compat.networkx_info import FUNCTIONS
+from fw_tensor.compat import networkx_measures, networkx_paths
+from fw_tensor.compat.networkx_info import FUNCTIONS, MEASURES
 
-pytestmark = pytest.mark.filterwarnings("ignore:Note. conversions to backend graphs")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 def weighted(kind=nx.DiGraph):
@@ -26,11 +27,14 @@ def weighted(kind=nx.DiGraph):
 def test_networkxs_own_tests_pass_and_reach_the_backend(tmp_path):
     program = """
 import sys, pytest
-from fw_tensor.compat import networkx_backend as backend
-calls, solve = [], backend.shortest_paths
-backend.shortest_paths = lambda *args, **kwargs: calls.append(1) or solve(*args, **kwargs)
-code = pytest.main(["--pyargs", "networkx.algorithms.shortest_paths", "-q", "-p", "no:cacheprovider"])
-assert len(calls) > 40, len(calls)
+from fw_tensor.compat import networkx_measures as measures, networkx_paths as paths
+calls, solve, summarize = [], paths.shortest_paths, measures.summary_of
+paths.shortest_paths = lambda *args, **kwargs: calls.append("paths") or solve(*args, **kwargs)
+measures.summary_of = lambda *args: calls.append("measures") or summarize(*args)
+suites = ["shortest_paths", "centrality.tests.test_closeness_centrality", "centrality.tests.test_harmonic_centrality"]
+suites += ["tests.test_distance_measures", "tests.test_wiener", "tests.test_efficiency"]
+code = pytest.main(["--pyargs", *(f"networkx.algorithms.{name}" for name in suites), "-q", "-p", "no:cacheprovider"])
+assert min(calls.count("paths"), calls.count("measures")) > 40, len(calls)
 sys.exit(code)
 """
     selected = {**os.environ, "NETWORKX_TEST_BACKEND": "fw_tensor", "NETWORKX_FALLBACK_TO_NX": "True"}
@@ -39,11 +43,11 @@ sys.exit(code)
 
 
 @pytest.mark.parametrize("kind", [nx.DiGraph, nx.Graph, nx.MultiDiGraph])
-@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"all_pairs_shortest_path"}))
+@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"all_pairs_shortest_path", *MEASURES}))
 def test_each_function_reaches_the_backend_and_equals_networkx(name, kind, monkeypatch):
-    calls, solve = [], networkx_backend.shortest_paths
+    calls, solve = [], networkx_paths.shortest_paths
     monkeypatch.setattr(
-        networkx_backend, "shortest_paths", lambda *args, **kwargs: calls.append(1) or solve(*args, **kwargs)
+        networkx_paths, "shortest_paths", lambda *args, **kwargs: calls.append(1) or solve(*args, **kwargs)
     )
     ours, theirs = (getattr(nx, name)(weighted(kind), backend=backend) for backend in ("fw_tensor", "networkx"))
     if name == "floyd_warshall_numpy":
@@ -87,3 +91,37 @@ def test_the_front_door_takes_a_networkx_graph():
 
 def test_importing_networkx_stays_cheap(python):
     assert python("import sys, networkx; print('numba' in sys.modules)") == "False\n"
+
+
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.Graph, nx.MultiDiGraph])
+@pytest.mark.parametrize("name", MEASURES)
+def test_each_measure_reaches_the_backend_and_equals_networkx(name, kind, monkeypatch):
+    calls, summarize = [], networkx_measures.summary_of
+    monkeypatch.setattr(networkx_measures, "summary_of", lambda *args: calls.append(1) or summarize(*args))
+    graph, keyword = weighted(nx.Graph if name == "global_efficiency" else kind), "weight"
+    if "centrality" in name:
+        keyword = "distance"
+    else:
+        nx.add_cycle(graph, list(graph), weight=10**9)
+    for options in ({}, {keyword: "weight"})[: 1 + (name != "global_efficiency")]:
+        ours, theirs = (getattr(nx, name)(graph, backend=backend, **options) for backend in ("fw_tensor", "networkx"))
+        assert ours == (theirs if isinstance(theirs, list) else pytest.approx(theirs, rel=1e-12))
+    assert calls
+
+
+def test_an_infinite_weight_is_followed_as_networkx_does():
+    graph = nx.DiGraph([(0, 1, {"weight": np.inf})])
+    assert dict(nx.all_pairs_dijkstra_path_length(graph, backend="fw_tensor"))[0] == {0: 0, 1: np.inf}
+
+
+def test_with_priority_small_work_is_declined_and_nothing_is_left_behind(monkeypatch):
+    sizes, summarize = [], networkx_measures.summary_of
+    monkeypatch.setattr(
+        networkx_measures, "summary_of", lambda query, _: sizes.append(query.graph.num_vertices) or summarize(query, _)
+    )
+    graph = nx.grid_2d_graph(30, 30)
+    with nx.config.backend_priority(algos=["fw_tensor"]):
+        assert nx.local_efficiency(graph) == 0 and not sizes
+        assert nx.diameter(graph) == nx.diameter(graph) == 58
+    assert sizes == [900, 900]
+    assert b"fw_tensor" not in pickle.dumps(graph)

@@ -1,9 +1,8 @@
 """One suite over every back end. Triton runs in its interpreter, or at larger sizes on a GPU."""
 
-from importlib.util import find_spec
-
 import numpy as np
 import pytest
+from conftest import needs_triton
 from reference import (
     INF,
     as_dtype,
@@ -22,7 +21,6 @@ from fw_tensor.dense.devices import has_gpu
 # XLA compiles each shape anew, so the tests share few.
 SIZE, BLOCK = (300, 64) if has_gpu() else (19, 4)
 DTYPES = ["float32", "float64", "int32"]
-needs_triton = pytest.mark.skipif(not find_spec("triton"), reason="Triton is not installed")
 
 
 @pytest.fixture(params=["cpu", "jax", pytest.param("triton", marks=needs_triton)])

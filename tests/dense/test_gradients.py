@@ -7,12 +7,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-import torch
+from conftest import needs_triton
 from reference import INF, matrix_of, plain_distances, plain_minplus, random_weights
 
 import fw_tensor as fw
 
-BACKENDS = ["cpu", "jax", "triton"]
+torch = pytest.importorskip("torch")
+BACKENDS = ["cpu", "jax", pytest.param("triton", marks=needs_triton)]
 
 
 @pytest.fixture(autouse=True)

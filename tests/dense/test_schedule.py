@@ -2,10 +2,11 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from reference import plain_distances
 
 import fw_tensor as fw
 from fw_tensor.dense import schedule
-from fw_tensor.dense.cpu import blocked, executor
+from fw_tensor.dense.cpu import blocked, executor, stages
 
 
 @pytest.mark.parametrize("blocks", [1, 2, 5, 7, 8])
@@ -41,7 +42,33 @@ def test_kappa_cuts_the_stores_that_the_cpu_really_makes(monkeypatch):
 
     monkeypatch.setattr(blocked, "_run", counting)
     for kappa in (1, 2, 4, 8):
-        fw.floyd_warshall(np.full((512, 512), 0.5), block_size=16, kappa=kappa)
+        fw.floyd_warshall(np.tri(512) + 0.5, block_size=16, kappa=kappa)
         # The last layer of a lead multitile in the core reads its own block, which costs one store more.
-        assert stores[kappa] - schedule.traffic(32, kappa).stores == 32 // kappa * (kappa - 1) * (2 * kappa - 3)
+        # A block of a strip takes its whole group in one product, which saves the reverse pass.
+        in_core, in_strips = (kappa - 1) * (2 * kappa - 3), 2 * (32 - kappa) * (kappa - 1)
+        assert stores[kappa] - schedule.traffic(32, kappa).stores == 32 // kappa * (in_core - in_strips)
     assert stores[8] * 5 < stores[1]
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32", "int32", "uint16", "uint8"])
+def test_a_symmetric_matrix_takes_about_half_the_relaxations(dtype, monkeypatch):
+    relaxations, run = Counter(), blocked._run
+
+    def counting(stage, code, *rest):
+        relaxing = stage.updates[stage.updates[:, 0] <= executor.PIVOTS]
+        relaxations[name] += int(np.prod(relaxing[:, 2::2] - relaxing[:, 1::2], axis=1).sum())
+        run(stage, code, *rest)
+
+    monkeypatch.setattr(blocked, "_run", counting)
+    monkeypatch.setattr(stages, "packed_columns", lambda code, depth: code.columns)
+    stages.group_stages.cache_clear()
+    drawn = np.random.default_rng(0).uniform(1, 200, (601, 601))
+    symmetric = np.minimum(drawn, drawn.T).astype(dtype)
+    nearly = symmetric.copy()
+    nearly[597, 599] = 0
+    for name, weights in (("symmetric", symmetric), ("nearly", nearly)):
+        distances = fw.floyd_warshall(weights, block_size=16, kappa=2)
+        np.testing.assert_allclose(distances, plain_distances(weights), rtol=1e-6)
+        assert (distances == distances.T).all() == (name == "symmetric")
+    stages.group_stages.cache_clear()
+    assert relaxations["symmetric"] < 0.65 * relaxations["nearly"]

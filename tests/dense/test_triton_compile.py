@@ -42,6 +42,7 @@ def test_every_kernel_compiles_without_spills(target, other):
     assert done.returncode == 0, done.stderr
     reports = json.loads(done.stdout)
     assert {kernel for _, kernel, *_ in reports} == {
+        "asymmetry",
         "core",
         "strips",
         "rest",

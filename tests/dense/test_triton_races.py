@@ -16,6 +16,8 @@ from race_audit import RaceError, race_audit  # noqa: E402
 
 from fw_tensor.dense.triton import launches  # noqa: E402
 
+OUTSIDE_THE_CORE = ["asymmetry_kernel", "strips_kernel", "rest_kernel"]
+
 
 @pytest.fixture(params=[0, launches.ONE_PROGRAM_DEPTH], ids=["waves", "one-program"])
 def core(request, monkeypatch):
@@ -28,7 +30,23 @@ def test_the_schedule_has_no_race(core, kappa):
     with race_audit() as logs:
         distances = fw.floyd_warshall(weights, backend="triton", block_size=4, kappa=kappa)
     np.testing.assert_array_equal(distances, plain_distances(weights))
-    assert {log.name for log in logs} == {"core_kernel", *(["strips_kernel", "rest_kernel"] if kappa < 5 else [])}
+    assert {log.name for log in logs} == {"core_kernel", *(OUTSIDE_THE_CORE if kappa < 5 else [])}
+
+
+@pytest.mark.parametrize(("size", "block_size", "kappa"), [(18, 4, 1), (18, 4, 2), (150, 16, 2)])
+def test_the_symmetric_schedule_has_no_race_and_skips_half(size, block_size, kappa):
+    drawn = random_weights(0, size, density=4 / size, real=True)
+    symmetric, stored = np.minimum(drawn, drawn.T), {}
+    for name, weights in (("symmetric", symmetric), ("mixed", np.stack([drawn, symmetric]))):
+        with race_audit() as logs:
+            distances = fw.floyd_warshall(weights, backend="triton", block_size=block_size, kappa=kappa)
+        for matrix, found in zip(weights.reshape(-1, size, size), distances.reshape(-1, size, size), strict=True):
+            np.testing.assert_allclose(found, plain_distances(matrix), rtol=1e-14)
+        np.testing.assert_array_equal(found, found.T)
+        stored[name] = sum(
+            bool(program["store"]) for log in logs if "strips" in log.name for program in log.programs.values()
+        )
+    assert 3 * stored["symmetric"] == stored["mixed"]
 
 
 def test_many_ragged_tiles_and_a_batch_have_no_race():

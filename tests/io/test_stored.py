@@ -10,6 +10,7 @@ from reference import matrix_of
 
 import fw_tensor as fw
 from autotune import storage
+from fw_tensor.graphs import storage as graphs
 from fw_tensor.io.formats import saved_result as results
 from fw_tensor.machine import profiles
 
@@ -17,7 +18,8 @@ STORED = ROOT / "tests" / "stored"
 
 
 @pytest.mark.parametrize(
-    ("name", "module"), [("result-{}.npz", results), ("profiles-{}.json", profiles), ("study-{}.db", storage)]
+    ("name", "module"),
+    [("result-{}.npz", results), ("graph-{}.npz", graphs), ("profiles-{}.json", profiles), ("study-{}.db", storage)],
 )
 def test_every_version_has_its_file(name, module):
     assert all((STORED / name.format(version)).exists() for version in range(1, module.VERSION + 1))
@@ -28,6 +30,47 @@ def test_result_version_1():
     assert (result.sources, result.limit, result.plan.method) == (["Harbour", "Summit"], 79, "dijkstra-heap")
     assert result.distances[0].tolist() == [0, 25, 10, 25, 45, np.inf, 19]
     assert result.path("Harbour", "Quarry") == ["Harbour", "Market", "Mill", "Orchard", "Quarry"]
+
+
+def test_result_version_2():
+    result = fw.load(STORED / "result-2.npz")
+    assert (result.sources, result.distances.tolist()) == (["a"], [[0, 2, 5]])
+    assert result.along("toll").tolist() == [[0, 10, 30]]
+
+
+def test_graph_version_1():
+    graph = fw.read_graph(STORED / "graph-1.npz")
+    assert repr(graph) == "Graph(3 vertices, 4 edges, prepared)"
+    assert {name: values.tolist() for name, values in graph.edges.items()} == {
+        "source": ["a", "b", "a"],
+        "target": ["b", "c", "c"],
+        "weight": [2, 3, 9],
+        "minutes": [2, 3, 9],
+        "toll": [10, 20, 1],
+        "directed": [1, 0, 1],
+    }
+    assert fw.routes(graph, ["a", "c"], ["c", "b"]).distances.tolist() == [5, 3]
+
+
+@pytest.mark.parametrize("name", ["graph-1.npz", "result-2.npz"])
+def test_a_cut_off_or_changed_file_is_refused_or_still_right(tmp_path, name):
+    whole, path, rng = (STORED / name).read_bytes(), tmp_path / name, np.random.default_rng(0)
+    for length in range(4, len(whole), 211):
+        path.write_bytes(whole[:length])
+        with pytest.raises(fw.InputError):
+            fw.read_graph(path)
+    with np.load(STORED / name) as saved:
+        arrays, refused = dict(saved), 0
+    for key in (key for key, values in arrays.items() if values.dtype.kind in "iu"):
+        for wrong in (arrays[key] + 1000, -1 - arrays[key], arrays[key].ravel()[1:], rng.random(arrays[key].shape)):
+            np.savez(path, **{**arrays, key: wrong})
+            try:
+                graph = fw.load(path).graph if name.startswith("result") else fw.read_graph(path)
+            except fw.InputError:
+                refused += 1
+            else:
+                assert fw.routes(graph, ["a"], ["c"]).distances.tolist() == [5], key
+    assert refused >= 12
 
 
 def test_profiles_version_1(cache):
@@ -62,7 +105,7 @@ def test_a_saved_result_comes_back_whole_and_numpy_reads_it(tmp_path, labels):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"version": 2}, "version 2"),
+        ({"version": 99}, "version 99"),
         ({"heads": np.int32([99] * 14)}, "out of range"),
         ({"labels": np.array([None])}, "pickled"),
     ],

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 
 
 @dataclass

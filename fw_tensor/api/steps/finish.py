@@ -7,7 +7,8 @@ as that dtype holds it. `threshold` turns this into one float64 for all steps to
 import numpy as np
 
 from fw_tensor.errors import DistanceOverflowError
-from fw_tensor.graphs.weights import FLOAT32, Array, DType, exact_below, no_path, store_as, unbounded
+from fw_tensor.graphs.weights import FLOAT32, exact_below, no_path, store_as, unbounded
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.jit import kernel
 
 NUMPY_SECONDS = 3e-9  # for each cell

@@ -8,7 +8,7 @@ from fw_tensor.api.query import Query
 from fw_tensor.api.steps.block import Block, Step
 from fw_tensor.errors import InputError, NegativeCycleError
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.potentials import Verdict
 
 MOST_SHOWN = 12

@@ -7,7 +7,7 @@ import numpy as np
 from fw_tensor.api.steps.block import Block, Step
 from fw_tensor.graphs.edges import pair_keys
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job
 from fw_tensor.sssp.potentials import Verdict
 from fw_tensor.trees.exact import ExactSearch

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fw_tensor.api.steps.block import Block, Step
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 
 
 class OwnCells:

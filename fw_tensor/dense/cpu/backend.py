@@ -1,5 +1,6 @@
 """The `cpu` back end on NumPy arrays."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +13,8 @@ from fw_tensor.dense.cpu.tuning import TUNABLE, design_for
 from fw_tensor.dense.host import NumpyBackend
 from fw_tensor.dense.survey import Survey, combine, survey
 from fw_tensor.errors import DistanceOverflowError
-from fw_tensor.graphs.weights import Array, DType, exact_below, no_path, store_as, to_float, unbounded
+from fw_tensor.graphs.weights import exact_below, no_path, store_as, to_float, unbounded
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job, row_chunks
 from fw_tensor.native.arithmetic import Arithmetic
 from fw_tensor.native.lanes import aligned_empty
@@ -23,7 +25,7 @@ WORTH_THREADS = 1 << 22
 
 
 def _matrices(array: Array) -> Array:
-    return array.reshape(-1, *array.shape[-2:])
+    return array.reshape(math.prod(array.shape[:-2]), *array.shape[-2:])
 
 
 def _float_that_holds(weights: Array, terms: int) -> DType | None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import kernel
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.native.lanes import lane_count, lane_table, load, minimum, plus, spread, store, transpose_rows

@@ -1,25 +1,34 @@
 """Portable loops around the micro-kernel. They see only addresses, so they serve every lane type.
 
 An *update* is a row of integers: c[top:bottom, left:right] takes the pivots first .. stop - 1. Its
-slice of b is packed into panels that stay in the second-level cache, while a few rows of a stay
-in the first. Rows of a and panels of b that hold no path at all are skipped.
+slice of b is packed into panels that stay in the second-level cache, while a copy of a few rows
+of a stays in the first. Rows of a and panels of b that hold no path at all are skipped.
 """
 
 from typing import NamedTuple
 
 from fw_tensor.dense.cpu.microkernel import Microkernel
-from fw_tensor.graphs.weights import Array
-from fw_tensor.machine.intrinsics import call_address, copy_bytes, fetch_add, is_set, same_bytes
+from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.intrinsics import call_address, copy_bytes, fetch_add, is_set, prefetch_address, same_bytes
 from fw_tensor.machine.jit import inline, kernel, slow_kernel, wide
 
-PRODUCT, PIVOTS = 0, 1  # an update is a min-plus product, or takes its pivots one at a time
+# The kinds of update.
+PRODUCT = 0
+UPPER_PRODUCT = 1  # leaves out the tiles below the diagonal
+PIVOTS = 2  # takes its pivots one at a time
+MIRROR = 3  # copies its cells across the diagonal, which it does not touch
+MIRROR_UPPER = 4  # the same for the upper half of a square on the diagonal
+
 MAX_DEPTH = 512
-PANEL_BYTES = 384 << 10
+PANEL_BYTES = 256 << 10
 BLANK_BYTES = 8 * MAX_DEPTH
 EDGE_BYTES = 16 << 10
 MAX_PANELS = 4096
-SCRATCH_BYTES = PANEL_BYTES + EDGE_BYTES + MAX_PANELS
-TILES_PER_CLAIM = 4
+ROWS_BYTES = 12 * BLANK_BYTES  # the rows of a that one tile takes
+SCRATCH_BYTES = PANEL_BYTES + EDGE_BYTES + MAX_PANELS + ROWS_BYTES
+CACHE_LINE = 64
+TILES_PER_CLAIM = 8
+COMPARED_SIDE = 64
 
 
 class Operands(NamedTuple):
@@ -36,6 +45,11 @@ def packed_columns(code: Microkernel, depth: int) -> int:
     """How many columns of b fit the scratch panels at this depth."""
     panels = PANEL_BYTES // (code.columns * code.item_bytes * depth)
     return min(panels, MAX_PANELS) * code.columns
+
+
+@inline
+def _cell(code: Microkernel, data: Operands, row: int, column: int) -> int:
+    return data.c + row * data.c_stride + column * code.item_bytes
 
 
 @inline
@@ -68,69 +82,115 @@ def _pack(code: Microkernel, data: Operands, update: Array, scratch: Array) -> N
 def _multiply(code: Microkernel, data: Operands, update: Array, top: int, bottom: int, scratch: Array) -> None:
     left, right, first, depth = update[3], update[4], update[5], update[6] - update[5]
     panels, row_bytes = wide(scratch.ctypes.data), code.columns * code.item_bytes
-    edge = panels + PANEL_BYTES
+    edge, a, a_stride = panels + PANEL_BYTES, panels + SCRATCH_BYTES - ROWS_BYTES, depth * code.item_bytes
     for row in range(top, bottom, code.rows):
         height = min(code.rows, bottom - row)
-        a = data.a + row * data.a_stride + first * code.item_bytes
-        if _all_blank(a, data.a_stride, height, depth * code.item_bytes, data.blank):
+        source = data.a + row * data.a_stride + first * code.item_bytes
+        for i in range(height):
+            copy_bytes(a + i * a_stride, source + i * data.a_stride, a_stride)
+        if _all_blank(a, a_stride, height, a_stride, data.blank):
             continue
         for panel, column in enumerate(range(left, right, code.columns)):
-            if scratch[PANEL_BYTES + EDGE_BYTES + panel]:
+            is_below_diagonal = update[0] == UPPER_PRODUCT and column + code.columns <= row
+            if is_below_diagonal or scratch[PANEL_BYTES + EDGE_BYTES + panel]:
                 continue
+            if panel < code.rows:  # each of the first tiles fetches one of the next rows of a
+                for byte in range(0, a_stride, CACHE_LINE):
+                    prefetch_address(source + (code.rows + panel) * data.a_stride + byte)
             b = panels + panel * row_bytes * depth
-            c = data.c + row * data.c_stride + column * code.item_bytes
+            c = _cell(code, data, row, column)
             if column + code.columns <= right:
-                call_address(code.tile, (c, data.c_stride, a, data.a_stride, b, depth, height))
+                call_address(code.tile, (c, data.c_stride, a, a_stride, b, depth, height))
                 continue
             ragged_bytes = (right - column) * code.item_bytes
             for i in range(height):
                 copy_bytes(edge + i * row_bytes, c + i * data.c_stride, ragged_bytes)
-            call_address(code.tile, (edge, row_bytes, a, data.a_stride, b, depth, height))
+            call_address(code.tile, (edge, row_bytes, a, a_stride, b, depth, height))
             for i in range(height):
                 copy_bytes(c + i * data.c_stride, edge + i * row_bytes, ragged_bytes)
 
 
-@slow_kernel(3.5)
-def run_chains(
-    code: Microkernel, data: Operands, updates: Array, bounds: Array, claimed: Array, scratch: Array, stop: Array
-) -> None:
-    """Claim chains of updates until none is left, and run each in order."""
-    while True:
-        chain = fetch_add(claimed, 0, 1)
-        if chain >= len(bounds) - 1:
+@kernel
+def _mirror(code: Microkernel, data: Operands, update: Array) -> None:
+    top, bottom, left, right, stride = update[1], update[2], update[3], update[4], data.c_stride
+    for row in range(top, bottom, code.square):
+        height, first = min(code.square, bottom - row), left
+        if update[0] == MIRROR_UPPER:
+            first = row + height
+            for i in range(row, first - 1):
+                target, source = _cell(code, data, i + 1, i), _cell(code, data, i, i + 1)
+                call_address(code.transpose, (target, stride, source, stride, 1, first - i - 1))
+        target, source = _cell(code, data, first, row), _cell(code, data, row, first)
+        call_address(code.transpose, (target, stride, source, stride, height, right - first))
+
+
+@inline
+def _take_pivots(code: Microkernel, data: Operands, update: Array, stop: Array) -> None:
+    top, bottom, left, right = update[1], update[2], update[3], update[4]
+    corner = _cell(code, data, top, left)
+    for pivot in range(update[5], update[6]):
+        column, row = _cell(code, data, top, pivot), _cell(code, data, pivot, left)
+        call_address(code.pivot, (corner, data.c_stride, column, row, bottom - top, right - left))
+        if is_set(stop):
             return
+
+
+@slow_kernel(3.5)
+def run_stage(
+    code: Microkernel,
+    data: Operands,
+    updates: Array,
+    bounds: Array,
+    first_shared: int,
+    claimed: Array,
+    scratch: Array,
+    stop: Array,
+) -> None:
+    """Claim chains until none is left. Then join the shared products, a few rows at a time."""
+    shared = updates[bounds[-1] :]
+    while True:
+        chain = fetch_add(claimed, len(shared), 1)
+        if chain >= len(bounds) - 1:
+            break
         for index in range(bounds[chain], bounds[chain + 1]):
+            update = updates[index]
             if is_set(stop):
                 return
-            update = updates[index]
-            top, bottom, left, right = update[1], update[2], update[3], update[4]
-            if update[0] == PRODUCT:
+            if update[0] == PIVOTS:
+                _take_pivots(code, data, update, stop)
+            elif update[0] == PRODUCT:
                 _pack(code, data, update, scratch)
-                _multiply(code, data, update, top, bottom, scratch)
-                continue
-            corner = data.c + top * data.c_stride + left * code.item_bytes
-            for pivot in range(update[5], update[6]):
-                column = data.c + top * data.c_stride + pivot * code.item_bytes
-                row = data.c + pivot * data.c_stride + left * code.item_bytes
-                call_address(code.pivot, (corner, data.c_stride, column, row, bottom - top, right - left))
-                if is_set(stop):
-                    return
+                _multiply(code, data, update, update[1], update[2], scratch)
+            else:
+                _mirror(code, data, update)
 
-
-@kernel
-def run_shared(
-    code: Microkernel, data: Operands, updates: Array, start: int, claimed: Array, scratch: Array, stop: Array
-) -> None:
-    """Work on independent products from `start` on, sharing their rows with any idle thread."""
     claim = TILES_PER_CLAIM * code.rows
-    for turn in range(len(updates)):
-        index = (start + turn) % len(updates)
-        update, packed = updates[index], False
+    for turn in range(len(shared)):
+        index = (first_shared + turn) % len(shared)
+        update, is_packed = shared[index], False
         while not is_set(stop):
             top = update[1] + fetch_add(claimed, index, claim)
             if top >= update[2]:
                 break
-            if not packed:
+            if not is_packed:
                 _pack(code, data, update, scratch)
-                packed = True
+                is_packed = True
             _multiply(code, data, update, top, min(top + claim, update[2]), scratch)
+
+
+@kernel
+def find_asymmetry(
+    code: Microkernel, data: Operands, top: int, bottom: int, size: int, scratch: Array, differs: Array
+) -> None:
+    """Raise the flag if some cell of these rows, above the diagonal, differs from its mirror."""
+    copy, copy_stride = wide(scratch.ctypes.data), COMPARED_SIDE * code.item_bytes
+    for row in range(top, bottom, COMPARED_SIDE):
+        for column in range(row, size, COMPARED_SIDE):
+            if is_set(differs):
+                return
+            height, width = min(COMPARED_SIDE, bottom - row), min(COMPARED_SIDE, size - column)
+            mirror = _cell(code, data, column, row)
+            call_address(code.transpose, (copy, copy_stride, mirror, data.c_stride, width, height))
+            for i in range(height):
+                if not same_bytes(copy + i * copy_stride, _cell(code, data, row + i, column), width * code.item_bytes):
+                    differs[0] = 1

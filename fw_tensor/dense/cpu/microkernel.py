@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from fw_tensor.machine.intrinsics import emit_prefetch, i64
 from fw_tensor.machine.jit import load_compiler
 from fw_tensor.machine.lazy import binding, cgutils, ir, lazy_module
-from fw_tensor.native.arithmetic import Arithmetic, call_intrinsic, splat
+from fw_tensor.native.arithmetic import Arithmetic, call_intrinsic, splat, transposed
 from fw_tensor.native.isa import InstructionSet
 
 UNROLL = 4  # pivots in a turn of the inner loop, for floats
@@ -32,6 +32,11 @@ class Design:
     def lanes(self) -> int:
         return max(self.isa.vector_bytes // self.arithmetic.dtype.itemsize, 1)
 
+    @property
+    def square(self) -> int:
+        """The side of the squares that are transposed in registers."""
+        return 16 if self.arithmetic.dtype.itemsize == 1 else 8
+
 
 class Microkernel(NamedTuple):
     """Addresses of the compiled functions, and the sizes that the loops around them need."""
@@ -39,8 +44,10 @@ class Microkernel(NamedTuple):
     tile: int
     pack: int
     pivot: int
+    transpose: int
     rows: int
     columns: int
+    square: int
     item_bytes: int
 
 
@@ -166,10 +173,34 @@ def _emit_pivot(module: Any, design: Design) -> None:
     builder.ret_void()
 
 
+def _emit_transpose(module: Any, design: Design) -> None:
+    """target[j, i] = source[i, j] for i below `height` and j below `width`."""
+    emit = Emitter(module, "transpose", 6, design)
+    builder, side = emit.builder, design.square
+    target, target_stride, source, source_stride, height, width = emit.arguments
+
+    def move(i: Any, j: Any, count: int) -> None:
+        read = emit.offset(emit.offset(source, i, source_stride), j, emit.item_bytes)
+        write = emit.offset(emit.offset(target, j, target_stride), i, emit.item_bytes)
+        lines = [emit.load(emit.offset(read, line, source_stride), count) for line in range(count)]
+        for line, values in enumerate(transposed(builder, lines)):
+            emit.store(values, emit.offset(write, line, target_stride), count)
+
+    down, across = builder.udiv(height, i64(side)), builder.udiv(width, i64(side))
+    with emit.loop(down) as i, emit.loop(across) as j:
+        move(builder.mul(i, i64(side)), builder.mul(j, i64(side)), side)
+    with emit.loop(height) as i:
+        is_in_squares = builder.icmp_signed("<", i, builder.mul(down, i64(side)))
+        first = builder.select(is_in_squares, builder.mul(across, i64(side)), i64(0))
+        with emit.loop(builder.sub(width, first)) as j:
+            move(i, builder.add(first, j), 1)
+    builder.ret_void()
+
+
 def build_module(design: Design) -> Any:
     load_compiler()
     module = ir.Module()
-    for emit in (_emit_tile, _emit_pack, _emit_pivot):
+    for emit in (_emit_tile, _emit_pack, _emit_pivot, _emit_transpose):
         emit(module, design)
     return module
 
@@ -215,5 +246,7 @@ def compile_module(module: Any, isa: InstructionSet, names: tuple[str, ...]) -> 
 
 @cache
 def compile_microkernel(design: Design) -> Microkernel:
-    tile, pack, pivot = compile_module(build_module(design), design.isa, ("tile", "pack", "pivot"))
-    return Microkernel(tile, pack, pivot, design.rows, design.vectors * design.lanes, design.arithmetic.dtype.itemsize)
+    names = "tile", "pack", "pivot", "transpose"
+    tile, pack, pivot, transpose = compile_module(build_module(design), design.isa, names)
+    columns, item_bytes = design.vectors * design.lanes, design.arithmetic.dtype.itemsize
+    return Microkernel(tile, pack, pivot, transpose, design.rows, columns, design.square, item_bytes)

@@ -19,7 +19,8 @@ from fw_tensor.dense.settings import Request, Settings
 from fw_tensor.dense.survey import Survey
 from fw_tensor.errors import DistanceOverflowError
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import Array, DType, frozen, no_path
+from fw_tensor.graphs.weights import frozen, no_path
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.intrinsics import lowest_bit
 from fw_tensor.machine.jit import kernel
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans

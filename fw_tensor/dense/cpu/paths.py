@@ -7,7 +7,8 @@ picking each vertex's best such edge, for many sources at once in lanes, costs f
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges, offset_dtype
-from fw_tensor.graphs.weights import Array, frozen, no_path
+from fw_tensor.graphs.weights import frozen, no_path
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, row_chunks, spans
 from fw_tensor.trees.loops import NO_EDGE, untangle
 from fw_tensor.trees.predecessors import best_in_lanes, incoming_of

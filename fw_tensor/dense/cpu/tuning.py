@@ -2,7 +2,7 @@
 
 from fw_tensor.dense.cpu.microkernel import Design
 from fw_tensor.dense.settings import Choices, Settings, Tunable
-from fw_tensor.graphs.weights import DType
+from fw_tensor.machine.array_types import DType
 from fw_tensor.machine.profiles import Knobs
 from fw_tensor.native.arithmetic import Arithmetic
 from fw_tensor.native.isa import active_set, processor_name

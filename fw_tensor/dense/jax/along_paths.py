@@ -16,7 +16,8 @@ from jax.interpreters import ad, batching, mlir
 from fw_tensor.dense.backend import Tensor
 from fw_tensor.dense.jax.callback import call_host
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.weights import Array, failure_mark
+from fw_tensor.graphs.weights import failure_mark
+from fw_tensor.machine.array_types import Array
 
 
 class Solver(Protocol):

@@ -13,7 +13,8 @@ from fw_tensor.dense.backend import Backend, State, Tensor
 from fw_tensor.dense.jax import closure, minplus, subnormals
 from fw_tensor.dense.jax.tuning import TUNABLE
 from fw_tensor.dense.settings import Request, Settings
-from fw_tensor.graphs.weights import Array, failure_mark
+from fw_tensor.graphs.weights import failure_mark
+from fw_tensor.machine.array_types import Array
 
 
 def _batched(function: Callable[..., Any], *arrays: Tensor) -> Any:
@@ -56,6 +57,10 @@ class JaxBackend(Backend):
 
     def scatter_add(self, values: Tensor, columns: Tensor, amounts: Tensor) -> Tensor:
         return values.at[(*jnp.indices(columns.shape, sparse=True)[:-1], columns)].add(amounts)
+
+    def close_each(self, matrices: list[Tensor]) -> list[Tensor]:
+        """In a loop, so that the schedule is compiled once."""
+        return list(lax.map(self.close, jnp.stack(matrices)))
 
     def when(self, flags: Tensor, change: Callable[[State], State], state: State) -> State:
         # A loop of one turn or none: under vmap, `cond` would always pay for the rare branch.

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from fw_tensor.errors import BackendError
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import exact_floats
 
 try:

@@ -12,7 +12,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from fw_tensor.errors import PeerLostError
-from fw_tensor.graphs.weights import Array
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import LOOPBACK
 
 CELLS_PER_MESSAGE = 1 << 18

@@ -25,7 +25,8 @@ from fw_tensor.dense.jax.callback import call_host
 from fw_tensor.dense.jax.platforms import by_platform
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import DistanceOverflowError, InputError
-from fw_tensor.graphs.weights import Array, no_path, unbounded
+from fw_tensor.graphs.weights import no_path, unbounded
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import usable_cores
 from fw_tensor.machine.threads import Job
 

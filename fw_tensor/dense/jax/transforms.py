@@ -21,7 +21,8 @@ from fw_tensor.dense.jax.platforms import by_platform
 from fw_tensor.dense.registry import backend_class
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.weights import Array, failure_mark
+from fw_tensor.graphs.weights import failure_mark
+from fw_tensor.machine.array_types import Array
 
 
 def _fill(backend: Backend, operation: str, out: Array, *arrays: Array) -> None:

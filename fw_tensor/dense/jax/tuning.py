@@ -3,7 +3,7 @@
 import jax
 
 from fw_tensor.dense.settings import Choices, Tunable
-from fw_tensor.graphs.weights import DType
+from fw_tensor.machine.array_types import DType
 from fw_tensor.machine.profiles import Knobs
 from fw_tensor.native.isa import processor_name
 

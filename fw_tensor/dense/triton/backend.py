@@ -16,7 +16,8 @@ from fw_tensor.dense.triton import launches
 from fw_tensor.dense.triton.launches import Blocking
 from fw_tensor.dense.triton.tuning import TUNABLE
 from fw_tensor.errors import BackendError, DistanceOverflowError, TooLargeError
-from fw_tensor.graphs.weights import Array, DType, exact_below
+from fw_tensor.graphs.weights import exact_below
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job, spans
 
 BANDS, BAND_CELLS = 128, 1 << 16

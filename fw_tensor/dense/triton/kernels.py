@@ -110,12 +110,22 @@ def core_kernel(
 
 @triton.jit(do_not_specialize=["group", "layers"])
 def strips_kernel(
-    matrices: Value, steps: Value, size: Value, group: Value, layers: Value, BLOCK: tl.constexpr, PIVOTS: tl.constexpr
+    matrices: Value,
+    differs: Value,
+    steps: Value,
+    size: Value,
+    group: Value,
+    layers: Value,
+    BLOCK: tl.constexpr,
+    PIVOTS: tl.constexpr,
 ) -> None:
     """Each program owns the group's rows, or its columns, in one outside block. It reads those and the closed core."""
     stride, span, strips = size.to(tl.int64), tl.arange(0, BLOCK), 2 * (size // BLOCK - layers)
     matrix, strip = matrices + tl.program_id(0) // strips * stride * stride, tl.program_id(0) % strips
     outside = tl.where(strip // 2 < group, strip // 2, strip // 2 + layers)
+    is_symmetric = tl.load(differs + tl.program_id(0) // strips) == 0
+    if is_symmetric & (strip % 2 == 1):  # these columns are the mirror of another program's rows
+        return
     for step in range(2 * layers - 1):
         inside, first, stop = (
             group + tl.load(steps + 3 * step),
@@ -134,6 +144,8 @@ def strips_kernel(
         )
         tl.debug_barrier()  # the tile was its own operand, and other warps may still be reading it
         tl.store(rows + columns, tile)
+        if is_symmetric:
+            tl.store(matrix + columns * stride + inside * BLOCK + span[:, None], tile)
         tl.debug_barrier()
 
 
@@ -151,6 +163,7 @@ def _outside(
 @triton.jit(do_not_specialize=["start", "depth"])
 def rest_kernel(
     matrices: Value,
+    differs: Value,
     size: Value,
     start: Value,
     depth: Value,
@@ -159,16 +172,27 @@ def rest_kernel(
     RUN: tl.constexpr,
     PIVOTS: tl.constexpr,
 ) -> None:
-    """The rest takes the pivots from `start` on, with one load and one store. Its tiles may span several blocks."""
+    """The rest takes the pivots from `start` on, with one load and one store. Its tiles may span several blocks.
+
+    In a symmetric matrix, the runs of cells below the diagonal are mirrored from those above.
+    """
     stride, count = size.to(tl.int64), size - depth
     down, across = tl.cdiv(count, ROWS), tl.cdiv(count, COLUMNS)
     matrix = matrices + tl.program_id(0) // (down * across) * stride * stride
-    i, keeps_row = _outside(tl.program_id(0) // across % down, count, start, depth, ROWS, RUN)
-    j, keeps_column = _outside(tl.program_id(0) % across, count, start, depth, COLUMNS, RUN)
-    rows, keep = matrix + i[:, None] * stride, keeps_row[:, None] & keeps_column[None, :]
+    row, column = tl.program_id(0) // across % down, tl.program_id(0) % across
+    is_symmetric = tl.load(differs + tl.program_id(0) // (down * across)) == 0
+    if is_symmetric & (row * ROWS >= (column + 1) * COLUMNS):
+        return
+    i, keeps_row = _outside(row, count, start, depth, ROWS, RUN)
+    j, keeps_column = _outside(column, count, start, depth, COLUMNS, RUN)
+    above = j[None, :] // RUN - i[:, None] // RUN
+    keep = keeps_row[:, None] & keeps_column[None, :] & (above >= tl.where(is_symmetric, 0, -size))
+    rows = matrix + i[:, None] * stride
     tile = _wide(tl.load(rows + j[None, :], keep))
     tile = _relax(tile, rows + start, matrix + start * stride + j[None, :], stride, depth, PIVOTS)
     tl.store(rows + j[None, :], tile, keep)
+    if is_symmetric:
+        tl.store(matrix + j[None, :] * stride + i[:, None], tile, keep & (above > 0))
 
 
 @triton.jit
@@ -177,6 +201,17 @@ def _tile_of(height: Value, width: Value, ROWS: tl.constexpr, COLUMNS: tl.conste
     down, across, program = tl.cdiv(height, ROWS), tl.cdiv(width, COLUMNS), tl.program_id(0)
     i, j = program // across % down * ROWS + tl.arange(0, ROWS), program % across * COLUMNS + tl.arange(0, COLUMNS)
     return (program // (down * across)).to(tl.int64), i[:, None], j[None, :]
+
+
+@triton.jit
+def asymmetry_kernel(matrices: Value, differs: Value, size: Value, SIDE: tl.constexpr) -> None:
+    """Raises the flag of each matrix that differs from its mirror. Later launches read it, so the host never waits."""
+    number, i, j = _tile_of(size, size, SIDE, SIDE)
+    matrix, keep = matrices + number * size * size, (i < j) & (j < size)
+    above = tl.load(matrix + i.to(tl.int64) * size + j, keep, 0)
+    below = tl.load(matrix + j.to(tl.int64) * size + i, keep, 0)
+    if tl.max((above != below).to(tl.int32)) > 0:
+        tl.atomic_max(differs + number, 1, sem="relaxed")
 
 
 @triton.jit(do_not_specialize=["pivot"])

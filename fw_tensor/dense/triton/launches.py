@@ -1,12 +1,14 @@
 """The schedule as a sequence of launches. Runs and audits share it, so both see the same arguments."""
 
 import math
+import threading
 from collections.abc import Iterator
+from contextlib import nullcontext
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import torch
-from triton import cdiv, next_power_of_2
+from triton import cdiv, knobs, next_power_of_2
 
 from fw_tensor.dense import schedule
 from fw_tensor.dense.settings import Settings
@@ -16,8 +18,11 @@ SMALLEST_SIDE = 4
 LARGEST_BLOCK = 64  # a larger one would spill, so it runs as several layers
 ONE_PROGRAM_DEPTH = 128  # one program closes a core this small sooner than many launches can start
 CELLS_PER_WARP = 256
+COMPARED_SIDE = 32
 SCAN_TILE = 16, 128
 WITNESS_TILE = 32, 64
+
+_one_at_a_time = threading.Lock()  # Triton's interpreter keeps the running program in a global
 
 
 class Launch(NamedTuple):
@@ -31,7 +36,8 @@ class Launch(NamedTuple):
         return {**self.constants, "enable_fp_fusion": False}  # nothing multiplies; left open, Triton warns
 
     def run(self) -> None:
-        self.kernel[(self.programs,)](*self.arguments, **self.options)
+        with _one_at_a_time if knobs.runtime.interpret else nullcontext():
+            self.kernel[(self.programs,)](*self.arguments, **self.options)
 
 
 class Blocking(NamedTuple):
@@ -88,6 +94,12 @@ def blocked(matrices: torch.Tensor, blocking: Blocking, settings: Settings) -> I
     tables = {len(group): _tables(len(group), matrices.device) for group in groups}
     warps = min(max(side * side // CELLS_PER_WARP, 1), 8)
     small = {"BLOCK": side, "PIVOTS": SMALLEST_SIDE, "num_warps": warps, "num_stages": 1}
+    differs = torch.zeros(batch, dtype=torch.int32, device=matrices.device)
+    if len(groups) > 1:
+        programs = batch * cdiv(size, COMPARED_SIDE) ** 2
+        yield Launch(
+            kernels.asymmetry_kernel, programs, (matrices, differs, size), {"SIDE": COMPARED_SIDE, "num_warps": 4}
+        )
     for group in groups:
         layers, (core, steps), entry = len(group), tables[len(group)], 0
         waves = [(len(wave), 1) for wave in schedule.core_waves(layers)]
@@ -97,13 +109,16 @@ def blocked(matrices: torch.Tensor, blocking: Blocking, settings: Settings) -> I
             entry += chains
         if outside := size - layers * side:
             yield Launch(
-                kernels.strips_kernel, batch * 2 * outside // side, (matrices, steps, size, group.start, layers), small
+                kernels.strips_kernel,
+                batch * 2 * outside // side,
+                (matrices, differs, steps, size, group.start, layers),
+                small,
             )
             programs = batch * cdiv(outside, rest["ROWS"]) * cdiv(outside, rest["COLUMNS"])
             yield Launch(
                 kernels.rest_kernel,
                 programs,
-                (matrices, size, group.start * side, layers * side),
+                (matrices, differs, size, group.start * side, layers * side),
                 {"RUN": min(side, 16), **rest},
             )
 

@@ -1,21 +1,15 @@
 """The settings of the `triton` back end: its built-in rule, and what the tuner may choose from."""
 
-import torch
-
-from fw_tensor.dense.devices import has_gpu
+from fw_tensor.dense import devices
 from fw_tensor.dense.settings import Choices, Tunable
-from fw_tensor.graphs.weights import DType
+from fw_tensor.machine.array_types import DType
 from fw_tensor.machine.profiles import Knobs
 
 FILLS_A_GPU_FROM = 1536  # below this size there are too few large tiles for all multiprocessors
 
 
 def _devices() -> tuple[str, ...]:
-    if not has_gpu():
-        return ("interpreter",)
-    device = torch.cuda.get_device_properties(torch.cuda.current_device())
-    family = device.gcnArchName.partition(":")[0] if torch.version.hip else f"sm_{device.major}{device.minor}"
-    return device.name, family
+    return devices.driver.names() if devices.has_gpu() else ("interpreter",)
 
 
 def _rule(dtype: DType, size: int) -> Knobs:

@@ -7,11 +7,11 @@ import numpy as np
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array
 from fw_tensor.io.options import Options, graph_of_matrix, noted, require_promised
 from fw_tensor.io.parsing.cells import NO_EDGE, Cells, is_count, looks_numeric
 from fw_tensor.io.parsing.header import names_ends
 from fw_tensor.io.parsing.rows import SPACES, Rows
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
 
 MOST_TITLES = 5

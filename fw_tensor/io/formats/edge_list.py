@@ -13,7 +13,6 @@ from fw_tensor.graphs.columns import costs_each_way
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels, number_ends, number_ids
 from fw_tensor.graphs.ways import EdgeRows
-from fw_tensor.graphs.weights import Array
 from fw_tensor.io.formats import gmns
 from fw_tensor.io.options import Options, graph_of_rows, noted, numbered, passed_over, require_promised
 from fw_tensor.io.parsing import preamble
@@ -21,6 +20,7 @@ from fw_tensor.io.parsing.cells import SPREADSHEET_ERROR, Cells, is_count, ungua
 from fw_tensor.io.parsing.header import Columns, find_columns
 from fw_tensor.io.parsing.numbering import Numbering
 from fw_tensor.io.parsing.rows import SPACES, Rows
+from fw_tensor.machine.array_types import Array
 
 MOST_WIDTH_IN_PIECES = 64  # a wider row may be one of a square table
 

@@ -11,10 +11,10 @@ import numpy as np
 from fw_tensor.errors import InputError
 from fw_tensor.graphs import storage
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.weights import Array
 from fw_tensor.io.formats import saved_result
 from fw_tensor.io.options import Options, graph_of_edges, graph_of_matrix, noted, numbered
 from fw_tensor.machine.archive import damage_errors, read_member, read_npy_header
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from fw_tensor.errors import InputError, did_you_mean
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array
 from fw_tensor.io.content import require_modest_expansion
 from fw_tensor.io.options import Options, graph_of_matrix, noted
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.optional import import_extra
 
 

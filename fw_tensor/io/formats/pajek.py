@@ -7,10 +7,10 @@ import numpy as np
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array
 from fw_tensor.io.options import Options, graph_of_edges, numbered, require_promised
 from fw_tensor.io.parsing.cells import Cells, is_count, looks_numeric
 from fw_tensor.io.parsing.rows import Rows, split_rows
+from fw_tensor.machine.array_types import Array
 
 Part = tuple[Array, Array, Array]
 

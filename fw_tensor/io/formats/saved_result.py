@@ -8,8 +8,8 @@ import numpy as np
 from fw_tensor.errors import InputError
 from fw_tensor.graphs import storage
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.weights import Array
 from fw_tensor.machine.archive import DAMAGE, damage_errors, read_member, write_archive
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike, file_errors
 
 FORMAT = "fw-tensor-result"

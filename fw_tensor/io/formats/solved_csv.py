@@ -3,9 +3,9 @@
 import numpy as np
 
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.weights import Array
 from fw_tensor.io.content import read_bytes, to_utf8
 from fw_tensor.io.parsing.rows import split_rows
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike, file_errors
 
 

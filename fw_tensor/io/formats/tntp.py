@@ -10,10 +10,10 @@ from fw_tensor.graphs.columns import find_column
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels, number_ids
 from fw_tensor.graphs.ways import EdgeRows
-from fw_tensor.graphs.weights import Array
 from fw_tensor.io.options import Options, graph_of_rows, noted, numbered, passed_over, require_promised
 from fw_tensor.io.parsing.cells import is_count
 from fw_tensor.io.parsing.rows import SPACES, Rows, split_rows
+from fw_tensor.machine.array_types import Array
 
 TOTAL_TOLERANCE = 1e-3
 COLUMNS = ["init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type"]

@@ -12,9 +12,10 @@ from pyarrow import compute
 
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array, exact_below
+from fw_tensor.graphs.weights import exact_below
 from fw_tensor.io.parsing.numbering import buffers_of
 from fw_tensor.io.writers.csv_text import is_formula
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
 
 NO_EDGE = r"(?i:[-–—∞]|\+?inf(inity)?)"  # noqa: RUF001

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from fw_tensor.graphs.weights import Array, frozen
+from fw_tensor.graphs.weights import frozen
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import prefetch
 from fw_tensor.machine.jit import inline, slow_kernel, wide
 

@@ -16,8 +16,8 @@ import numpy as np
 import pyarrow
 
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.weights import Array
 from fw_tensor.io.parsing.cells import Cells, arrow_integers
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import inline, slow_kernel
 from fw_tensor.machine.threads import Job
 

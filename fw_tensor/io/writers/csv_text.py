@@ -6,7 +6,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array, to_float
+from fw_tensor.graphs.weights import to_float
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import spans
 
 CELLS_PER_CHUNK = 1 << 19

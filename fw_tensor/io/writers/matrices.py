@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array, to_float
+from fw_tensor.graphs.weights import to_float
 from fw_tensor.io.writers import csv_text, records
 from fw_tensor.io.writers.omx import write_omx
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike
 from fw_tensor.machine.threads import spans
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array, to_float
+from fw_tensor.graphs.weights import to_float
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike, atomic_write
 from fw_tensor.machine.optional import import_extra
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import Array
 from fw_tensor.io.writers.csv_text import csv_cell, number_texts, write_lines
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike, atomic_write, is_special
 
 SUFFIXES = (".csv", ".parquet")
