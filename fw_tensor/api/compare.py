@@ -11,6 +11,7 @@ from fw_tensor.api.prepare import try_to_prepare
 from fw_tensor.api.query import Query
 from fw_tensor.api.result import ShortestPaths
 from fw_tensor.api.solve import solve
+from fw_tensor.api.stream import Stream
 from fw_tensor.api.verification import verify
 from fw_tensor.errors import BackendError, InputError, StoppedError, TooLargeError, VerificationError
 from fw_tensor.graphs.graph import Graph
@@ -39,6 +40,8 @@ def solve_within(query: Query, seconds: float) -> ShortestPaths:
 
 def compile_for(query: Query) -> None:
     """Run on a tiny graph of the same kind, so that the time limit is not spent on compiling."""
+    if query.method == "auto":  # it would take another way for a tiny graph
+        query = replace(query, method=Stream(query).plan.method)
     network = query.graph.routing
     weight = 1.0 if network.whole else 0.5
     tails, heads = ([0, 1], [1, 2]) if network.ascending else ([2, 1], [1, 0])

@@ -72,7 +72,7 @@ class Delivery:
     def _through_buffer(self, solver: RowSolver, rows: slice, consumer: Consumer) -> None:
         """A few rows at a time, so that they stay in the cache from step to step."""
         width = len(self.task.targets)
-        height = self.work.block if self.task.wants_trees else ROWS_TOGETHER * max(CHUNK_CELLS // (8 * width), 1)
+        height = self.work.block if self.task.wants_trees else ROWS_TOGETHER * max(CHUNK_CELLS // (8 * width or 1), 1)
         if solver.buffer is None:
             dtype = solver.dtype if self.is_plain and self.dtype != FLOAT64 else FLOAT64
             solver.buffer = np.empty((min(height, self.work.block), width), dtype)
@@ -83,7 +83,7 @@ class Delivery:
     def _pass_on(self, solver: RowSolver, first: int, block: Block, consumer: Consumer, room: Array | None) -> None:
         solver.write(first, block.distances)
         self.task.job.check()  # a kernel that was stopped leaves rows that only look finished
-        block.parents = solver.parents
+        block.parents, block.lanes = solver.parents, solver.lanes
         for step in self.steps:
             step(block)
         values = block.distances

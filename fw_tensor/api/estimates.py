@@ -27,15 +27,28 @@ if TYPE_CHECKING:
 
 TOO_QUICK_TO_PLAN = 2e-3
 WORTH_A_SAMPLE = 0.3  # seconds
-SAMPLE_SOURCES = 3
-NEAR_SHARE = 1 / 16  # a search that meets more of the graph is not near
+SAMPLE_SOURCES, MOST_SAMPLE_SOURCES = 3, 24
+FEW_EDGES = 16  # a vertex; a denser graph seldom falls into islands
+NEAR_SHARE, ISLAND_SHARE = 1 / 16, 1 / 64  # a search that meets more of the graph, with a limit or without, is not near
 SHORT_TRY, LONG_TRY, WORTHWHILE_GAIN = 0.02, 0.6, 0.3  # shares of the best estimate so far
 GPU_ADVANTAGE = 10  # a cautious guess, not a measurement
 MATRIX_FOR_BLOCKS = 64 << 20  # bytes that a stream of blocks may hold, beside a few times the graph's own
 
 
-def _sample_of(sources: np.ndarray) -> np.ndarray:
-    return sources[np.linspace(0, len(sources) - 1, SAMPLE_SOURCES + 2).astype(int)[1:-1]]
+def _sample_of(sources: np.ndarray, count: int = SAMPLE_SOURCES) -> np.ndarray:
+    return sources[(2 * np.arange(count) + 1) * len(sources) // (2 * count)]
+
+
+def near_share(task: Task) -> float | None:
+    """The share of the graph that a search meets, if all from a sample of the sources end early."""
+    size, counts = task.network.size, []
+    most = int((NEAR_SHARE if task.limit < np.inf else ISLAND_SHARE) * size) + 1
+    sample = _sample_of(task.sources, min(SAMPLE_SOURCES + len(task.sources) // 32, MOST_SAMPLE_SOURCES))
+    for count in near.vertices_in_reach(task, sample, most):
+        if count == most:
+            return None
+        counts.append(count)
+    return sum(counts) / len(counts) / size
 
 
 class Estimates:
@@ -66,14 +79,9 @@ class Estimates:
         self.add(methods.DENSE, costs.floyd_warshall(self.task, seen) / (GPU_ADVANTAGE if self.counts_on_gpu else 1))
 
     def add_near_search(self) -> None:
-        """If searches from a sample of the sources end early."""
-        task = self.task
-        if task.limit == np.inf:
-            return
-        most = int(NEAR_SHARE * task.network.size) + 1
-        counts = near.vertices_in_reach(task, _sample_of(task.sources), most)
-        if max(counts) < most:
-            self.add(methods.NEAR, costs.searches(task, float(np.mean(counts)) / task.network.size))
+        may_end_early = self.task.limit < np.inf or self.task.network.edge_count < FEW_EDGES * self.task.network.size
+        if may_end_early and (share := near_share(self.task)) is not None:
+            self.add(methods.NEAR, costs.searches(self.task, share))
 
     def add_sparse_methods(self, seen: Probe, *, in_order: bool) -> bool:
         """Returns whether there is room for tables of lanes."""

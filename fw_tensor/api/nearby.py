@@ -54,7 +54,7 @@ def _searches_end_early(task: Task, count: int) -> bool:
     if count <= max(NEAR_SHARE * len(task.targets), 4) or len(task.sources) <= SAMPLE_SOURCES:
         return True
     sample = task.sources[np.linspace(0, len(task.sources) - 1, SAMPLE_SOURCES).astype(int)]
-    is_near = np.median(near.vertices_in_reach(task, sample, size)) < NEAR_SHARE * size
+    is_near = np.median(list(near.vertices_in_reach(task, sample, size))) < NEAR_SHARE * size
     return bool(is_near)
 
 

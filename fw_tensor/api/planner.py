@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fw_tensor.api import methods
-from fw_tensor.api.estimates import Estimates, estimate_many, estimate_without_kernels
+from fw_tensor.api.estimates import Estimates, estimate_many, estimate_without_kernels, near_share
 from fw_tensor.api.methods import METHODS, refusal
 from fw_tensor.dense import devices
 from fw_tensor.dense.registry import backend_class
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 ALWAYS_SMALL, SMALL = 32, 128  # vertices, whatever the sources and for many of them
 MANY_SOURCES = 48
 THIN_DEGREE = 3.5
+UNTIDY_SEARCHES = 4  # for each thread; tidying a matrix pays only for more
 
 
 @dataclass(frozen=True)
@@ -194,7 +195,7 @@ def _for_few_sources(task: Task) -> Choice:
     network, count = task.network, len(task.sources)
     if task.limit < np.inf:
         return Choice(methods.NEAR, "the limit bounds what a search touches", task)
-    if not network.is_tidy and count <= task.job.threads:
+    if not network.is_tidy and (count <= UNTIDY_SEARCHES * task.job.threads or near_share(task)):
         return Choice(methods.NEAR, "it takes the matrix as it is", task)
     task.network = network = network.tidied
     choice = Choice(*methods.dependable(task), task)

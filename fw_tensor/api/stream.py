@@ -67,6 +67,8 @@ class Stream:
         self.limit = threshold(query.limit, query.dtype)
         self.choice = planner.choose(self._task(), query, self.verdict)
         self.task, self.plan = self.choice.task, self.choice.plan(self._remarks())
+        if self._reads_trees_off_lanes:
+            self.task.targets = self.targets
 
         self._seconds = time.perf_counter() - started
         self._planning_seconds = self._seconds - (judged - started) - self.choice.head_start
@@ -79,7 +81,7 @@ class Stream:
         graph = self.query.graph
         if self.verdict:
             return self.verdict.reduced
-        network = graph.routing if graph.closed_count or graph.skeleton or self.flipped else graph.network
+        network = graph.routing if graph.closed_count or graph.skeleton else graph.network
         return network.reversed if self.flipped else network
 
     def _task(self) -> Task:
@@ -98,6 +100,14 @@ class Stream:
         return self.verdict is not None and not self.verdict.is_exact
 
     @property
+    def _reads_trees_off_lanes(self) -> bool:
+        """That saves turning all distances into rows and back."""
+        task = self.task
+        if not (task.wants_trees and self.choice.method.gives_lanes) or self._refines or task.limit < np.inf:
+            return False
+        return task.lane_dtype == FLOAT64 or task.network.lightest > 0  # float32 cannot hold a zero's handicap
+
+    @property
     def _is_reduced(self) -> bool:
         return self.verdict is not None and self.choice.task.network is not self.verdict.cleaned
 
@@ -112,12 +122,16 @@ class Stream:
         self.tree_network = self.task.network.tidied
         finder = TreeFinder.of(self.tree_network)
 
+        def read_off_lanes(block: Block) -> None:
+            assert block.lanes
+            block.trees = finder.trees_in_lanes(self.sources[block.rows], block.lanes)
+
         def find_trees(block: Block) -> None:
             if self.task.limit < np.inf:
                 np.putmask(block.distances, block.distances > self.task.limit, np.inf)
             block.trees = finder.trees(self.sources[block.rows], block.distances)
 
-        return find_trees
+        return read_off_lanes if self._reads_trees_off_lanes else find_trees
 
     def _keep_targets(self, block: Block) -> None:
         block.distances = block.distances.take(self.targets, 1)
@@ -157,9 +171,8 @@ class Stream:
                 work = self._start_method()
             finally:
                 task.workspace = None
-            is_plain = (
-                not self.verdict and task.targets is self.targets and (not task.wants_trees or task.wants_parents)
-            )
+            needs_all_rows = task.wants_trees and not (task.wants_parents or self._reads_trees_off_lanes)
+            is_plain = not self.verdict and task.targets is self.targets and not needs_all_rows
             self._delivery = Delivery(task, work, steps, self.limit, self.query.dtype, is_plain=is_plain)
         return self._delivery
 

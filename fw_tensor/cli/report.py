@@ -83,7 +83,8 @@ def _read_as(summary: Summary) -> str:
 
 def as_rows(summary: Summary) -> list[tuple[str, str]]:
     direction = "directed" if summary["directed"] else "undirected, each edge counted both ways"
-    direction += f" {summary['direction']}" * summary.get("direction", "").startswith("by ")
+    if summary.get("direction", "").startswith("by "):
+        direction += f" {summary['direction']}"
     direction += ", prepared" * summary["prepared"]
     weight = summary.get("weight", "the file's values")
     rows = [

@@ -127,25 +127,35 @@ def tidy_in_place(edges: Edges, *, merges: bool = True) -> tuple[Edges, int]:
 
 
 @kernel
-def _join(first: Edges, second: Edges, out: Edges) -> None:
-    count = 0
-    for vertex in range(len(out.offsets) - 1):
-        for edges in (first, second):
-            for edge in range(edges.offsets[vertex], edges.offsets[vertex + 1]):
-                out.heads[count], out.weights[count] = edges.heads[edge], edges.weights[edge]
-                count += 1
+def _add_mirrors(edges: Edges, cursors: Array, out: Edges) -> None:
+    """Each vertex gets its own edges, and after them the mirrors of those that arrive. `cursors` starts as zeros."""
+    offsets, heads, weights = edges
+    for head in heads:
+        cursors[np.uint32(head)] += 1
+    for vertex in range(len(cursors)):
+        own_end = out.offsets[vertex] + offsets[vertex + 1] - offsets[vertex]
+        out.offsets[vertex + 1], cursors[vertex] = own_end + cursors[vertex], own_end
+    for tail in range(len(cursors)):
+        own = np.uint64(out.offsets[tail])
+        for edge in range(np.uint64(offsets[tail]), np.uint64(offsets[tail + 1])):
+            head, weight = np.uint32(heads[edge]), weights[edge]
+            mirror = np.uint64(cursors[head])
+            out.heads[own], out.weights[own] = head, weight
+            out.heads[mirror], out.weights[mirror] = tail, weight
+            own, cursors[head] = own + np.uint64(1), mirror + np.uint64(1)
 
 
-@_join.twin
-def _join_by_scatter(first: Edges, second: Edges, out: Edges) -> None:
-    for edges, others_before in ((first, second.offsets[:-1]), (second, first.offsets[1:])):
-        places = np.arange(len(edges.heads)) + others_before.repeat(np.diff(edges.offsets))
-        out.heads[places], out.weights[places] = edges.heads, edges.weights
+@_add_mirrors.twin
+def _add_mirrors_by_sorting(edges: Edges, _: Array, out: Edges) -> None:
+    tails = edges.tails()
+    _group_by_sorting(np.append(tails, edges.heads), np.append(edges.heads, tails), np.tile(edges.weights, 2), out)
 
 
-def join_rows(first: Edges, second: Edges, out: Edges) -> None:
-    """Each vertex gets its edges of both. `out` has its offsets already."""
-    _join.for_work(PASS_SECONDS * len(out.heads))(first, second, out)
+def with_mirrors(edges: Edges) -> Edges:
+    size, count = len(edges.offsets) - 1, 2 * len(edges.heads)
+    out = Edges(np.zeros(size + 1, offset_dtype(count)), np.empty(count, np.int32), np.empty(count))
+    _add_mirrors.for_work(SORT_SECONDS * count)(edges, np.zeros(size, out.offsets.dtype), out)
+    return out
 
 
 def compress_rows(matrix: Array, keep: Array, first: int, out: Edges) -> None:

@@ -17,7 +17,7 @@ from fw_tensor.machine.files import file_errors
 from fw_tensor.machine.jit import reducing_kernel
 from fw_tensor.machine.mapped import reserve
 from fw_tensor.machine.resources import fits_easily, require_disk
-from fw_tensor.machine.threads import Job, row_chunks
+from fw_tensor.machine.threads import CHUNK_CELLS, Job, row_chunks
 
 BYTES_PER_EDGE = 12
 
@@ -45,11 +45,17 @@ def _close_loops(weights: Array, first: int) -> None:
 
 
 @reducing_kernel
-def _survey(weights: Array, bits: Array) -> tuple[int, float, float, bool, bool]:
-    """The number of edges, the lightest and the heaviest, whether all are whole, and whether any is NaN."""
+def _survey(weights: Array, bits: Array, diagonal: tuple[int, int]) -> tuple[int, float, float, bool, bool]:
+    """The number of edges, the lightest and the heaviest, whether all are whole, and whether any is NaN.
+
+    It first closes the harmless loops. `diagonal` is the first cell of one, and the step to the next.
+    """
     count, lightest, heaviest, whole, has_nan = 0, weights.dtype.type(np.inf), weights.dtype.type(-np.inf), True, False
     infinity, magnitude = lightest, bits.dtype.type(np.iinfo(bits.dtype).max)
     infinity_bits = 0x7F800000 if bits.itemsize == 4 else 0x7FF0000000000000
+    for cell in range(diagonal[0], len(weights), diagonal[1]):
+        if 0 <= bits[cell] <= infinity_bits or not bits[cell] & magnitude:
+            weights[cell] = infinity
     for cell in range(len(weights)):
         weight = weights[cell]
         count += bits[cell] != infinity_bits
@@ -60,7 +66,8 @@ def _survey(weights: Array, bits: Array) -> tuple[int, float, float, bool, bool]
 
 
 @_survey.twin
-def _survey_in_numpy(weights: Array, _: Array) -> tuple[int, float, float, bool, bool]:
+def _survey_in_numpy(weights: Array, _: Array, diagonal: tuple[int, int]) -> tuple[int, float, float, bool, bool]:
+    _close_loops(weights.reshape(-1, max(diagonal[1] - 1, 1)), diagonal[0])
     present = weights[weights != np.inf]
     if not len(present):
         return 0, np.inf, -np.inf, True, False
@@ -75,12 +82,14 @@ def dense_network(matrix: Array, no_edge: float | None = None) -> Network:
     def take(rows: slice) -> tuple[int, float, float, bool, bool]:
         weights = copy[rows]
         weights[...] = float_rows(matrix, rows, no_edge)
-        _close_loops(weights, rows.start)
         cells = weights.reshape(-1)
-        return survey(cells, cells.view(bits))
+        return survey(cells, cells.view(bits), (rows.start, len(copy) + 1))
 
-    chunks = row_chunks(*matrix.shape) or [slice(0, 0)]
-    counts, lightest, heaviest, whole, has_nan = zip(*Job().map(take, chunks), strict=True)
+    if copy.size <= CHUNK_CELLS:
+        parts = [take(slice(0, len(copy)))]
+    else:
+        parts = Job().for_cells(copy.size).map(take, row_chunks(len(copy), len(copy) // 4))
+    counts, lightest, heaviest, whole, has_nan = zip(*parts, strict=True)
     return DenseNetwork(copy, sum(counts), np.nan if any(has_nan) else min(lightest), max(heaviest), all(whole))
 
 

@@ -13,9 +13,9 @@ from fw_tensor.graphs.edges import (
     compress_rows,
     expand_rows,
     group_by_tail,
-    join_rows,
     offset_dtype,
     tidy_in_place,
+    with_mirrors,
 )
 from fw_tensor.graphs.weights import exact_below, frozen
 from fw_tensor.machine.array_types import Array
@@ -119,17 +119,16 @@ class Network:
     @cached_property
     def reversed(self) -> "Network":
         edges = group_by_tail(self.edges.heads, self.edges.tails(), self.edges.weights, self.size)
-        return Network(edges, self.skeleton, is_tidy=self.is_tidy)
+        return self._with_same_range(edges, self.skeleton, is_tidy=self.is_tidy)
 
     def both_ways(self) -> "Network":
         """Each edge together with its mirror."""
-        edges, mirrors = self.edges, self.reversed.edges
-        count = 2 * self.edge_count
-        joined = Edges(
-            edges.offsets.astype(offset_dtype(count)) + mirrors.offsets, np.empty(count, np.int32), np.empty(count)
-        )
-        join_rows(edges, mirrors, joined)
-        return Network(joined, is_tidy=False)
+        return self._with_same_range(with_mirrors(self.edges), None, is_tidy=False)
+
+    def _with_same_range(self, edges: Edges, skeleton: "Skeleton | None", *, is_tidy: bool) -> "Network":
+        network = Network(edges, skeleton, is_tidy=is_tidy)
+        network.lightest, network.heaviest = self.lightest, self.heaviest
+        return network
 
     def with_weights(self, weights: Array) -> "Network":
         return Network(self.edges._replace(weights=weights), self.skeleton)

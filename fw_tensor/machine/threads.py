@@ -19,6 +19,7 @@ Outcome = TypeVar("Outcome")
 Progress = Callable[[float], None]
 
 CHUNK_CELLS = 1 << 16  # NumPy passes over this many cells stay in the second-level cache
+WORTH_THREADS_CELLS = 1 << 19
 _pool: ThreadPoolExecutor
 
 
@@ -82,6 +83,10 @@ class Job:
 
     def serial(self) -> "Job":
         return self.part(1)
+
+    def for_cells(self, cells: int) -> "Job":
+        """For one pass over so many cells. Waking a thread takes longer than a small one."""
+        return self if cells > WORTH_THREADS_CELLS else self.serial()
 
     def stop(self) -> None:
         self.stop_flag[0] = 1

@@ -95,6 +95,10 @@ def _answer_pairs(
         out[pair] = best
 
 
+def _both_ways(hierarchy: Hierarchy) -> tuple[Climber, Climber]:
+    return Climber.of(hierarchy, hierarchy.up), Climber.of(hierarchy, hierarchy.down)
+
+
 def _pairs(task: Task) -> Array:
     hierarchy, job = hierarchy_for(task), task.job
     into_core, room = hierarchy.into_core(job), hierarchy.core.size + 1
@@ -103,9 +107,9 @@ def _pairs(task: Task) -> Array:
     ends, answers, finished = ends[order], np.empty(len(ends)), []
 
     def solve(part: slice) -> None:
-        climbers = Climber.of(hierarchy, hierarchy.up), Climber.of(hierarchy, hierarchy.down)
         scratch = np.empty((2, room), np.int32), np.empty((3, room))
-        _answer_pairs(*climbers, into_core, ends[part], *scratch, answers[part])
+        with hierarchy.borrowed(_both_ways) as climbers:
+            _answer_pairs(*climbers, into_core, ends[part], *scratch, answers[part])
         finished.append(part)
         job.report(min(len(finished) * PAIRS_PER_BLOCK / len(ends), 1))
 

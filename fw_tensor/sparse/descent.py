@@ -28,6 +28,21 @@ class Descent(NamedTuple):
     stack: Array
     entry_places: Array
     entry_distances: Array
+    path: Array
+
+    @classmethod
+    def of(cls, hierarchy: Hierarchy) -> "Descent":
+        size, room = len(hierarchy.rank), hierarchy.core.size + 2
+        return cls(
+            hierarchy.down,
+            hierarchy.into_core(Job()),
+            distance=np.empty(size),
+            state=np.empty(size, np.uint8),
+            stack=np.empty(len(hierarchy.down.heads) + 1, np.int32),
+            entry_places=np.empty(room, np.int32),
+            entry_distances=np.empty(room),
+            path=np.empty(size, np.int32),
+        )
 
 
 @inline
@@ -66,11 +81,11 @@ def _distance_to(descent: Descent, rank: int, entries: int) -> float:
 
 @slow_kernel(2)
 def _trace(
-    climber: Climber, descent: Descent, rank: Array, incoming: Incoming, source: int, target: int, path: Array
+    climber: Climber, descent: Descent, rank: Array, incoming: Incoming, source: int, target: int
 ) -> tuple[int, float]:
     """Lists the path backwards. Returns its number of vertices, or LOOP, and its length."""
     climb(climber, wide(rank[source]))
-    core_start, entries = len(climber.following), 0
+    core_start, entries, path = len(climber.following), 0, descent.path
     for place in range(len(descent.into_core)):
         descent.entry_places[entries], descent.entry_distances[entries] = place, climber.distance[core_start + place]
         entries += climber.distance[core_start + place] < np.inf
@@ -93,16 +108,9 @@ def _trace(
 
 def trace_path(hierarchy: Hierarchy, incoming: Incoming, source: int, target: int) -> tuple[float, Array] | None:
     """The distance, and the vertices on the way. None where ties close a loop, which takes the whole tree to mend."""
-    size, room = len(hierarchy.rank), hierarchy.core.size + 2
-    climber, path = Climber.of(hierarchy, hierarchy.up), np.empty(size, np.int32)
-    descent = Descent(
-        hierarchy.down,
-        hierarchy.into_core(Job()),
-        climber.distance,
-        np.zeros(size, np.uint8),
-        np.empty(len(hierarchy.down.heads) + 1, np.int32),
-        np.empty(room, np.int32),
-        np.empty(room),
-    )
-    count, length = _trace(climber, descent, hierarchy.rank, incoming, source, target, path)
-    return None if count == LOOP else (length, path[count - 1 :: -1])
+    with hierarchy.borrowed(Descent.of) as descent:
+        descent.distance.fill(np.inf)
+        descent.state.fill(UNKNOWN)
+        climber = Climber(hierarchy.up, hierarchy.following, descent.distance)
+        count, length = _trace(climber, descent, hierarchy.rank, incoming, source, target)
+        return None if count == LOOP else (length, descent.path[:count][::-1].copy())

@@ -22,6 +22,7 @@ from fw_tensor.sparse.costs import prices
 from fw_tensor.sparse.eliminator import IN, OUT, Eliminator
 from fw_tensor.sparse.hierarchy import Hierarchy, prepared_hierarchy
 from fw_tensor.sparse.lane_table import TableSolver, work_in_lanes
+from fw_tensor.trees.predecessors import Lanes
 from fw_tensor.work.rows import Work
 from fw_tensor.work.task import Method, Task
 
@@ -186,12 +187,14 @@ class Sweeps(TableSolver):
     def start(self, sources: Array) -> None:
         _sweep(self.route, self.rank[sources], self.ceiling, self.table, *self.scratch)
         self.scans += len(self.route.falling)
+        self.lanes = Lanes(self.table, self.rank)
 
 
 def _start(task: Task) -> Work:
     hierarchy = hierarchy_for(task)
     targets = hierarchy.rank[task.targets]
-    route = _route_to(targets, hierarchy, hierarchy.into_core(task.job, task.lane_dtype, task.limit))
+    needed = hierarchy.rank if task.wants_trees else targets
+    route = _route_to(needed, hierarchy, hierarchy.into_core(task.job, task.lane_dtype, task.limit))
     work = work_in_lanes(task, lambda: Sweeps(task, hierarchy.rank, route, targets))
     work.stats.update(edges=len(route.up.heads) + len(route.down.heads), core=hierarchy.core.size)
     return work
@@ -205,5 +208,6 @@ METHODS = (
         "potentials",
         adds_in_order=False,
         pays=_sweep.pays,
+        gives_lanes=True,
     ),
 )

@@ -3,7 +3,10 @@
 Vertices are numbered by their *rank* in the order of elimination, and the core comes last.
 """
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,6 +23,8 @@ from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job
 from fw_tensor.native.lanes import aligned_empty
 
+Scratch = TypeVar("Scratch")
+
 UP, DOWN = 0, 1
 RANKS_PER_CALL = 1 << 19
 
@@ -31,11 +36,23 @@ class Hierarchy:
     down: Edges  # and those that come from later ranks
     following: Array  # for each of those ranks, the next that a climb from it can meet
     core: Network  # the edges within it, reversed
+    _spare: dict[object, list[Any]] = field(default_factory=dict)
     _closures: dict[tuple[DType, float], Array] = field(default_factory=dict)
 
     @property
     def core_start(self) -> int:
         return len(self.following)
+
+    @contextmanager
+    def borrowed(self, make: Callable[["Hierarchy"], Scratch]) -> Iterator[Scratch]:
+        """Scratch memory that outlasts the call, because new memory would cost more than one pair does."""
+        spare = self._spare.setdefault(make, [])
+        try:
+            scratch = spare.pop()
+        except IndexError:
+            scratch = make(self)
+        yield scratch
+        spare.append(scratch)
 
     def into_core(self, job: Job, dtype: DType = FLOAT64, limit: float = np.inf) -> Array:
         """Entry [j, i] is the distance from the core's vertex i to its vertex j."""

@@ -4,6 +4,7 @@ It needs no facts about the graph and no tidy network. Its heap keeps stale entr
 each vertex's place, so nothing is set up for the vertices that a search never meets.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,7 +21,8 @@ from fw_tensor.work.rows import RowSolver, Work
 from fw_tensor.work.task import Task, everyone
 
 NO_PARENT = -1
-QUICK_WORK = 2_000_000  # vertices and edges that one search scans without delaying Ctrl-C
+QUICK_WORK = 8_000_000  # vertices and edges that one call scans without delaying Ctrl-C
+OWN_PAGE_CELLS = 1 << 19  # threads that fill one huge page wait for each other
 
 
 class Goal(NamedTuple):
@@ -29,6 +31,12 @@ class Goal(NamedTuple):
     limit: float
     worth: Array  # of each vertex, or empty for 1 each
     enough: int
+
+
+class Rows(NamedTuple):
+    distances: Array
+    parents: Array  # with no columns if they are not wanted
+    are_blank: bool = False  # they hold only inf and NO_PARENT
 
 
 @inline
@@ -66,10 +74,18 @@ def settle(
 
 
 @slow_kernel(2)
-def _search(
-    edges: Edges, starts: Array, goal: Goal, heap: LazyHeap, distance: Array, parent: Array, settled: Array, stop: Array
-) -> int:
-    return settle(edges, starts, goal, heap, distance, parent, settled, stop)
+def _search(edges: Edges, starts: Array, goal: Goal, heap: LazyHeap, rows: Rows, settled: Array, stop: Array) -> int:
+    """One search for each row of `starts`. Returns the number of vertices that they settle, or FULL."""
+    total = 0
+    for row in range(len(starts)):
+        distance, parent = rows.distances[row], rows.parents[row]
+        if not rows.are_blank:
+            distance[:], parent[:] = np.inf, NO_PARENT
+        count = settle(edges, starts[row], goal, heap, distance, parent, settled, stop)
+        if count == FULL:
+            return FULL
+        total += count
+    return total
 
 
 pays = _search.pays
@@ -84,62 +100,61 @@ class NearSearch(RowSolver):
         self.heap, self.settled = LazyHeap.of(task.network), np.empty(size, np.int32)
         self.goal, self.distance = Goal(float(task.limit), NOBODY, size + 1), None
         if not task.to_everyone:
-            self.distance = np.full(size, np.inf)
+            self.distance = np.full((1, size), np.inf)
             worth = np.bincount(task.targets, minlength=size).astype(np.int32)
             self.goal = Goal(float(task.limit), worth, len(task.targets))
 
-    def search(self, starts: Array, distance: Array, parent: Array = NOBODY) -> Array:
-        """`distance` holds only inf. Returns the vertices that were settled."""
+    def search(self, starts: Array, rows: Rows) -> int:
         task, starts = self.task, frozen(starts)
         while True:
-            if len(starts) <= self.heap.room:
-                state = self.heap, distance, parent, self.settled
-                count = _search(task.network.edges, starts, self.goal, *state, task.job.stop_flag)
+            if starts.shape[1] <= self.heap.room:
+                count = _search(
+                    task.network.edges, starts, self.goal, self.heap, rows, self.settled, task.job.stop_flag
+                )
                 if count != FULL:
                     self.scans += count
-                    return self.settled[:count]
-            self.heap = self.heap.larger()
-            distance.fill(np.inf)
+                    return count
+            self.heap, rows = self.heap.larger(), rows._replace(are_blank=False)
 
     def write(self, first: int, out: Array) -> None:
-        if self.task.wants_parents:
-            self.parents = np.full((len(out), self.task.network.size), NO_PARENT, np.int32)
+        starts = self.sources[first : first + len(out), None]
+        parents = _room_for_parents(self.task, len(out))
+        self.parents = parents if self.task.wants_parents else None
+        if self.distance is None:
+            self.search(starts, Rows(out, parents))
+            return
+        parents.fill(NO_PARENT)
         for number, row in enumerate(out):
-            starts = self.sources[first + number : first + number + 1]
-            parent = NOBODY if self.parents is None else self.parents[number]
-            if self.distance is None:
-                row.fill(np.inf)
-                self.search(starts, row, parent)
-            else:
-                settled = self.search(starts, self.distance, parent)
-                self.distance.take(self.task.targets, out=row, mode="clip")
-                self.distance[settled] = np.inf
+            count = self.search(starts[number : number + 1], Rows(self.distance, parents[number : number + 1], True))
+            self.distance.take(self.task.targets, out=row, mode="clip")
+            self.distance[0, self.settled[:count]] = np.inf
+
+
+def _room_for_parents(task: Task, rows: int) -> Array:
+    return np.empty((rows, task.network.size * task.wants_parents), np.int32)
 
 
 def start(task: Task) -> Work:
-    slow = task.network.size + task.network.edge_count > QUICK_WORK
-    return Work(lambda: NearSearch(task), sources_per_call(task), slow)
+    own_pages = min(OWN_PAGE_CELLS // len(task.targets) + 1, len(task.sources) // task.job.threads)
+    block = max(sources_per_call(task), own_pages)
+    slow = block * (task.network.size + task.network.edge_count) > QUICK_WORK
+    return Work(lambda: NearSearch(task), block, slow)
 
 
-def vertices_in_reach(task: Task, sources: Array, most: int) -> list[int]:
+def vertices_in_reach(task: Task, sources: Array, most: int) -> Iterator[int]:
     """How many vertices the search from each of these sources settles, counting no further than `most`."""
     searcher = NearSearch(replace(task, targets=everyone(task.network.size)))
     searcher.goal = searcher.goal._replace(enough=most)
-    distance, counts = np.full(task.network.size, np.inf), []
-    for source in sources.reshape(-1, 1):
-        settled = searcher.search(source, distance)
-        distance[settled] = np.inf
-        counts.append(len(settled))
-    return counts
+    rows = Rows(np.full((1, task.network.size), np.inf), np.empty((1, 0), np.int32), are_blank=True)
+    for source in np.ascontiguousarray(sources).reshape(-1, 1, 1):
+        count = searcher.search(source, rows)
+        rows.distances[0, searcher.settled[:count]] = np.inf
+        yield count
 
 
 def from_nearest_source(task: Task) -> tuple[Array, Array | None]:
     """One search from all sources together: each vertex's distance from the nearest, and its parent."""
-    size = task.network.size
-    distance = np.full(size, np.inf)
-    parent = np.full(size, NO_PARENT, np.int32) if task.wants_parents else None
-    slow = size + task.network.edge_count > QUICK_WORK
-    task.job.call(
-        lambda: NearSearch(task).search(task.sources, distance, NOBODY if parent is None else parent), slow=slow
-    )
-    return distance, parent
+    rows = Rows(np.empty((1, task.network.size)), _room_for_parents(task, 1))
+    slow = task.network.size + task.network.edge_count > QUICK_WORK
+    task.job.call(lambda: NearSearch(task).search(task.sources[None], rows), slow=slow)
+    return rows.distances[0], rows.parents[0] if task.wants_parents else None

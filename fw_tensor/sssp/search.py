@@ -22,6 +22,7 @@ EMPTY = -1
 QUICK_EDGES = 1_000_000  # one pass over these does not delay Ctrl-C
 COMPILE_SECONDS = 2.5
 EDGES_PER_CALL = 200_000  # enough work to hide the cost of a call from Python
+WORTH_A_THREAD = 30_000  # vertices and edges
 
 
 class Queue(Protocol):
@@ -108,8 +109,9 @@ class Search(RowSolver):
 
 
 def sources_per_call(task: Task) -> int:
-    most = EDGES_PER_CALL // (task.network.size + task.network.edge_count)
-    return max(min(most, len(task.sources) // task.job.threads), 1)
+    work = task.network.size + task.network.edge_count
+    fair_share = -(-len(task.sources) // task.job.threads)
+    return max(min(EDGES_PER_CALL // work, fair_share), WORTH_A_THREAD // work, 1)
 
 
 def searching(make_queue: Callable[[Task], Queue], *, settles: bool = False) -> Callable[[Task], Work]:

@@ -5,6 +5,7 @@ vertex takes its best incoming edge, and of equally good ones the first. Edges o
 tie in a loop, so they must win by more than rounding. The rare loop that is left is untangled.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -32,6 +33,13 @@ class Incoming(NamedTuple):
     tails: Array
     weights: Array
     numbers: Array
+
+
+class Lanes(NamedTuple):
+    """The distances from a block of sources, as table[row_of[vertex], source]."""
+
+    table: Array
+    row_of: Array
 
 
 def incoming_of(edges: Edges, head_count: int) -> Incoming:
@@ -115,6 +123,7 @@ class TreeFinder:
 
     def __init__(self, network: Network) -> None:
         self.network, self.tails = network, frozen(network.edges.tails())
+        self._renumbered: tuple[Array, Incoming] | None = None
 
     @staticmethod
     def of(network: Network) -> "TreeFinder":
@@ -141,8 +150,21 @@ class TreeFinder:
             best_in_lanes(distances, self.incoming, trees, HANDICAP)
         else:
             trees = best_by_row(edges, distances)
+        return self._rooted(trees, sources, lambda row: distances[row])
+
+    def trees_in_lanes(self, sources: Array, found: Lanes) -> Array:
+        (table, row_of), size = found, self.network.size
+        if (renumbered := self._renumbered) is None or renumbered[0] is not row_of:
+            renumbered = self._renumbered = row_of, self.incoming._replace(tails=frozen(row_of[self.incoming.tails]))
+        chosen, trees = lanes.aligned_empty(table.shape, np.int32), np.empty((len(sources), size), np.int32)
+        top, handicap = no_path(table.dtype), table.dtype.type(HANDICAP)
+        _best_in_lanes(table, renumbered[1], top, handicap, lanes.lane_table(1, table.dtype), chosen)
+        lanes.transpose_rows(chosen, np.arange(size, dtype=np.int32), trees)
+        return self._rooted(trees, sources, lambda lane: table[row_of, lane].astype(np.float64))
+
+    def _rooted(self, trees: Array, sources: Array, distances_of: Callable[[int], Array]) -> Array:
         trees[np.arange(len(sources)), sources] = NO_EDGE
         for row in find_loops(trees, self.tails, self.on_flat_cycles):
             rows = slice(row, row + 1)
-            untangle(distances[rows], trees[rows], sources[rows], edges, self.tails)
+            untangle(distances_of(row)[None], trees[rows], sources[rows], self.network.edges, self.tails)
         return trees

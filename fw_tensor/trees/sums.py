@@ -4,10 +4,12 @@ import numpy as np
 
 from fw_tensor.graphs.weights import frozen
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import kernel
+from fw_tensor.machine.intrinsics import prefetch
+from fw_tensor.machine.jit import inline, kernel
 from fw_tensor.machine.threads import Job, row_chunks
 from fw_tensor.trees.loops import NO_EDGE
 
+VERTICES_PER_LINE = 16
 PYTHON_SECONDS = 2e-6  # for each vertex of each tree, where Python runs these kernels
 
 
@@ -53,12 +55,20 @@ def sum_over_trees(parents: Array, values: Array, job: Job, *, upward: bool) -> 
     return sums
 
 
+@inline
+def _fetch(tree: Array) -> None:
+    """A climb would wait for each of these lines in turn."""
+    for vertex in range(0, len(tree), VERTICES_PER_LINE):
+        prefetch(tree, vertex)
+
+
 @kernel
 def _along(trees: Array, tails: Array, values: Array, targets: Array, scratch: Array, sums: Array, out: Array) -> None:
     """Climb from each target to a vertex whose sum is known, and fill in the sums on the way back."""
     known_in, stack = scratch[0], scratch[1]
     for row in range(len(trees)):
         tree = trees[row]
+        _fetch(tree)
         for column, target in enumerate(targets):
             vertex, depth = np.uint32(target), 0
             while known_in[vertex] != row and tree[vertex] != NO_EDGE:
@@ -89,6 +99,7 @@ def _load(
     for row in range(len(trees)):
         tree, count, climbs = trees[row], 0, 1
         ends[0] = 0
+        _fetch(tree)
         for column, target in enumerate(targets):
             vertex = np.uint32(target)
             if not demand[row, column] or tree[vertex] == NO_EDGE:

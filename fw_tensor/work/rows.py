@@ -10,6 +10,7 @@ import numpy as np
 from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import spans
+from fw_tensor.trees.predecessors import Lanes
 
 Stats = dict[str, Any]
 
@@ -24,6 +25,7 @@ class RowSolver(ABC):
     cuts_at_limit = False  # whether it leaves inf, and not just anything larger, past the limit
     buffer: Array | None = None  # for whoever collects its rows
     parents: Array | None = None  # of the rows last written, if the task wants them
+    lanes: Lanes | None = None  # of the block last started
 
     def start(self, sources: Array) -> None:
         self.sources = sources

@@ -107,6 +107,7 @@ class Method:
     flips: bool = True  # whether it may be given the reversed graph where there are few targets
     adds_in_order: bool = True  # it sums each path from its source, as do all such methods to the last bit
     gives_parents: Callable[[Task], bool] = lambda task: False
+    gives_lanes: bool = False  # asked for trees, its solvers keep all distances in `lanes`, whatever the targets
     pays: Callable[[float], bool] = lambda seconds: True  # is loading its kernels worth saving this much time?
 
     # What it can answer without making whole rows.

@@ -7,6 +7,9 @@ from benchmarks.harness import describe_machine
 BENCHMARKS = {
     "dense": "Floyd-Warshall and minplus beside SciPy, rustworkx, tropical-gemm and this machine's limit",
     "sparse": "all pairs on sparse graphs beside SciPy, NetworKit and rustworkx; memory; results on disk",
+    "everyday": "every kind of graph and call beside SciPy, the worst first, and first runs with an empty cache",
+    "prepared": "routes, tables, nearby, summarize and the stream beside RoutingKit, SciPy, igraph and NetworKit",
+    "along": "skims, flows and gradients on a real network",
     "planner": "auto beside the best method, for all pairs and for one source",
     "sssp": "one source beside SciPy, and the published study of families by methods",
     "compat": "the SciPy drop-in, the NetworkX backend, and reading files",

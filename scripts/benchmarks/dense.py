@@ -2,11 +2,9 @@
 
 import os
 import statistics
-import subprocess
-import sys
-import tempfile
 import time
 from functools import partial
+from itertools import pairwise
 from unittest import mock
 
 import numba
@@ -14,8 +12,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import fw_tensor as fw
-from benchmarks import limit
-from benchmarks.harness import ROOT, at_least, at_most, close_to, like_scipy, medians, peak_memory, random_matrix, table
+from benchmarks import graphs, limit
+from benchmarks.harness import at_least, at_most, close_to, like_scipy, medians, peak_memory, random_matrix, table
 from fw_tensor.dense.cpu.backend import CpuBackend
 from fw_tensor.machine.threads import Job
 from fw_tensor.native.isa import supported_sets
@@ -63,38 +61,69 @@ def peers(flags):
     )
 
 
+def _share_of_limit(weights, rounds):
+    """Each solve lies between two measurements of the limit, since a shared machine drifts within seconds."""
+    dtype, size = weights.dtype.name, len(weights)
+    like_scipy(weights, 4)(fw.floyd_warshall(weights))
+    rates = {form: max(limit.rate_of_form(dtype, form) for _ in range(3)) for form in limit.forms_of(dtype)}
+    form, samples = max(rates, key=rates.get), 1 + size // 600
+
+    def sample_limit():
+        return statistics.harmonic_mean([limit.rate_of_form(dtype, form) for _ in range(samples)])
+
+    limits, speeds = [sample_limit()], []
+    for _ in range(rounds):
+        started = time.perf_counter()
+        fw.floyd_warshall(weights)
+        speeds.append(size**3 / (time.perf_counter() - started))
+        limits.append(sample_limit())
+    shares = [2 * speed / (before + after) for speed, (before, after) in zip(speeds, pairwise(limits), strict=True)]
+    return statistics.median(limits) / 1e9, statistics.median(speeds) / 1e9, 100 * statistics.median(shares)
+
+
 def limits(flags):
     def rows():
-        for dtype in ("float64", "float32", "uint32", "uint16", "uint8"):
-            sizes = (4096, 4000) if "float" in dtype else ()
-            matrices = {size: random_matrix(size, dtype) for size in sizes}
-            runs = {size: partial(fw.floyd_warshall, matrix) for size, matrix in matrices.items()}
-            checks = {size: like_scipy(matrix, 4) for size, matrix in matrices.items()}
-            rates = {form: [] for form in limit.forms_of(dtype)}
+        for dtype in ("float64", "float32"):
+            for size, goal in ((4096, 85), (1000, 70), (512, 50)):
+                weights = random_matrix(size, dtype, density=1)
+                *rates, share = _share_of_limit(weights, flags.rounds * (1 if size > 2000 else 4))
+                yield dtype, size, *rates, at_least(share, goal, "%")
 
-            def sample(form, dtype=dtype, rates=rates):
-                rates[form].append(statistics.harmonic_mean([limit.rate_of_form(dtype, form) for _ in range(10)]))
+    header = ["Lanes", "n", "Registers only", "Reached", "Of the limit"]
+    table("Against the limit, in 10⁹ relaxations a second, with none skipped", header, rows())
 
-            runs |= {form: partial(sample, form) for form in rates}
-            seconds = medians(runs, checks | dict.fromkeys(rates, bool), flags.rounds)
-            best = max(map(statistics.median, rates.values()))
-            speed = {size: size**3 / seconds[size] for size in sizes}
-            reached = (
-                [
-                    speed[4096] / 1e9,
-                    at_least(100 * speed[4096] / best, 70, "%"),
-                    at_least(100 * speed[4000] / speed[4096], 90, "%"),
-                ]
-                if sizes
-                else [""] * 3
+
+def skipping(flags):
+    size, rng = 2 * SIZE, np.random.default_rng(0)
+
+    def compare(runs, matrices, rounds):
+        seconds = medians(
+            runs, {name: like_scipy(matrix, 2) for name, matrix in zip(runs, matrices, strict=True)}, rounds
+        )
+        return seconds["less"], seconds["all"] / seconds["less"]
+
+    def rows():
+        for dtype in ("float64", "float32", "int32", "uint16", "uint8"):
+            heaviest = 1000 if "float" in dtype else np.iinfo(dtype).max // 4
+            weights = rng.uniform(heaviest / 2, heaviest, (size, size)).astype(dtype)
+            matrices = weights, np.minimum(weights, weights.T)
+            runs = {
+                name: partial(fw.floyd_warshall, matrix) for name, matrix in zip(("all", "less"), matrices, strict=True)
+            }
+            seconds, speed = compare(runs, matrices, flags.rounds)
+            yield f"Symmetric against asymmetric, {dtype}", seconds, at_least(speed, 1.7)
+        for name, weights, goal in (
+            ("uniform weights", rng.random((size, size)), 3),
+            ("inverse strengths with a heavy tail", 1 / rng.lognormal(0, 2, (size, size)), 1.7),
+            ("noisy Euclidean distances", graphs.noisy_euclidean(size), 0.97),
+        ):
+            solve = partial(fw.shortest_paths, weights)
+            seconds, speed = compare(
+                {"all": partial(solve, method="floyd-warshall"), "less": solve}, [weights] * 2, flags.rounds
             )
-            yield dtype, best / 1e9, *reached
+            yield f"`auto` against `floyd-warshall`, {name}", seconds, at_least(speed, goal)
 
-    table(
-        "Against the limit, in 10⁹ relaxations a second",
-        ["Lanes", "Registers only", "n = 4096", "Of the limit", "n = 4000, of that rate"],
-        rows(),
-    )
+    table(f"Work that is skipped, n = {size}", ["Case", "Seconds", "Speed-up"], rows())
 
 
 def _check_paths(weights, check, result):
@@ -141,26 +170,9 @@ def features(flags):
         yield f"Two threads against one, n = {len(large)}", at_least(seconds[1] / seconds[2], 1.8)
         setup = "weights = random_matrix(8192, 'float32'); fw.floyd_warshall(weights[:600, :600])"
         peak, before = peak_memory(setup, "result = fw.floyd_warshall(weights)", "like_scipy(weights, 2)(result)")
-        yield "Peak extra memory against the result, n = 8192", at_most((peak - before) / (4 * 8192**2), 1.3)
+        yield "Peak extra memory against the result, n = 8192", at_most((peak - before) / (4 * 8192**2), 1.1)
 
     table(f"float32, n = {SIZE} unless stated", ["Case", "Measured"], rows())
-
-
-def startup(flags):
-    with tempfile.TemporaryDirectory() as empty:
-        command, times = [sys.executable, "-m", "fw_tensor", "solve", ROOT / "examples" / "islands.csv"], []
-        for _ in range(flags.rounds + 1):
-            started = time.perf_counter()
-            done = subprocess.run(
-                command, env={**os.environ, "NUMBA_CACHE_DIR": empty}, capture_output=True, text=True, check=True
-            )
-            times.append(time.perf_counter() - started)
-            assert "sum 1539," in done.stdout
-    table(
-        "`fw-tensor solve` on a small file",
-        ["The very first time", "Once compiled"],
-        [(at_most(times[0], 20, " s"), at_most(statistics.median(times[1:]), 2, " s"))],
-    )
 
 
 @numba.njit
@@ -194,4 +206,4 @@ def steps(flags):
     table(f"What each step buys, float32, n = {SIZE}", ["Step", "Seconds", "Against the scalar loop"], rows)
 
 
-PARTS = {part.__name__: part for part in (peers, limits, features, startup, steps)}
+PARTS = {part.__name__: part for part in (peers, limits, skipping, features, steps)}

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
+from scipy.spatial.distance import cdist
 
 import fw_tensor as fw
 from benchmarks.harness import DATA
@@ -21,7 +22,8 @@ def public(name: str, **options: object) -> Iterator[fw.Graph]:
 
 def fresh(graph: fw.Graph) -> fw.Graph:
     """The same graph with nothing remembered about it."""
-    return replace(graph, network=Network(graph.network.edges))
+    table = graph.given_table
+    return replace(graph, network=Network(graph.network.edges), given_table=table and replace(table))
 
 
 def random_sparse(size: int, edges: int) -> fw.Graph:
@@ -30,8 +32,21 @@ def random_sparse(size: int, edges: int) -> fw.Graph:
 
 
 def with_real_weights(graph: fw.Graph) -> fw.Graph:
-    weights = graph.network.edges.weights
-    return replace(graph, network=graph.network.with_weights(weights + np.random.default_rng(0).random(len(weights))))
+    weights = graph.edges["weight"]
+    return graph.with_weights(weights + np.random.default_rng(0).random(len(weights)))
+
+
+def square_grid(side: int) -> fw.Graph:
+    corners = np.arange(side * side).reshape(side, side)
+    tails, heads = np.append(corners[:-1], corners[:, :-1]), np.append(corners[1:], corners[:, 1:])
+    return fw.Graph.from_edges(tails, heads, directed=False)
+
+
+def noisy_euclidean(size: int) -> np.ndarray:
+    """A complete graph in which next to no edge can be dropped."""
+    rng = np.random.default_rng(0)
+    points = rng.random((size, 8))
+    return cdist(points, points) * rng.uniform(1, 1.05, (size, size))
 
 
 def neighbours_on_a_surface(size: int, count: int = 10) -> fw.Graph:

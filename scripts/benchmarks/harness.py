@@ -26,7 +26,7 @@ from fw_tensor.native.isa import active_set, processor_name
 ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("FW_TENSOR_DATA", ROOT.parent / "shared" / "data"))
 PATIENCE_SECONDS = 12  # a contender that has used this much takes no more turns
-PEERS = ("scipy", "networkit", "networkx", "rustworkx")
+PEERS = ("scipy", "networkit", "networkx", "rustworkx", "igraph")
 Check = Callable[[Any], object]
 
 

@@ -35,7 +35,7 @@ def batch(flags):
     }
     seconds = medians(runs, close_to(runs["scipy"](), tolerance=1e-5), 2 * flags.rounds)
     rows = [
-        (way, seconds[way], at_least(seconds["scipy"] / seconds[way], 50), at_least(seconds["scan"] / seconds[way], 3))
+        (way, seconds[way], at_least(seconds["scipy"] / seconds[way], 150), at_least(seconds["scan"] / seconds[way], 3))
         for way in list(runs)[:2]
     ]
     table(

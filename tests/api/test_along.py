@@ -163,3 +163,23 @@ def test_the_example_reaches_published_equilibria(data, name, best, flags, monke
     monkeypatch.setattr(sys, "argv", ["equilibrium.py", *map(str, files), *flags])
     runpy.run_path(str(ROOT / "examples" / "equilibrium.py"), run_name="__main__")
     assert float(capsys.readouterr().out.splitlines()[-1]) == pytest.approx(best, rel=2e-4)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_gradient_follows_whole_paths_through_ties(seed, dtype):
+    graph, rng = streets(seed, 20, low=seed % 3, zones=70 * (seed % 2), potentials=1), np.random.default_rng(seed)
+    (sources, targets), edges = rng.integers(0, 400, (2, 150)), graph.edges
+    table = distances_of(graph)[np.ix_(sources, targets)]
+    demand = rng.integers(-2, 9, table.shape).astype(dtype)
+    with jax.enable_x64(True):
+        pull_back = jax.vjp(
+            lambda w: fw.distances(graph, w, sources=sources, targets=targets), edges["weight"].astype(dtype)
+        )[1]
+        flows = np.asarray(pull_back(demand)[0], np.float64)
+    demand[table == INF] = 0
+    assert flows @ edges["weight"] == (demand * np.nan_to_num(table, posinf=0)).sum()
+    surplus = np.bincount(edges["target"], flows, 400) - np.bincount(edges["source"], flows, 400)
+    np.testing.assert_array_equal(
+        surplus, np.bincount(targets, demand.sum(0), 400) - np.bincount(sources, demand.sum(1), 400)
+    )

@@ -109,3 +109,20 @@ def test_paths_gradients_and_products_take_sharded_arrays(kind):
     with jax.set_mesh(sharded.sharding.mesh):
         flows = jax.jit(gradient)(sharded)
     np.testing.assert_array_equal(flows, gradient(jnp.asarray(weights)))
+
+
+@pytest.mark.parametrize("backend", ["auto", "jax"])
+def test_inside_the_caller_s_own_shard_map(backend):
+    weights = np.float32([random_weights(seed, 6, density=1, real=True) for seed in range(4)])
+    graph, spec = fw.Graph.from_edges(*np.divmod(np.arange(36), 6)), PartitionSpec("x")
+
+    def everything(weights):
+        def total(weights):
+            sparse = fw.distances(graph, weights.reshape(-1, 36))
+            return fw.minplus(fw.floyd_warshall(weights, backend=backend), sparse, backend=backend).sum()
+
+        return jax.grad(total)(weights), fw.floyd_warshall_with_predecessors(weights, backend=backend)[1]
+
+    sharded = split(weights, (4,), ("x",))
+    found = jax.jit(jax.shard_map(everything, mesh=sharded.sharding.mesh, in_specs=spec, out_specs=spec))(sharded)
+    np.testing.assert_array_equal(found, everything(jnp.asarray(weights)))

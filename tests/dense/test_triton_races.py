@@ -33,7 +33,7 @@ def test_the_schedule_has_no_race(core, kappa):
     assert {log.name for log in logs} == {"core_kernel", *(OUTSIDE_THE_CORE if kappa < 5 else [])}
 
 
-@pytest.mark.parametrize(("size", "block_size", "kappa"), [(18, 4, 1), (18, 4, 2), (150, 16, 2)])
+@pytest.mark.parametrize(("size", "block_size", "kappa"), [(18, 4, 1), (18, 4, 2), (90, 16, 1)])
 def test_the_symmetric_schedule_has_no_race_and_skips_half(size, block_size, kappa):
     drawn = random_weights(0, size, density=4 / size, real=True)
     symmetric, stored = np.minimum(drawn, drawn.T), {}

@@ -83,7 +83,7 @@ def test_columns_are_chosen_by_their_whole_meaning(write):
         ("% asym dynamic / 1 2 +1 10 / 2 3 +1 20 / 2 3 -1 30", "dynamic"),
         ("a;b;c;d / #DIV/0!;1;2;7 / 1;0;3;8 / 2;3;0;9 / 7;8;9;0", "line 2"),
         ("from,to,minutes,km / a,b,1,2", "minutes.*km"),
-        ("1,2,2,5 / 0,1,2,4 / 1,0,3,4 / 2,3,0,4 / 4,4,4,0", "2.*twice|repeat"),
+        ("1,2,2,5 / 0,1,2,4 / 1,0,3,4 / 2,3,0,4 / 4,4,4,0", "label '2' a second time"),
         ("digraph roads { a -> b }", "DOT.*gv2gml"),
         ("33D32945 STP File, STP Format Version 1.0 / SECTION Graph", "SteinLib"),
         ("\0\0\x27\x0a\0\0", "shapefile"),

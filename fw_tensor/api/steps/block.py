@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fw_tensor.machine.array_types import Array
+from fw_tensor.trees.predecessors import Lanes
 
 
 @dataclass
@@ -12,6 +13,7 @@ class Block:
     distances: Array
     trees: Array | None = None  # for each vertex of the routing network, the edge by which its path arrives
     parents: Array | None = None  # or the vertex before it, where a method gave that
+    lanes: Lanes | None = None  # the method's own table of all distances, if it has one
 
 
 Step = Callable[[Block], None]

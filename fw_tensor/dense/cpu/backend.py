@@ -58,9 +58,8 @@ class CpuBackend(NumpyBackend):
 
     def _survey(self, array: Array) -> Survey:
         rows = array.reshape(-1, array.shape[-1])
-        return combine(
-            self.job.map(lambda part: survey(rows[part], rows.shape[1]), row_chunks(len(rows), rows.shape[1] // 4))
-        )
+        chunks = row_chunks(len(rows), rows.shape[1] // 4)
+        return combine(self.job.for_cells(rows.size).map(lambda part: survey(rows[part], rows.shape[1]), chunks))
 
     def close(self, weights: Array) -> Array:
         weights = np.ascontiguousarray(weights)

@@ -163,7 +163,7 @@ class Closure:
                         matrix[rows][weights >= int(ceiling)] = ceiling
             np.fill_diagonal(matrix[rows, rows], 0)
 
-        self.job.map(encode, self._chunks())
+        self.job.for_cells(matrix.size).map(encode, self._chunks())
 
     @cached_property
     def _edges(self) -> Array:

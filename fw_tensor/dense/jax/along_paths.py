@@ -50,7 +50,9 @@ def _primitive(operation: str) -> Primitive:
     primitive, call = Primitive(f"shortest_path_{operation}"), _on_host(operation)
 
     def shape_rule(weights: Any, *_: Any, solver: Solver) -> Any:
-        return jax.core.ShapedArray(_shape_of(operation, solver, weights), weights.dtype)
+        shape = _shape_of(operation, solver, weights)
+        unsplit = weights.sharding.update(spec=jax.sharding.PartitionSpec(*[None] * len(shape)))
+        return weights.update(shape=shape, sharding=unsplit, weak_type=False)
 
     def run_at_once(*arrays: Tensor, solver: Solver) -> Tensor:
         out = np.empty(_shape_of(operation, solver, arrays[0]), arrays[0].dtype)

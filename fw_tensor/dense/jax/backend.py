@@ -12,6 +12,7 @@ from jax import lax
 from fw_tensor.dense.backend import Backend, State, Tensor
 from fw_tensor.dense.jax import closure, minplus, subnormals
 from fw_tensor.dense.jax.tuning import TUNABLE
+from fw_tensor.dense.jax.varying import varying_like
 from fw_tensor.dense.settings import Request, Settings
 from fw_tensor.graphs.weights import failure_mark
 from fw_tensor.machine.array_types import Array
@@ -64,13 +65,14 @@ class JaxBackend(Backend):
 
     def when(self, flags: Tensor, change: Callable[[State], State], state: State) -> State:
         # A loop of one turn or none: under vmap, `cond` would always pay for the rare branch.
-        result: State = lax.while_loop(
-            lambda pair: pair[0], lambda pair: (False, change(pair[1])), (flags.any(), state)
-        )[1]
-        return result
+        return self.repeat(lambda pair: pair[0], lambda pair: (False, change(pair[1])), (flags.any(), state))[1]
 
     def repeat(self, flags: Callable[[State], Tensor], change: Callable[[State], State], state: State) -> State:
-        return lax.while_loop(lambda state: flags(state).any(), change, state)
+        def turn(state: State) -> Any:
+            return varying_like(change(state), state)
+
+        result: State = lax.while_loop(lambda state: flags(state).any(), turn, varying_like(state))
+        return result
 
     def refuse(self, flags: Tensor, error: Callable[[], Exception], result: Tensor) -> Tensor:
         if is_traced(flags):

@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from fw_tensor.dense.jax.varying import varying_like
 from fw_tensor.errors import BackendError
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import exact_floats
@@ -24,7 +25,8 @@ def has_buffer_callback() -> bool:
 def _on_buffers(run: Callable[..., None], results: Any, arrays: tuple[Any, ...], *, in_place: bool) -> Any:
     """run(context, results, *arrays) gets XLA's own memory. Under `vmap` all of them gain the same leading axes."""
     aliases = {0: 0} if in_place else None
-    return buffer_callback(run, results, vmap_method="broadcast_all", input_output_aliases=aliases)(*arrays)
+    found = buffer_callback(run, results, vmap_method="broadcast_all", input_output_aliases=aliases)(*arrays)
+    return varying_like(found, arrays)
 
 
 def call_host(
@@ -47,7 +49,7 @@ def call_host(
         return out
 
     def through_copies(*arrays: Any) -> Any:
-        return jax.pure_callback(on_copies, result, *arrays, vmap_method="broadcast_all")
+        return varying_like(jax.pure_callback(on_copies, result, *arrays, vmap_method="broadcast_all"), arrays)
 
     def directly(*arrays: Any) -> Any:
         return _on_buffers(

@@ -6,6 +6,7 @@ from typing import TypeVar
 import jax.numpy as jnp
 from jax import Array, lax
 
+from fw_tensor.dense.jax.varying import varying_like
 from fw_tensor.dense.settings import Settings
 from fw_tensor.graphs.weights import no_path, unbounded
 
@@ -42,7 +43,7 @@ def _over_pivots(
             state, lax.dynamic_slice_in_dim(a, first, count, 1), lax.dynamic_slice_in_dim(b, first, count), first
         )
 
-    result: State = lax.fori_loop(0, -(-depth // count), body, state)
+    result: State = lax.fori_loop(0, -(-depth // count), body, varying_like(state, a, b))
     return result
 
 

@@ -44,7 +44,7 @@ class Layout(NamedTuple):
 
 def layout_of(array: Tensor) -> Layout | None:
     """How the array is split, or None if one device holds it whole."""
-    sharding = jax.typeof(array).sharding if is_traced(array) else array.sharding
+    sharding = array.sharding if isinstance(array, jax.Array) and not is_traced(array) else jax.typeof(array).sharding
     if not isinstance(sharding, NamedSharding) or sharding.mesh.size <= 1 or sharding.mesh.manual_axes:
         return None
     mesh, spec = sharding.mesh, (*sharding.spec, *[None] * array.ndim)[: array.ndim]

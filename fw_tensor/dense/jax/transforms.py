@@ -18,6 +18,7 @@ from fw_tensor.dense.handover import run_on_numpy
 from fw_tensor.dense.jax import sharded
 from fw_tensor.dense.jax.callback import call_host
 from fw_tensor.dense.jax.platforms import by_platform
+from fw_tensor.dense.jax.varying import varying_like
 from fw_tensor.dense.registry import backend_class
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import InputError
@@ -62,7 +63,7 @@ def _apply(name: str, request: Request, operation: str, *arrays: Tensor) -> Tens
         program = _triton_program(request, operation) if name == "triton" else _host_program(name, request, operation)
         return program(*arrays)
 
-    return by_platform(name, on, *arrays)
+    return by_platform(name, on, *varying_like(arrays))
 
 
 def _solve(name: str, request: Request, weights: Tensor) -> Tensor:

@@ -37,8 +37,11 @@ class Work(NamedTuple):
 
 
 def work_of(launch: Launch) -> Work:
+    """For matrices that are not symmetric."""
+    if launch.kernel is kernels.asymmetry_kernel:
+        return Work(0, 0, launch.arguments[0].numel())
     if launch.kernel is kernels.rest_kernel:
-        (_, size, _, depth), rows, columns = launch.arguments, launch.constants["ROWS"], launch.constants["COLUMNS"]
+        (_, _, size, _, depth), rows, columns = launch.arguments, launch.constants["ROWS"], launch.constants["COLUMNS"]
         cells = len(launch.arguments[0]) * (size - depth) ** 2
         return Work(launch.programs * rows * columns * depth, cells, launch.programs * (rows + columns) * depth)
     side = launch.constants["BLOCK"]
@@ -62,6 +65,8 @@ def modelled_seconds(launches: Sequence[Launch], shares: Mapping[object, float],
     """`shares` gives, for each kernel, the share of adds and mins in its inner loop."""
     device, seconds = DEVICES.get(target, DEVICES["sm_80"]), 0.0
     for launch in launches:
+        if launch.kernel is kernels.asymmetry_kernel:  # no setting changes it
+            continue
         work, constants = work_of(launch), launch.constants
         each = work.relaxations / launch.programs
         turns = math.ceil(launch.programs / device.multiprocessors)
