@@ -155,7 +155,7 @@ def graph_of_dense(
 def _require_sound_indices(offsets: Array, heads: Array, size: int) -> None:
     """SciPy does not check these, and kernels trust them."""
     in_range = not len(heads) or heads.view(f"u{heads.itemsize}").max() < size
-    if not in_range or len(offsets) != size + 1 or offsets[0] != 0 or (offsets[1:] < offsets[:-1]).any():
+    if not in_range or len(offsets) != size + 1 or offsets[0] != 0 or np.count_nonzero(offsets[1:] < offsets[:-1]):
         raise InputError("the sparse matrix has indices that are out of range; its check_format() says which")
 
 

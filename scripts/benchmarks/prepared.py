@@ -195,7 +195,8 @@ def stream(flags):
                 ),
             }
             seconds = medians(runs, close_to(fw.shortest_paths(graph, targets=[8]).distances[:, 0]), flags.rounds)
-            setup = f"graph = fw.read_graph({str(DATA / name)!r}); fw.shortest_paths(graph, sources=range(1, 999), method='elimination')"
+            setup = f"graph = fw.read_graph({str(DATA / name)!r})\n"
+            setup += "fw.shortest_paths(graph, sources=range(1, 999), method='elimination')"
             works = "fw.shortest_paths(graph)", "for _ in fw.iter_distances(graph): pass", "fw.summarize(graph)"
             whole, blocks, summary = (peak_memory(setup, work)[0] for work in works)
             yield "Time of `iter_distances`", at_most(seconds["blocks"] / seconds["whole"], 1.1)

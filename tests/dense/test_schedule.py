@@ -72,3 +72,11 @@ def test_a_symmetric_matrix_takes_about_half_the_relaxations(dtype, monkeypatch)
         assert (distances == distances.T).all() == (name == "symmetric")
     stages.group_stages.cache_clear()
     assert relaxations["symmetric"] < 0.65 * relaxations["nearly"]
+
+
+@pytest.mark.parametrize("shape", [(40, 9, 9), (1, 70, 70)])
+@pytest.mark.parametrize("backend", ["auto", "jax"])
+def test_a_symmetric_matrix_gives_an_exactly_symmetric_result(backend, shape, either_way):
+    drawn = np.random.default_rng(0).random(shape) ** 4
+    distances = fw.floyd_warshall(np.minimum(drawn, drawn.mT), backend=backend)
+    np.testing.assert_array_equal(distances, distances.mT)

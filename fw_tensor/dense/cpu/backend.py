@@ -52,9 +52,13 @@ class CpuBackend(NumpyBackend):
         form = None if dtype.kind == "f" else Arithmetic.whole_range(dtype).form
         return Lanes(design_for(dtype, settings, form), settings)
 
-    def _uses_lanes_across(self, weights: Array) -> bool:
+    def _suits_batch_kernel(self, weights: Array) -> bool:
         default = self.request == type(self.request)()
         return default and batch.suits(len(_matrices(weights)), weights.shape[-1])
+
+    def _close_batch(self, weights: Array, out: Array) -> None:
+        design = self._lanes(weights.dtype, weights.shape[-1]).design
+        batch.close_batch(_matrices(weights), _matrices(out), design, self.job)
 
     def _survey(self, array: Array) -> Survey:
         rows = array.reshape(-1, array.shape[-1])
@@ -63,8 +67,8 @@ class CpuBackend(NumpyBackend):
 
     def close(self, weights: Array) -> Array:
         weights = np.ascontiguousarray(weights)
-        if weights.dtype.kind == "f" and self._uses_lanes_across(weights):
-            batch.close_batch(_matrices(weights), _matrices(weights), self.job)
+        if weights.dtype.kind == "f" and self._suits_batch_kernel(weights):
+            self._close_batch(weights, weights)
         else:
             lanes = self._lanes(weights.dtype, weights.shape[-1])
             self._each(lambda matrix, job: run_schedule(matrix, lanes, self.request.method, job), weights)
@@ -105,14 +109,14 @@ class CpuBackend(NumpyBackend):
         facts, is_float = self._survey(weights), weights.dtype.kind == "f"
         if facts.invalid:
             raise self.bad_entry("weights", weights, self.invalid(weights))
-        across = self._uses_lanes_across(weights)
-        if not is_float and (facts.negative or across) and (carrier := _float_that_holds(weights, weights.shape[-1])):
+        is_batch = self._suits_batch_kernel(weights)
+        if not is_float and (facts.negative or is_batch) and (carrier := _float_that_holds(weights, weights.shape[-1])):
             if not store_as(self.distances(to_float(weights, carrier)), out):
                 raise DistanceOverflowError.of(weights.dtype)
         elif facts.negative:
             self._solve_signed(weights, facts, out)
-        elif is_float and across and not facts.huge:
-            batch.close_batch(_matrices(np.ascontiguousarray(weights)), _matrices(out), self.job)
+        elif is_float and is_batch and not facts.huge:
+            self._close_batch(weights, out)
         else:
             self._each(lambda w, d, job: Closure(w.__getitem__, d, facts, job).solve(self.request), weights, out)
         return out

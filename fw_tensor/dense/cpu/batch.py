@@ -1,53 +1,92 @@
-"""Many small graphs at once, one in each vector lane, so that no lane idles however small they are."""
+"""Many small graphs in one call. Each stays in the first-level cache, and its pivots' rows in registers."""
 
-import numpy as np
+import ctypes
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import Any
 
+from fw_tensor.dense.cpu.microkernel import Design, Emitter, compile_module
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import kernel
+from fw_tensor.machine.intrinsics import i64
+from fw_tensor.machine.jit import load_compiler
+from fw_tensor.machine.lazy import ir
 from fw_tensor.machine.threads import Job, spans
-from fw_tensor.native.lanes import lane_count, lane_table, load, minimum, plus, spread, store, transpose_rows
+from fw_tensor.native.arithmetic import call_intrinsic, splat
 
-LARGEST_GRAPH = 64  # above this the table leaves the second-level cache
-GROUPS_PER_TASK = 8
+LARGEST_GRAPH = 64  # above this a graph leaves the first-level cache
+OWN_PAGE_BYTES = 2 << 20  # threads that fill one huge page wait for each other
+RELAXATIONS_PER_THREAD = 1 << 21
 
 
-@kernel
-def _close_lanes(table: Array, size: int) -> None:
-    zero = spread(table.dtype.type(0), table)
-    for i in range(size):
-        store(table, i * size + i, minimum(zero, load(table, i * size + i)))
-    # Two pivots a pass halve the loads and stores of the table. An odd last pivot is taken twice.
-    for k in range(0, size, 2):
-        second = min(k + 1, size - 1)
-        for pivot, i in ((k, second), (second, k)):
-            via = load(table, i * size + pivot)
-            for j in range(size):
-                cell = i * size + j
-                store(table, cell, minimum(plus(via, load(table, pivot * size + j)), load(table, cell)))
-        for i in range(size):
-            if i < k or i > second:
-                via_first, via_second = load(table, i * size + k), load(table, i * size + second)
-                for j in range(size):
-                    best = minimum(plus(via_first, load(table, k * size + j)), load(table, i * size + j))
-                    store(table, i * size + j, minimum(plus(via_second, load(table, second * size + j)), best))
+def _emit_close(emit: Emitter, matrix: Any, size: Any, vectors: int) -> None:
+    """Two pivots a pass, with the sums of one at a time, so that a symmetric matrix stays exactly so."""
+    builder, arithmetic, lanes = emit.builder, emit.arithmetic, emit.lanes
+    # The last vector of a row overlaps the one before, which is harmless because min is idempotent.
+    columns = [*(i64(vector * lanes) for vector in range(vectors - 1)), builder.sub(size, i64(lanes))]
+
+    def cell(i: Any, j: Any) -> Any:
+        return emit.offset(matrix, emit.offset(j, i, size), emit.item_bytes)
+
+    def row_of(i: Any) -> list[Any]:
+        return [emit.load(cell(i, column), lanes) for column in columns]
+
+    def relax_row(i: Any, *pivots: tuple[Any, list[Any]]) -> None:
+        row = row_of(i)
+        for via, pivot_row in pivots:
+            offers = [arithmetic.plus(builder, splat(builder, via, lanes), part, emit.one) for part in pivot_row]
+            row = [arithmetic.minimum(builder, offer, part) for offer, part in zip(offers, row, strict=True)]
+        for column, part in zip(columns, row, strict=True):
+            emit.store(part, cell(i, column), lanes)
+
+    with emit.loop(size) as i:
+        emit.lower(cell(i, i), arithmetic.type()(0), 1)
+    with emit.loop(builder.udiv(builder.add(size, i64(1)), i64(2))) as turn:
+        first = builder.mul(turn, i64(2))
+        second = call_intrinsic(builder, "smin", builder.add(first, i64(1)), builder.sub(size, i64(1)))
+        first_row = row_of(first)
+        relax_row(second, (emit.load(cell(second, first), 1), first_row))
+        second_row, between = row_of(second), emit.load(cell(first, second), 1)
+        with emit.loop(size) as i:
+            via_first = emit.load(cell(i, first), 1)
+            via_second = arithmetic.minimum(builder, builder.fadd(via_first, between), emit.load(cell(i, second), 1))
+            relax_row(i, (via_first, first_row), (via_second, second_row))
+
+
+@cache
+def _compiled(design: Design) -> Callable[[int, int, int], None]:
+    """close(address, count, size), for rows of `design.vectors` vectors."""
+    load_compiler()
+    module = ir.Module()
+    emit = Emitter(module, "close", 3, design)
+    address, count, size = emit.arguments
+    with emit.loop(count) as graph:
+        matrix = emit.offset(address, emit.builder.mul(graph, emit.builder.mul(size, size)), emit.item_bytes)
+        _emit_close(emit, matrix, size, design.vectors)
+    emit.builder.ret_void()
+    signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)
+    return signature(compile_module(module, design.isa, ("close",))[0])
+
+
+def _fitted(design: Design, size: int) -> Design:
+    """With vectors no wider than a row."""
+    lanes = min(design.lanes, 1 << (size.bit_length() - 1))
+    isa = replace(design.isa, vector_bytes=lanes * design.arithmetic.dtype.itemsize)
+    return replace(design, isa=isa, rows=1, vectors=-(-size // lanes))
 
 
 def suits(batch: int, size: int) -> bool:
-    return size <= LARGEST_GRAPH and batch >= max(size // 4, 2)
+    return size <= LARGEST_GRAPH and batch > 1
 
 
-def close_batch(weights: Array, out: Array, job: Job) -> None:
-    """Floyd-Warshall on float matrices of shape (batch, n, n). `out` may be `weights`."""
+def close_batch(weights: Array, out: Array, design: Design, job: Job) -> None:
+    """Floyd-Warshall on float matrices of shape (batch, n, n). `out` is contiguous, and may be `weights`."""
     batch, size, _ = weights.shape
-    graphs, results = weights.reshape(batch, -1), out.reshape(batch, -1)
-    lanes, cells = lane_count(weights.dtype), np.arange(size * size, dtype=np.int32)
+    close = _compiled(_fitted(design, size))
 
     def close_some(part: slice) -> None:
-        table = lane_table(size * size, weights.dtype)
-        for group in spans(part.start, part.stop, lanes):
-            members = np.minimum(np.arange(group.start, group.start + lanes, dtype=np.int32), group.stop - 1)
-            transpose_rows(graphs, members, table)
-            _close_lanes(table, size)
-            transpose_rows(table, cells, results[group])
+        out[part] = weights[part]
+        close(out[part].ctypes.data, part.stop - part.start, size)
 
-    job.map(close_some, spans(0, batch, lanes * GROUPS_PER_TASK))
+    fair_share = max(-(-batch // job.threads), RELAXATIONS_PER_THREAD // size**3)
+    job.map(close_some, spans(0, batch, min(fair_share, OWN_PAGE_BYTES // out[0].nbytes)))
