@@ -66,14 +66,16 @@ class Estimates:
     def add(self, method: Method, seconds: float) -> None:
         self.seconds[method.name] = seconds
 
-    def task_for(self, method: Method) -> tuple[Task, Method]:
+    def task_for(self, method: Method) -> Task:
         if method is not methods.SWEEPS:
             self.task.begun.pop("eliminator", None)
-        return self.task if method is methods.DENSE else self.sparse_task, method
+        return self.task if method is methods.DENSE else self.sparse_task
 
     def remark(self, task: Task) -> str:
+        if task is self.task:
+            return ""
         dropped = self.task.network.edge_count - task.network.edge_count
-        return f", after dropping {dropped:,} edges that lie on no shortest path" * (task is not self.task)
+        return f", after dropping {dropped:,} edges that lie on no shortest path"
 
     def add_dense(self, seen: Probe | None) -> None:
         self.add(methods.DENSE, costs.floyd_warshall(self.task, seen) / (GPU_ADVANTAGE if self.counts_on_gpu else 1))

@@ -126,14 +126,11 @@ def _fastest(task: Task, query: "Query", verdict: Verdict | None) -> Choice:
     in_order = query.trees == "canonical" and size > ALWAYS_SMALL and not task.network.tidied.sums_exactly
     if not count or not len(task.targets):
         return Choice(methods.NEAR, "there is nothing to solve", task)
-    if (
-        verdict
-        and verdict.is_exact
-        and count < min(size, MANY_SOURCES)
-        and (signed := _for_signed_acyclic(task, verdict))
-    ):
-        return signed
-    if size <= ALWAYS_SMALL or (size <= SMALL and 6 * count >= size and not in_order):
+    has_few_sources = count < min(size, MANY_SOURCES)
+    if verdict and has_few_sources and _suits_signed_search(task, verdict):
+        return Choice(methods.SIGNED, "some weights are negative, and there is no cycle", task)
+    wants_much_of_small = size <= SMALL and 6 * count >= size and not in_order
+    if size <= ALWAYS_SMALL or wants_much_of_small:
         return Choice(methods.SMALL, "the graph is so small that planning would take longer than solving", task)
     if task.network.skeleton and not in_order and (prepared := _for_prepared(task)):
         return prepared
@@ -148,13 +145,13 @@ def _fastest(task: Task, query: "Query", verdict: Verdict | None) -> Choice:
 
 def _cheapest(estimates: Estimates, head_start: float = 0.0) -> Choice:
     best, *others = sorted(estimates.seconds, key=estimates.seconds.__getitem__)
-    task, method = estimates.task_for(METHODS[best])
+    method = METHODS[best]
+    task = estimates.task_for(method)
     graph = f"{len(task.sources):,} sources, {task.network.size:,} vertices and {task.network.edge_count:,} edges"
     runner_up = f"{others[0]} comes next" if others else "no other needs a closer look"
     reason = f"expected to be the fastest for {graph}{estimates.remark(task)}; {runner_up}"
-    return Choice(
-        method, reason, task, estimates.seconds, None, estimates.counts_on_gpu and method is methods.DENSE, head_start
-    )
+    counts_on_gpu = estimates.counts_on_gpu and method is methods.DENSE
+    return Choice(method, reason, task, estimates.seconds, counts_on_gpu=counts_on_gpu, head_start=head_start)
 
 
 def _without_kernels(task: Task, in_order: bool) -> Choice | None:
@@ -165,17 +162,12 @@ def _without_kernels(task: Task, in_order: bool) -> Choice | None:
     return None
 
 
-def _for_signed_acyclic(task: Task, verdict: Verdict) -> Choice | None:
+def _suits_signed_search(task: Task, verdict: Verdict) -> bool:
     network = verdict.cleaned
     is_acyclic = len(verdict.forgiven) == network.size
-    if (
-        is_acyclic
-        and not network.ascending
-        and not task.wants_trees
-        and methods.SIGNED.pays(costs.scipy_dijkstra(task) / 2)
-    ):
-        return Choice(methods.SIGNED, "some weights are negative, and there is no cycle", task)
-    return None
+    if not (verdict.is_exact and is_acyclic) or network.ascending or task.wants_trees:
+        return False
+    return methods.SIGNED.pays(costs.scipy_dijkstra(task) / 2)
 
 
 def _for_prepared(task: Task) -> Choice | None:

@@ -78,7 +78,7 @@ def make_query(
         method,
         backend,
         options,
-        negative_cycles and negative_cycles == "mark",  # type: ignore[arg-type]
+        None if negative_cycles is None else negative_cycles == "mark",
         room,
     )
 

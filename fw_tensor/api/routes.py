@@ -116,9 +116,8 @@ def _method_for_pairs(query: Query) -> tuple[Graph, Method | None]:
     sources, targets = np.unique(query.sources), np.unique(query.targets)
     searches = min(len(sources), len(targets))
     seconds = costs.scipy_dijkstra(Task(graph.routing, sources[:searches], targets, query.job))
-    is_large_table = searches > WORTH_PREPARING and len(sources) * len(targets) > 64 * max(
-        graph.num_vertices, len(query.sources)
-    )
+    table_cells, least_work = len(sources) * len(targets), max(graph.num_vertices, len(query.sources))
+    is_large_table = searches > WORTH_PREPARING and table_cells > 64 * least_work
     if is_large_table and methods.CLIMBS.pays(seconds):
         graph = prepared_once(graph, query.job)
         if graph.skeleton:
@@ -148,9 +147,9 @@ def routes(
         paths = Paths(given, threads=threads)
         if paths.verdict:
             needs_marks(query, paths.verdict, given.departures(query.sources))
-        query.graph, method = (
-            (given, None) if paths.verdict and not paths.verdict.is_exact else _method_for_pairs(query)
-        )
+        method = None
+        if not paths.verdict or paths.verdict.is_exact:  # exact sums need whole rows
+            query.graph, method = _method_for_pairs(query)
         paths = paths if query.graph is given else Paths(query.graph, threads=threads)
         distances = _pair_by_pair(query, paths, method) if method else _from_table(query)
         query.job.report(1.0)

@@ -112,9 +112,12 @@ class Stream:
         return self.verdict is not None and self.choice.task.network is not self.verdict.cleaned
 
     def _remarks(self) -> str:
-        remarks = "; few targets, so it searches the reversed graph" * self.flipped
-        remarks += "; potentials remove the negative weights" * self._is_reduced
-        return remarks + ", and exact sums settle each path" * self._refines
+        remarks = {
+            "; few targets, so it searches the reversed graph": self.flipped,
+            "; potentials remove the negative weights": self._is_reduced,
+            ", and exact sums settle each path": self._refines,
+        }
+        return "".join(remark for remark, applies in remarks.items() if applies)
 
     # From the method's rows to the result's.
 
@@ -165,7 +168,8 @@ class Stream:
         """Do what all rows share, once."""
         if self._delivery is None:
             steps, task = self._steps(), self.task
-            if not steps and not self.query.trees and task.limit == self.limit and task.dtype == self.query.dtype:
+            is_as_asked = task.limit == self.limit and task.dtype == self.query.dtype
+            if is_as_asked and not steps and not self.query.trees:
                 task.workspace = consumer.workspace
             try:
                 work = self._start_method()
@@ -182,6 +186,16 @@ class Stream:
             first = max(rows.start, consumer.checkpoint.done) if consumer.checkpoint else rows.start
             delivery.run(consumer, slice(first, rows.stop), rows)
 
+    def _pour_flipped(self, consumer: Consumer, rows: slice) -> None:
+        """The method's rows are the result's columns, so no row is finished before the last."""
+        width = len(self.query.targets)
+        if consumer.matrix is not None:
+            self._pour(IntoMatrix(consumer.matrix.T, consumer.checkpoint), slice(0, width))
+            return
+        matrix = self._whole_from_columns()
+        for part in spans(rows.start, rows.stop, CHUNK_CELLS // width + 1):
+            consumer.take(Block(part, matrix[part]))
+
     def _whole_from_columns(self) -> Array:
         matrix = np.empty(self.query.shape, self.query.dtype)
         self.pour(IntoMatrix(matrix))
@@ -191,16 +205,11 @@ class Stream:
         """Hand every row, or only some, to the consumer."""
         started, (count, width) = time.perf_counter(), self.query.shape
         rows = slice(0, count) if rows is None else rows
-        if rows.start == rows.stop or not (width or self.query.trees):
-            pass
-        elif not self.flipped:
+        has_work = rows.stop > rows.start and (width or self.query.trees)
+        if has_work and self.flipped:
+            self._pour_flipped(consumer, rows)
+        elif has_work:
             self._pour(consumer, rows)
-        elif consumer.matrix is not None:
-            self._pour(IntoMatrix(consumer.matrix.T, consumer.checkpoint), slice(0, width))
-        else:
-            matrix = self._whole_from_columns()
-            for part in spans(rows.start, rows.stop, CHUNK_CELLS // width + 1):
-                consumer.take(Block(part, matrix[part]))
         self.query.job.report(1.0)
         return self._stats(time.perf_counter() - started)
 
@@ -244,6 +253,7 @@ class Stream:
         routing = query.graph.routing
         for array in (*routing.edges, self.sources, self.targets):
             digest.update(np.ascontiguousarray(array).data)
-        way = self.flipped, self.choice.method.fills_workspace and self.task.is_all_pairs and self.plan.backend
+        may_count_pivots = self.choice.method.fills_workspace and self.task.is_all_pairs
+        way = self.flipped, may_count_pivots and self.plan.backend
         digest.update(repr((query.shape, query.dtype.str, query.graph.dtype.str, query.limit, way)).encode())
         return digest.digest()

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,7 @@ class _Summing(Consumer):
     def __init__(self, query: Query, edges: Array | None, *, is_range: bool = False) -> None:
         self.own = OwnCells(query.sources, query.targets, query.graph.num_vertices)
         self.figures = np.zeros((len(query.sources), OTHERS + 1))
+        self.figures[:, OTHERS] = len(query.targets) - np.diff(self.own.bounds)
         self.reduce = _reduce.for_work(NUMPY_SECONDS * query.shape[0] * query.shape[1])
         self.edges, self.is_range = edges, is_range
         self.counts, self._lock = np.zeros(0 if edges is None else len(edges) - 1, np.int64), threading.Lock()
@@ -65,9 +66,6 @@ class _Summing(Consumer):
     def take(self, block: Block) -> None:
         block.distances[self.own.of(block.rows)] = np.inf
         self.reduce(block.distances, self.figures[block.rows])
-        self.figures[block.rows, OTHERS] = block.distances.shape[1] - np.diff(
-            self.own.bounds[block.rows.start : block.rows.stop + 1]
-        )
         if self.edges is not None:
             counts = self._count(block.distances[block.distances < np.inf], self.edges)
             with self._lock:
@@ -120,13 +118,20 @@ def summary_of(
 ) -> Summary:
     """With `rows`, this process takes only those, and `combine` brings in the others."""
     query, combine = replace(query, dtype=FLOAT64, room="blocks"), combine or (lambda _, values: values)
-    stream, job = Stream(query), query.job
-    report, passes = job.report if job.progress is None else job.progress, 1 + isinstance(bins, int)
-    job.progress = job.progress and (lambda done: report(done / passes))
+    stream, job, show = Stream(query), query.job, query.job.progress
+    passes = 2 if isinstance(bins, int) else 1
+
+    def report_pass(number: int) -> None:
+        if show is not None:
+            job.progress = lambda done: show((number + done) / passes)
+
+    report_pass(0)
     first = _Summing(query, bins if isinstance(bins, np.ndarray) else None)
     stream.pour(first, rows)
-    figures = combine("figures", first.figures)
-    job.progress = job.progress and (lambda done: report((1 + done) / passes))
+    is_own = np.zeros((len(first.figures), 1), bool)
+    is_own[rows or slice(None)] = True
+    figures = combine("figures", np.where(is_own, first.figures, 0))
+    report_pass(1)
 
     def count_pairs(stream: Stream | None = None) -> Histogram:
         if isinstance(bins, np.ndarray):
@@ -138,7 +143,10 @@ def summary_of(
         return combine("counts", second.counts), edges
 
     sources = query.graph.labels.take(query.sources)
-    return Summary(sources, figures, count_pairs if bins is None else partial(tuple, count_pairs(stream)))  # type: ignore[arg-type]
+    if bins is None:
+        return Summary(sources, figures, count_pairs)
+    histogram = count_pairs(stream)
+    return Summary(sources, figures, lambda: histogram)
 
 
 @guarded

@@ -28,12 +28,8 @@ def _tarjan(edges: Edges, found: Components, low: Array, cursor: Array, stacks: 
         depth, vertex = 0, root
         while depth or low[root] < 0:
             if low[vertex] < 0:  # a vertex's place among the pending ones serves as its index
-                low[vertex], pending[waiting], path[depth], cursor[vertex] = (
-                    waiting,
-                    vertex,
-                    vertex,
-                    edges.offsets[vertex],
-                )
+                low[vertex], cursor[vertex] = waiting, edges.offsets[vertex]
+                pending[waiting] = path[depth] = vertex
                 waiting += 1
                 depth += 1
             vertex = path[depth - 1]

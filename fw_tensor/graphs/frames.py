@@ -135,7 +135,10 @@ def edge_rows(
     warn_of_spellings(labels)
     others = [place for place in range(len(frame.names)) if place not in (source, target)]
     columns = numeric_columns(frame, others)
-    each_way = rules.costs_each_way(list(columns), weight)
+    each_way = rules.costs_each_way(frame.names, weight)
+    if each_way and frame.missing(frame.names.index(each_way[1])).all():  # every way back is closed
+        columns[each_way[1]] = np.full(len(tails), np.nan)
+    each_way = each_way if each_way and set(each_way) <= set(columns) else None
     weights = None
     if weight is not None and not (each_way and weight == each_way[0]):
         place = frame.names.index(weight)
@@ -189,7 +192,8 @@ def graph_of_edge_frame(table: Any, source: Hashable, target: Hashable, weight: 
     name = None if weight is None or weight is False else frame.names[frame.place_of("weight", weight)]
     if weight is None:
         filled = list(numeric_columns(frame, [place for place in range(len(frame.names)) if place not in ends]))
-        each_way = rules.costs_each_way(filled, None)
+        each_way = rules.costs_each_way(frame.names, None)
+        each_way = each_way if each_way and each_way[0] in filled else None
         is_empty = "weight" in frame.keys and frame.missing(frame.keys.index("weight")).all()
         name = "weight" if "weight" in frame.keys and not is_empty else each_way[0] if each_way else None
         if name is None:

@@ -42,6 +42,8 @@ def test_a_cost_for_each_way(read):
     graph = read("id,source,target,cost,reverse_cost / 1,1,2,4,4 / 2,2,3,-1,5")
     assert fw.shortest_paths(graph).distances.tolist() == [[0, 4, INF], [4, 0, INF], [9, 5, 0]]
     assert graph.edges["id"].tolist() == [1, 1, 2]
+    one_way = read("id,source,target,cost,reverse_cost / 1,1,2,4, / 2,2,3,-1,")
+    assert fw.shortest_paths(one_way).distances[0].tolist() == [0, 4, INF]
 
 
 @pytest.mark.parametrize("ways", ["directed 1 0", "oneway True False", "one_way yes no"])
@@ -82,6 +84,7 @@ def test_columns_are_chosen_by_their_whole_meaning(write):
     [
         ("% asym dynamic / 1 2 +1 10 / 2 3 +1 20 / 2 3 -1 30", "dynamic"),
         ("a;b;c;d / #DIV/0!;1;2;7 / 1;0;3;8 / 2;3;0;9 / 7;8;9;0", "line 2"),
+        ("id,source,target,cost / 1,1,2,4 / 2,2,3,5 / Total,3,5,9", "line 4 begins with 'Total'"),
         ("from,to,minutes,km / a,b,1,2", "minutes.*km"),
         ("1,2,2,5 / 0,1,2,4 / 1,0,3,4 / 2,3,0,4 / 4,4,4,0", "label '2' a second time"),
         ("digraph roads { a -> b }", "DOT.*gv2gml"),

@@ -81,10 +81,14 @@ class _Reader:
         third_is_weight = bool(re.match(r"% *a?sym\b", self.remarks))
         self.columns = find_columns(edges, self.names, options, third_is_weight=third_is_weight)
         self.weight_name = None if self.columns.weight is None else self.name_of(self.columns.weight)
-        self.each_way = costs_each_way(list(map(self.name_of, self.columns.numeric)), self.weight_name)
+        self.numeric, self.pieces = list(self.columns.numeric), 0
+        self.each_way = costs_each_way(self.names, self.weight_name)
+        if self.each_way and self.names.index(self.each_way[0]) not in self.numeric:
+            self.each_way = None
+        if self.each_way:  # the way back may be closed in every row
+            self.numeric = sorted({*self.numeric, self.names.index(self.each_way[1])})
         self.numbering: Numbering | None = None
         self.parts: dict[Any, list[Array]] = {}
-        self.numeric, self.pieces = list(self.columns.numeric), 0
 
     def name_of(self, column: int) -> str:
         return self.names[column] if column < len(self.names) else f"column {column}"
@@ -96,6 +100,13 @@ class _Reader:
                 edges.column(len(self.header)).refuse(is_long, complaint)
         elif edges.delimiter == SPACES and not self.options.names_columns:
             edges.require_width(self.width, f"{self.width} cells like the other edges")
+
+    def _require_no_total(self, edges: Rows) -> None:
+        """A spreadsheet's last row may add up the ids too, and then looks like an edge."""
+        if len(edges) > 1 and 0 not in self.columns[:2]:
+            cells = edges[-2:].column(0)
+            is_total = cells.matching(r"(?i:(grand )?(total|sum)s?:?)")
+            cells.refuse(is_total & ~is_total[0], "begins with {}, so it is a sum and no edge; remove it")
 
     def _ends(self, edges: Rows) -> tuple[Array, Array]:
         """Ids as they are, or names by their numbers."""
@@ -151,7 +162,9 @@ class _Reader:
             if values is not None:
                 numbers[column] = values
             elif self.each_way and self.name_of(column) in self.each_way:
-                cells.only(~cells.empty()).numbers(self.name_of(column), decimal)  # says what is wrong
+                numbers[column], is_given = np.full(len(cells), np.nan), ~cells.empty()
+                if is_given.any():
+                    numbers[column][is_given] = cells.only(is_given).numbers(self.name_of(column), decimal)
             elif is_piece and cells.as_column(decimal) is not None:
                 raise InputError("its decimal mark is in doubt")
             else:
@@ -160,6 +173,7 @@ class _Reader:
 
     def take(self, edges: Rows, *, is_piece: bool) -> None:
         self._require_shape(edges)
+        self._require_no_total(edges)
         tails, heads = self._ends(edges)
         found_ways = self._ways(edges) if self.options.directed is None and not self.each_way else {}
         for key, values in [("tails", tails), ("heads", heads), *self._numbers(edges, is_piece=is_piece).items()]:
