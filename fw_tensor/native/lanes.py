@@ -63,6 +63,9 @@ def load(typing: Any, table: Any, row: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, table: Any, row: Any, vector: Any) -> Any:
+    if vector.dtype != table.dtype:  # it would be written past the row
+        return None
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer = _pointer(context, builder, table, values[0], [values[1], i64(0)], vector.llvm)
         builder.store(vector.arithmetic.stored(builder, values[2]), pointer, align=1)

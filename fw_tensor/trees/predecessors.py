@@ -60,7 +60,8 @@ def _best_in_lanes(table: Array, incoming: Incoming, top: float, handicap: float
         best, chosen = spread(top, table), spread(np.int32(NO_EDGE), table)
         for edge in range(offsets[head], offsets[head + 1]):
             row = load(table, tails[edge])
-            offer = plus(row, spread(weights[edge], table)) if weights[edge] else times(row, spread(handicap, table))
+            weight = table.dtype.type(weights[edge])
+            offer = plus(row, spread(weight, table)) if weights[edge] else times(row, spread(handicap, table))
             chosen = where_less(offer, best, spread(numbers[edge], table), chosen)
             best = minimum(offer, best)
         store(bests, head if len(bests) > 1 else 0, best)

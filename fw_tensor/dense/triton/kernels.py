@@ -17,6 +17,7 @@ from fw_tensor.dense import schedule
 Value: TypeAlias = tl.tensor
 
 LEAD_BLOCK, LEAD_ROW, REVERSE = map(tl.constexpr, (schedule.LEAD_BLOCK, schedule.LEAD_ROW, schedule.REVERSE))
+MINIMUM_KEEPS_NAN = tl.constexpr(triton.knobs.runtime.interpret)  # in Triton 3.7's interpreter, unlike on a GPU
 TABLE_WIDTH = tl.constexpr(len(schedule.Multitile._fields))
 
 
@@ -29,7 +30,8 @@ def _wide(values: Value) -> Value:
 @triton.jit
 def _lower(tile: Value, offers: Value) -> Value:
     """NVIDIA has no minimum for float64, and emulates the rules for NaN at twice the cost of a select."""
-    return tl.where(offers < tile, offers, tile) if tile.dtype == tl.float64 else tl.minimum(tile, offers)
+    selects: tl.constexpr = tile.dtype == tl.float64 or MINIMUM_KEEPS_NAN
+    return tl.where(offers < tile, offers, tile) if selects else tl.minimum(tile, offers)
 
 
 @triton.jit
@@ -174,25 +176,25 @@ def rest_kernel(
 ) -> None:
     """The rest takes the pivots from `start` on, with one load and one store. Its tiles may span several blocks.
 
-    In a symmetric matrix, the runs of cells below the diagonal are mirrored from those above.
+    In a symmetric matrix, the squares of tiles below the diagonal are mirrored from those above.
     """
     stride, count = size.to(tl.int64), size - depth
     down, across = tl.cdiv(count, ROWS), tl.cdiv(count, COLUMNS)
     matrix = matrices + tl.program_id(0) // (down * across) * stride * stride
     row, column = tl.program_id(0) // across % down, tl.program_id(0) % across
     is_symmetric = tl.load(differs + tl.program_id(0) // (down * across)) == 0
-    if is_symmetric & (row * ROWS >= (column + 1) * COLUMNS):
+    SQUARE: tl.constexpr = ROWS if ROWS > COLUMNS else COLUMNS
+    above = column * COLUMNS // SQUARE - row * ROWS // SQUARE
+    if is_symmetric & (above < 0):
         return
     i, keeps_row = _outside(row, count, start, depth, ROWS, RUN)
     j, keeps_column = _outside(column, count, start, depth, COLUMNS, RUN)
-    above = j[None, :] // RUN - i[:, None] // RUN
-    keep = keeps_row[:, None] & keeps_column[None, :] & (above >= tl.where(is_symmetric, 0, -size))
-    rows = matrix + i[:, None] * stride
+    rows, keep = matrix + i[:, None] * stride, keeps_row[:, None] & keeps_column[None, :]
     tile = _wide(tl.load(rows + j[None, :], keep))
     tile = _relax(tile, rows + start, matrix + start * stride + j[None, :], stride, depth, PIVOTS)
     tl.store(rows + j[None, :], tile, keep)
-    if is_symmetric:
-        tl.store(matrix + j[None, :] * stride + i[:, None], tile, keep & (above > 0))
+    if is_symmetric & (above > 0):
+        tl.store(matrix + j[None, :] * stride + i[:, None], tile, keep)
 
 
 @triton.jit

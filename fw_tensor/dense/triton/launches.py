@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Iterator
 from contextlib import nullcontext
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import torch
@@ -82,9 +82,8 @@ def _tuned(settings: Settings, most_pivots: int) -> dict[str, Any]:
 @lru_cache(maxsize=64)
 def _tables(layers: int, device: torch.device) -> tuple[torch.Tensor, torch.Tensor]:
     core = [tile for wave in schedule.core_waves(layers) for tile in wave]
-    return torch.tensor(core, dtype=torch.int32, device=device), torch.tensor(
-        schedule.strip_steps(layers), dtype=torch.int32, device=device
-    )
+    on_device = partial(torch.tensor, dtype=torch.int32, device=device)
+    return on_device(core), on_device(schedule.strip_steps(layers))
 
 
 def blocked(matrices: torch.Tensor, blocking: Blocking, settings: Settings) -> Iterator[Launch]:
