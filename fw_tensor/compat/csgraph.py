@@ -55,6 +55,10 @@ def _borrowed_network(matrix: Any, unweighted: bool) -> Network:
     """The matrix's own arrays, trusted as SciPy trusts them. The result is complete before they can change."""
     count = matrix.indptr[-1]
     heads, data = matrix.indices[:count], matrix.data[:count]
+    if unweighted and data.dtype.kind in "fiu" and data.max(initial=0) < np.inf:
+        network = Network(Edges(matrix.indptr, heads, np.ones(count)), is_tidy=False)
+        network.lightest = network.heaviest = 1.0
+        return network
     if data.dtype == np.float64 and not unweighted:
         network = Network(Edges(matrix.indptr, heads, data), is_tidy=False)
         if network.lightest > -np.inf:
@@ -94,8 +98,9 @@ def _positions(indices: Any, size: int) -> Array:
 
 
 def _with_scipys_mark(parents: Array, out: Array) -> Array:
-    """Turns -1 into -9999, by arithmetic because that is the fastest."""
-    return np.add(parents, (parents >> 31) & (NO_PREDECESSOR + 1), out=out)
+    """Turns -1 into -9999, in one pass: as unsigned numbers, only -1 lies above it."""
+    unsigned = np.minimum(parents.view(np.uint32), np.int32(NO_PREDECESSOR).view(np.uint32), out=out.view(np.uint32))
+    return unsigned.view(np.int32)
 
 
 class _WithPredecessors(IntoMatrix):

@@ -112,7 +112,9 @@ def _lane_pass(task: Task) -> float:
 
 def lanes(task: Task, seen: Probe) -> float:
     """Each turn of a path takes one more pass, and the lanes wait for the slowest of their sources."""
-    return (1 + 1.7 * seen.turns) * seen.reached * _lane_pass(task)
+    # Within a limit each source reaches another part, and a pass pays for all of those.
+    reached = seen.reached if task.limit == math.inf else min(seen.reached * math.sqrt(lane_count(task.lane_dtype)), 1)
+    return (1 + 1.7 * seen.turns) * reached * _lane_pass(task)
 
 
 def least_sparse(task: Task) -> float:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fw_tensor.graphs.edges import offset_dtype
 from fw_tensor.graphs.weights import frozen
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import prefetch
@@ -94,33 +95,40 @@ def sums_along(trees: Array, tails: Array, values: Array, targets: Array) -> Arr
 def _load(
     trees: Array, tails: Array, demand: Array, targets: Array, scratch: Array, loads: Array, flows: Array
 ) -> None:
-    """Climbs list the vertices in use, each climb after those that it joins. So later climbs are emptied first."""
-    listed_in, listed, ends = scratch[0], scratch[1], scratch[2]
+    """Climbs list the edges in use, each climb after those that it joins. So later climbs are emptied first.
+
+    `loads` and three rows of the scratch go by place in that list, whose last place takes what reaches the source.
+    """
+    listed_as, edge_at, above, following = scratch[0], scratch[1], scratch[2], scratch[3]
+    source_place, earlier_rows = len(loads) - 1, 0
     for row in range(len(trees)):
-        tree, count, climbs = trees[row], 0, 1
-        ends[0] = 0
+        tree, count, last_climb = trees[row], 0, 0
         _fetch(tree)
         for column, target in enumerate(targets):
-            vertex = np.uint32(target)
+            vertex, first = np.uint32(target), count
             if not demand[row, column] or tree[vertex] == NO_EDGE:
                 continue
-            while listed_in[vertex] != row and tree[vertex] != NO_EDGE:
-                listed[count], listed_in[vertex], loads[vertex] = vertex, row, 0
-                vertex, count = np.uint32(tails[np.uint32(tree[vertex])]), count + 1
-            loads[target] += demand[row, column]
-            ends[climbs] = count
-            climbs += int(count > ends[climbs - 1])
-        for climb in range(climbs - 1, 0, -1):
-            load, edge = 0.0, np.uint32(0)
-            for place in range(ends[climb - 1], ends[climb]):
-                vertex = np.uint32(listed[place])
-                load, edge = load + loads[vertex], np.uint32(tree[vertex])
-                flows[edge] += load
-            loads[tails[edge]] += load
+            while listed_as[vertex] < earlier_rows and tree[vertex] != NO_EDGE:
+                place, edge = np.uint32(count), np.uint32(tree[vertex])
+                listed_as[vertex], edge_at[place], loads[place] = earlier_rows + count, edge, 0
+                above[place] = following[place] = count + 1
+                vertex, count = np.uint32(tails[edge]), count + 1
+            if count > first:
+                above[count - 1] = source_place if tree[vertex] == NO_EDGE else listed_as[vertex] - earlier_rows
+                following[count - 1], last_climb = last_climb, first
+            loads[listed_as[target] - earlier_rows] += demand[row, column]
+        place = np.uint32(last_climb)
+        for _ in range(count):
+            load = loads[place]
+            flows[np.uint32(edge_at[place])] += load
+            loads[np.uint32(above[place])] += load
+            place = np.uint32(following[place])
+        earlier_rows += count
 
 
 def load_paths(trees: Array, tails: Array, demand: Array, targets: Array, flows: Array) -> None:
     """Add the demand of each tree's targets to the flow of every edge on their paths."""
     size = trees.shape[1]
+    scratch = np.full((4, size + 1), -1, offset_dtype(trees.size))
     load = _load.for_work(PYTHON_SECONDS * trees.size)
-    load(trees, tails, frozen(demand), frozen(targets), np.full((3, size + 2), -1, np.int32), np.zeros(size), flows)
+    load(trees, tails, frozen(demand), frozen(targets), scratch, np.zeros(size + 1), flows)

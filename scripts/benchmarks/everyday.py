@@ -151,8 +151,8 @@ print(csgraph.dijkstra(sp.csr_array((list(edges.values()), np.transpose(list(edg
 """
         yield (
             "`solve` on rome99",
-            (["-m", "fw_tensor", "solve", rome, "--json"], "44684"),
-            (["-c", by_scipy], "44684"),
+            (["-m", "fw_tensor", "solve", rome, "--json"], "77403"),
+            (["-c", by_scipy], "77403"),
             1.5,
         )
 

@@ -172,6 +172,7 @@ def summaries(flags):
         for name, goal in (("tntp/ChicagoRegional_net.tntp", 20), ("edgelist/Wiki-Vote.txt", 5)):
             for graph in public(name):
                 graph = replace(graph, closed_count=0)  # the peers know no zones
+                graph = graph.with_weights(np.maximum(graph.edges["weight"], 1e-3))  # and igraph takes no zeros
                 summary = fw.summarize(graph)
                 reaches = summary.total > 0
                 runs = {"ours": lambda graph=graph: fw.summarize(fresh(graph)).closeness}
