@@ -18,6 +18,8 @@ prepare() {
         "${PYTHON:-python3}" -m venv "$venv" >&2
     fi
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$target" >&2
+    # pip does this for every install but an editable one, and without it each start parses all the source.
+    "$venv/bin/python" -m compileall -q "$root/fw_tensor" "$root/autotune" >&2
     cp "$root/pyproject.toml" "$stamp"
 }
 

@@ -9,6 +9,7 @@ class Consumer:
     """Its methods are called from several threads at once, for different rows and in any order."""
 
     matrix: Array | None = None  # all rows, for one that keeps them so
+    parents: Array | None = None  # of all rows, for one that asks for any trees
     checkpoint: Checkpoint | None = None  # told how many of the first rows are finished
 
     def room(self, rows: slice) -> Array | None:

@@ -81,9 +81,11 @@ class Delivery:
             self._pass_on(solver, part.start - rows.start, block, consumer, consumer.room(part))
 
     def _pass_on(self, solver: RowSolver, first: int, block: Block, consumer: Consumer, room: Array | None) -> None:
+        if self.task.wants_parents and consumer.parents is not None:
+            solver.parents = consumer.parents[block.rows]
         solver.write(first, block.distances)
         self.task.job.check()  # a kernel that was stopped leaves rows that only look finished
-        block.parents, block.lanes = solver.parents, solver.lanes
+        block.lanes = solver.lanes
         for step in self.steps:
             step(block)
         values = block.distances

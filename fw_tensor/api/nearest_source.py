@@ -12,6 +12,7 @@ from fw_tensor.graphs.labels import Labels
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import kernel
 from fw_tensor.sparse import costs
+from fw_tensor.work.rows import NO_PARENT
 from fw_tensor.work.task import Task, everyone
 
 NUMPY_SECONDS = 60e-9  # for each vertex
@@ -19,7 +20,7 @@ NUMPY_SECONDS = 60e-9  # for each vertex
 
 @kernel
 def _find_roots(parents: Array, roots: Array) -> None:
-    """`roots` starts as the sources themselves, and -1 elsewhere."""
+    """`roots` starts as the sources themselves, and NO_PARENT elsewhere."""
     for start in range(len(parents)):
         top = start
         while roots[top] < 0 and parents[top] >= 0:
@@ -45,26 +46,27 @@ def _from_common_source(query: Query) -> tuple[Array, Array | None]:
     result = solve(
         replace(query, graph=graph, sources=np.array([size], np.int32), targets=everyone(size + 1), trees=None)
     )
-    parents = result.predecessors[0, :size] if query.trees else None
-    return result.distances[0, :size], None if parents is None else np.where(parents == size, -1, parents)
+    if not query.trees:
+        return result.distances[0, :size], None
+    parents = result.predecessors[0, :size]
+    return result.distances[0, :size], np.where((parents < 0) | (parents == size), NO_PARENT, parents)
 
 
-def from_nearest_source(query: Query) -> tuple[Array, Array | None, Array | None]:
-    """The distances, and if the query asks for trees, each vertex's parent and its source, or -1."""
+def from_nearest_source(query: Query) -> tuple[Array, Array | None]:
+    """The distances, and each vertex's parent if the query asks for trees."""
     network = query.graph.network
     if network.negative or not len(query.sources):
-        distances, parents = _from_common_source(query)
-    else:
-        task = Task(
-            network, query.sources, query.targets, query.job, limit=query.limit, wants_parents=bool(query.trees)
-        )
-        method = methods.NEAR if methods.NEAR.pays(costs.scipy_dijkstra(task) / len(task.sources)) else methods.SCIPY
-        assert method.from_nearest_source
-        distances, parents = method.from_nearest_source(task)
-    if parents is None:
-        return distances, None, None
-    roots = np.full(network.size, -1, np.int32)
-    starts = query.sources[parents[query.sources] < 0]
+        return _from_common_source(query)
+    task = Task(network, query.sources, query.targets, query.job, limit=query.limit, wants_parents=bool(query.trees))
+    method = methods.NEAR if methods.NEAR.pays(costs.scipy_dijkstra(task) / len(task.sources)) else methods.SCIPY
+    assert method.from_nearest_source
+    return method.from_nearest_source(task)
+
+
+def roots_of(parents: Array, sources: Array) -> Array:
+    """The source from which each vertex is reached."""
+    roots = np.full(len(parents), NO_PARENT, np.int32)
+    starts = sources[parents[sources] < 0]
     roots[starts] = starts
-    _find_roots.for_work(NUMPY_SECONDS * network.size)(parents, roots)
-    return distances, parents, roots
+    _find_roots.for_work(NUMPY_SECONDS * len(parents))(parents, roots)
+    return roots

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import NegativeCycleError
 
 from fw_tensor import errors
 from fw_tensor.api.consumers import IntoMatrix
-from fw_tensor.api.nearest_source import from_nearest_source
+from fw_tensor.api.nearest_source import from_nearest_source, roots_of
 from fw_tensor.api.paths import tails_of
 from fw_tensor.api.query import Query, require_summable
 from fw_tensor.api.solve import require_room
@@ -29,9 +29,8 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.threads import Job
 from fw_tensor.native.lanes import aligned_empty
+from fw_tensor.work.rows import NO_PARENT
 from fw_tensor.work.task import everyone
-
-NO_PREDECESSOR = -9999
 
 
 class _CycleError(errors.NegativeCycleError, NegativeCycleError):
@@ -97,43 +96,31 @@ def _positions(indices: Any, size: int) -> Array:
     return np.asarray(positions % max(size, 1), np.int32, order="C")
 
 
-def _with_scipys_mark(parents: Array, out: Array) -> Array:
-    """Turns -1 into -9999, in one pass: as unsigned numbers, only -1 lies above it."""
-    unsigned = np.minimum(parents.view(np.uint32), np.int32(NO_PREDECESSOR).view(np.uint32), out=out.view(np.uint32))
-    return unsigned.view(np.int32)
-
-
 class _WithPredecessors(IntoMatrix):
+    parents: Array
+
     def __init__(self, matrix: Array, stream: Stream) -> None:
         super().__init__(matrix)
-        self.stream, self.predecessors = stream, np.empty(matrix.shape, np.int32)
+        self.stream, self.parents = stream, np.empty(matrix.shape, np.int32)
 
     def take(self, block: Block) -> None:
-        out = self.predecessors[block.rows]
-        if block.parents is not None:
-            _with_scipys_mark(block.parents, out)
+        if block.trees is None:  # the method wrote the parents itself
             return
-        assert block.trees is not None and self.stream.tree_network
-        tails_of(self.stream.tree_network, NO_PREDECESSOR).take(block.trees, out=out, mode="wrap")
+        assert self.stream.tree_network
+        out = self.parents[block.rows]
+        tails_of(self.stream.tree_network, NO_PARENT).take(block.trees, out=out, mode="wrap")
         if self.stream.verdict and self.stream.limit < np.inf:
-            out[block.distances == np.inf] = NO_PREDECESSOR
+            out[block.distances == np.inf] = NO_PARENT
 
 
-def _rows(query: Query) -> tuple[Array, ...]:
+def _rows(query: Query) -> tuple[Array, Array | None]:
+    if len(query.sources) == 1 and not query.graph.network.negative:  # one search needs no plan
+        return from_nearest_source(query)
     require_room(query, None)
     stream, distances = Stream(query), aligned_empty(query.shape, np.float64)
-    if not query.trees:
-        stream.pour(IntoMatrix(distances))
-        return (distances,)
-    stream.pour(consumer := _WithPredecessors(distances, stream))
-    return distances, consumer.predecessors
-
-
-def _nearest(query: Query) -> tuple[Array, ...]:
-    distances, parents, starts = from_nearest_source(query)
-    if parents is None or starts is None:
-        return (distances,)
-    return distances, _with_scipys_mark(parents, parents), _with_scipys_mark(starts, starts)
+    consumer = _WithPredecessors(distances, stream) if query.trees else IntoMatrix(distances)
+    stream.pour(consumer)
+    return distances, consumer.parents
 
 
 @guarded
@@ -157,10 +144,13 @@ def _solve(
     query = Query(graph, sources, everyone(size), Job(), limit=limit, marks_cycles=None)
     query.trees = "any" if return_predecessors else None
     try:
-        arrays = _nearest(query) if min_only else [array.reshape(*positions.shape, size) for array in _rows(query)]
+        distances, parents = from_nearest_source(query) if min_only else _rows(query)
     except errors.NegativeCycleError as error:
         raise _CycleError(f"Negative cycle detected: {error}", error.cycle) from None
-    return tuple(arrays) if return_predecessors else arrays[0]
+    if min_only:
+        return distances if parents is None else (distances, parents, roots_of(parents, sources))
+    shape = *positions.shape, size
+    return distances.reshape(shape) if parents is None else (distances.reshape(shape), parents.reshape(shape))
 
 
 def shortest_path(

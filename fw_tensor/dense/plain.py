@@ -13,11 +13,10 @@ from fw_tensor.machine.jit import inline, slow_kernel
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks, spans
 from fw_tensor.trees.predecessors import FLAT
-from fw_tensor.work.rows import MatrixRows, Work
+from fw_tensor.work.rows import NO_PARENT, NO_PARENTS, MatrixRows, Work
 from fw_tensor.work.task import Method, Task
 
 RELAXATIONS_PER_CALL = 1 << 27
-NO_PARENTS = np.empty((0, 0), np.int32)
 
 
 @inline
@@ -68,8 +67,8 @@ def _start(task: Task) -> Work:
     distances[...] = task.network.rows(slice(0, size))
     parents = NO_PARENTS
     if task.wants_parents:
-        parents = np.where(distances < np.inf, np.arange(size, dtype=np.int32)[:, None], np.int32(-1))
-        parents.reshape(-1)[:: size + 1] = -1
+        parents = np.where(distances < np.inf, np.arange(size, dtype=np.int32)[:, None], np.int32(NO_PARENT))
+        parents.reshape(-1)[:: size + 1] = NO_PARENT
     distances.reshape(-1)[:: size + 1] = 0
 
     take_pivots = _take_pivots.for_work(numpy_seconds(size * size, size))
@@ -81,9 +80,8 @@ def _start(task: Task) -> Work:
             distances[distances > task.limit] = no_path(distances.dtype)
         return Work(None)
     if task.wants_parents and task.limit < np.inf:
-        parents[distances > task.limit] = -1
-    kept_parents = parents if task.wants_parents else None
-    return Work(lambda: MatrixRows(distances, task.targets, kept_parents), CHUNK_CELLS // size + 1, threads=1)
+        parents[distances > task.limit] = NO_PARENT
+    return Work(lambda: MatrixRows(distances, task.targets, parents), CHUNK_CELLS // size + 1, threads=1)
 
 
 def _gives_parents(task: Task) -> bool:

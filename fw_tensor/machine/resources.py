@@ -11,6 +11,7 @@ from fw_tensor.errors import TooLargeError, require_count
 
 LOOPBACK = "127.0.0.1"
 CGROUP_ROOT = Path("/sys/fs/cgroup")
+NO_LIMIT = 1 << 60  # the older layout has no word for it
 ALWAYS_FITS = 32 << 20  # asking the system would cost more than a job this small
 
 
@@ -69,19 +70,29 @@ def address_space_left() -> float:
     return max(min(cap - getattr(used, name, 0) for name, cap in caps.items()), 0)
 
 
+@cache
+def _memory_limit_files() -> list[Path]:
+    """Looking for them takes longer than many calls."""
+    names = "memory.max", "memory.limit_in_bytes"
+    paths = dict.fromkeys(folder / name for folder in _cgroup_folders("memory") for name in names)
+    return [path for path in paths if _words(path)]
+
+
+def _left_in_cgroup(limit_file: Path) -> float:
+    limit = "".join(_words(limit_file))
+    if not limit.isdigit() or int(limit) > NO_LIMIT:
+        return math.inf
+    words = _words(limit_file.with_name("memory.stat"))
+    usage = dict(zip(words[::2], words[1::2], strict=False))
+    # Cached file pages are given back on demand, so only private ones count as used.
+    return int(limit) - int(usage.get("anon", usage.get("total_rss", "0")))
+
+
 def available_memory() -> int:
     import psutil
 
-    available = int(min(psutil.virtual_memory().available, address_space_left()))
-    for folder in _cgroup_folders("memory"):
-        limit = _words(folder / "memory.max") or _words(folder / "memory.limit_in_bytes")
-        if limit and limit[0].isdigit():
-            words = _words(folder / "memory.stat")
-            usage = dict(zip(words[::2], words[1::2], strict=False))
-            # Cached file pages are given back on demand, so only private ones count as used.
-            used = int(usage.get("anon", usage.get("total_rss", "0")))
-            available = min(available, int(limit[0]) - used)
-    return max(available, 0)
+    bounds = psutil.virtual_memory().available, address_space_left(), *map(_left_in_cgroup, _memory_limit_files())
+    return max(int(min(bounds)), 0)
 
 
 def fits_easily(needed: int) -> bool:

@@ -91,15 +91,17 @@ class Account:
         except ValueError:
             return 0.0
 
-    def _price(self) -> float:
-        importing = 0.0 if "numba" in sys.modules else IMPORT_SECONDS
+    def _is_due(self, seconds: float) -> bool:
+        seconds -= 0.0 if "numba" in sys.modules else IMPORT_SECONDS
+        if seconds < 0:  # finding the cache would take longer than a job this small
+            return False
         if self._read() == COMPILED:
-            return importing + FETCH_SHARE * self.compile_seconds
-        return importing + max(self.compile_seconds - self._lost_earlier(), 0)
+            return seconds >= FETCH_SHARE * self.compile_seconds
+        return seconds >= self.compile_seconds - self._lost_earlier()
 
     def _note_loss(self) -> None:
         lost = self._worked - IMPORT_SECONDS
-        if self._read() != COMPILED and lost > self._noted + NOTE_EVERY_SECONDS:
+        if lost > self._noted + NOTE_EVERY_SECONDS and self._read() != COMPILED:
             self._noted = lost
             self._write(str(self._lost_earlier() + lost))
 
@@ -112,7 +114,7 @@ class Account:
         if self.is_settled:
             return True
         policy = compile_policy()
-        is_due = policy == "always" or (policy == "auto" and self._charged + seconds >= self._price())
+        is_due = policy == "always" or (policy == "auto" and self._is_due(self._charged + seconds))
         if is_due and _can_compile():
             self.settle()
             return True

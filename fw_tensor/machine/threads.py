@@ -20,6 +20,7 @@ Progress = Callable[[float], None]
 
 CHUNK_CELLS = 1 << 16  # NumPy passes over this many cells stay in the second-level cache
 WORTH_THREADS_CELLS = 1 << 19
+OWN_PAGE_BYTES = 4 << 20  # threads that fill one huge page wait for each other
 _pool: ThreadPoolExecutor
 
 
@@ -132,6 +133,7 @@ class Job:
             futures = _start_helpers(drain, min(self.threads, len(items)) - (not slow))
             if not (slow and futures):
                 drain()
+                futures = [future for future in futures if not future.cancel()]  # one that has yet to wake has no item
             while futures and wait(futures, timeout=0.1).not_done:
                 pass
         except BaseException:

@@ -15,14 +15,14 @@ from fw_tensor.graphs.weights import frozen
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import is_set
 from fw_tensor.machine.jit import inline, slow_kernel, wide
+from fw_tensor.machine.threads import OWN_PAGE_BYTES, WORTH_THREADS_CELLS
 from fw_tensor.sssp.lazy_heap import FULL, LazyHeap, pop, push
 from fw_tensor.sssp.search import sources_per_call
-from fw_tensor.work.rows import RowSolver, Work
+from fw_tensor.work.rows import NO_PARENT, RowSolver, Work
 from fw_tensor.work.task import Task, everyone
 
-NO_PARENT = -1
 QUICK_WORK = 8_000_000  # vertices and edges that one call scans without delaying Ctrl-C
-OWN_PAGE_CELLS = 1 << 19  # threads that fill one huge page wait for each other
+WORTH_THREADS_SCANS = 1000
 
 
 class Goal(NamedTuple):
@@ -118,8 +118,7 @@ class NearSearch(RowSolver):
 
     def write(self, first: int, out: Array) -> None:
         starts = self.sources[first : first + len(out), None]
-        parents = _room_for_parents(self.task, len(out))
-        self.parents = parents if self.task.wants_parents else None
+        parents = np.empty((len(out), 0), np.int32) if self.parents is None else self.parents
         if self.distance is None:
             self.search(starts, Rows(out, parents))
             return
@@ -130,13 +129,19 @@ class NearSearch(RowSolver):
             self.distance[0, self.settled[:count]] = np.inf
 
 
-def _room_for_parents(task: Task, rows: int) -> Array:
-    return np.empty((rows, task.network.size * task.wants_parents), np.int32)
+def _is_over_at_once(task: Task) -> bool:
+    """Whether all is done before a thread could wake, to judge by the first search."""
+    if len(task.sources) * task.network.size > WORTH_THREADS_CELLS:
+        return False
+    most = WORTH_THREADS_SCANS // len(task.sources) + 1
+    return next(vertices_in_reach(task, task.sources[:1], most)) < most
 
 
 def start(task: Task) -> Work:
-    own_pages = min(OWN_PAGE_CELLS // len(task.targets) + 1, len(task.sources) // task.job.threads)
+    own_pages = min(OWN_PAGE_BYTES // (8 * len(task.targets)) + 1, len(task.sources) // task.job.threads)
     block = max(sources_per_call(task), own_pages)
+    if block < len(task.sources) and _is_over_at_once(task):
+        block = len(task.sources)
     slow = block * (task.network.size + task.network.edge_count) > QUICK_WORK
     return Work(lambda: NearSearch(task), block, slow)
 
@@ -154,7 +159,8 @@ def vertices_in_reach(task: Task, sources: Array, most: int) -> Iterator[int]:
 
 def from_nearest_source(task: Task) -> tuple[Array, Array | None]:
     """One search from all sources together: each vertex's distance from the nearest, and its parent."""
-    rows = Rows(np.empty((1, task.network.size)), _room_for_parents(task, 1))
-    slow = task.network.size + task.network.edge_count > QUICK_WORK
+    size = task.network.size
+    rows = Rows(np.empty((1, size)), np.empty((1, size * task.wants_parents), np.int32))
+    slow = size + task.network.edge_count > QUICK_WORK
     task.job.call(lambda: NearSearch(task).search(task.sources[None], rows), slow=slow)
     return rows.distances[0], rows.parents[0] if task.wants_parents else None

@@ -24,7 +24,7 @@ def _search(task: Task, sources: Array, *, min_only: bool = False) -> tuple[Arra
 
     matrix = task.network.remember("scipy", lambda: _matrix(task.network))
     found = dijkstra(matrix, True, sources, task.wants_parents, limit=task.limit, min_only=min_only)
-    return (found[0], np.maximum(found[1], -1, out=found[1])) if task.wants_parents else (found, None)
+    return (found[0], found[1]) if task.wants_parents else (found, None)
 
 
 class ScipySearch(RowSolver):
@@ -34,8 +34,10 @@ class ScipySearch(RowSolver):
         self.task = task
 
     def write(self, first: int, out: Array) -> None:
-        distances, self.parents = _search(self.task, self.sources[first : first + len(out)])
+        distances, parents = _search(self.task, self.sources[first : first + len(out)])
         out[...] = distances if self.task.to_everyone else distances.take(self.task.targets, 1)
+        if self.parents is not None:
+            self.parents[...] = parents
 
 
 def share_in_reach(task: Task, sources: Array) -> float:

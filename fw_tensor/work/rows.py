@@ -15,6 +15,8 @@ from fw_tensor.trees.predecessors import Lanes
 Stats = dict[str, Any]
 
 SLOW_FROM = 30_000  # vertices and edges from which one block may delay Ctrl-C
+NO_PARENT = -9999  # SciPy's mark, since its face is what asks methods for parents
+NO_PARENTS = np.empty((0, 0), np.int32)
 
 
 class RowSolver(ABC):
@@ -24,7 +26,7 @@ class RowSolver(ABC):
     scans = 0
     cuts_at_limit = False  # whether it leaves inf, and not just anything larger, past the limit
     buffer: Array | None = None  # for whoever collects its rows
-    parents: Array | None = None  # of the rows last written, if the task wants them
+    parents: Array | None = None  # room for those of the rows that are written next, if the task wants them
     lanes: Lanes | None = None  # of the block last started
 
     def start(self, sources: Array) -> None:
@@ -59,12 +61,12 @@ def all_rows(work: Work, sources: Array, width: int) -> tuple[Array, int]:
 class MatrixRows(RowSolver):
     """Rows of a matrix that is solved already."""
 
-    def __init__(self, distances: Array, targets: Array, parents: Array | None = None) -> None:
+    def __init__(self, distances: Array, targets: Array, parents: Array = NO_PARENTS) -> None:
         self.distances, self.targets, self.dtype = distances, targets, distances.dtype
         self.all_parents = parents
 
     def write(self, first: int, out: Array) -> None:
         sources = self.sources[first : first + len(out)]
         out[...] = self.distances.take(sources, 0).take(self.targets, 1)
-        if self.all_parents is not None:
-            self.parents = self.all_parents.take(sources, 0)
+        if self.parents is not None:
+            self.all_parents.take(sources, 0, out=self.parents, mode="clip")

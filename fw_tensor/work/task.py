@@ -46,7 +46,7 @@ class Task:
     options: Mapping[str, Any] = field(default_factory=dict)
     on_trial: bool = False  # the method may give up, and then another takes over
     wants_trees: bool = False  # trees will be read off its rows
-    wants_parents: bool = False  # a method that `gives_parents` leaves them in its solver
+    wants_parents: bool = False  # a method that `gives_parents` writes them beside its rows
     workspace: Workspace | None = None
     begun: dict[str, Any] = field(default_factory=dict)  # work that outlasts one step, such as an elimination
 

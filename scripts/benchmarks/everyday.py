@@ -1,5 +1,6 @@
 """The calls by which a user who changes an import judges us: every kind of graph and call, cold and warm."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -158,6 +159,8 @@ print(csgraph.dijkstra(sp.csr_array((list(edges.values()), np.transpose(list(edg
 
 
 def cold(flags):
+    compileall.compile_dir(ROOT / "fw_tensor", quiet=1)  # as pip has done for SciPy
+
     def rows():
         for name, ours, theirs, goal in _first_runs():
             turns = [(_first_run(*ours), _first_run(*theirs)) for _ in range(flags.rounds)]

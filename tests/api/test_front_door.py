@@ -91,6 +91,7 @@ def test_container_limits_count(tmp_path, monkeypatch):
     (tmp_path / "memory.stat").write_text("anon 50000000\nfile 90000000\n")
     (tmp_path / "cpu.max").write_text("50000 100000\n")
     monkeypatch.setattr(resources, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(resources, "_memory_limit_files", resources._memory_limit_files.__wrapped__)
     assert resources._cpu_quota.__wrapped__() == 1
     with pytest.raises(fw.TooLargeError, match="needs 128 MB of memory and 100 MB is available"):
         fw.shortest_paths(fw.generate.rand(4000))

@@ -12,7 +12,6 @@ class Block:
     rows: slice  # positions among the sources
     distances: Array
     trees: Array | None = None  # for each vertex of the routing network, the edge by which its path arrives
-    parents: Array | None = None  # or the vertex before it, where a method gave that
     lanes: Lanes | None = None  # the method's own table of all distances, if it has one
 
 

@@ -45,8 +45,7 @@ def mark_unbounded(verdict: Verdict, sources: Array, targets: Array) -> Step:
         for row, leader in enumerate(leaders[block.rows].tolist()):
             unbounded = unbounded_from(leader)
             block.distances[row, unbounded[targets]] = -np.inf
-            for tree in (block.trees, block.parents):
-                if tree is not None:
-                    tree[row, unbounded] = -1
+            if block.trees is not None:
+                block.trees[row, unbounded] = -1
 
     return mark

@@ -11,11 +11,10 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import i64
 from fw_tensor.machine.jit import load_compiler
 from fw_tensor.machine.lazy import ir
-from fw_tensor.machine.threads import Job, spans
+from fw_tensor.machine.threads import OWN_PAGE_BYTES, Job, spans
 from fw_tensor.native.arithmetic import call_intrinsic, splat
 
 LARGEST_GRAPH = 64  # above this a graph leaves the first-level cache
-OWN_PAGE_BYTES = 2 << 20  # threads that fill one huge page wait for each other
 RELAXATIONS_PER_THREAD = 1 << 21
 
 
