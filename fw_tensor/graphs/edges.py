@@ -7,7 +7,8 @@ import numpy as np
 from fw_tensor.graphs.weights import frozen
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import prefetch
-from fw_tensor.machine.jit import kernel
+from fw_tensor.machine.jit import kernel, slow_kernel
+from fw_tensor.machine.threads import Job, spans
 
 LOOK_AHEAD = 12
 SORT_SECONDS, PASS_SECONDS = 80e-9, 8e-9  # for each edge or cell, in NumPy
@@ -48,24 +49,42 @@ def pair_keys(tails: Array, heads: Array) -> Array:
 
 
 @kernel
-def _group_by_tail(tails: Array, heads: Array, weights: Array, out: Edges) -> None:
-    """A stable counting sort. The offsets start as zeros and double as its cursors."""
-    offsets = out.offsets
-    for tail in tails:
-        offsets[tail] += 1
-    for vertex in range(1, len(offsets)):
-        offsets[vertex] += offsets[vertex - 1]
+def _count_tails(tails: Array, counts: Array) -> None:
+    for edge in range(len(tails)):
+        prefetch(counts, tails[min(edge + 2 * LOOK_AHEAD, len(tails) - 1)])
+        counts[tails[edge]] += 1
+
+
+@slow_kernel(1)
+def _scatter(tails: Array, heads: Array, weights: Array, ends: Array, out: Edges) -> None:
+    """The edges of each vertex fill the slots before its end, in their order."""
     for edge in range(len(tails) - 1, -1, -1):
-        prefetch(offsets, tails[max(edge - 2 * LOOK_AHEAD, 0)])
-        coming = offsets[tails[max(edge - LOOK_AHEAD, 0)]] - 1
+        prefetch(ends, tails[max(edge - 2 * LOOK_AHEAD, 0)])
+        coming = ends[tails[max(edge - LOOK_AHEAD, 0)]] - 1
         prefetch(out.heads, coming)
         prefetch(out.weights, coming)
-        offsets[tails[edge]] -= 1
-        slot = offsets[tails[edge]]
+        ends[tails[edge]] -= 1
+        slot = ends[tails[edge]]
         out.heads[slot], out.weights[slot] = heads[edge], weights[edge]
 
 
-@_group_by_tail.twin
+def _group_by_counting(tails: Array, heads: Array, weights: Array, out: Edges) -> None:
+    """A stable counting sort. A long one waits for memory, so threads share it, each with counts of its own."""
+    size, job = len(out.offsets) - 1, Job().for_cells(len(tails) // 4)
+    shares = min(job.threads, len(tails) // (2 * size) or 1)
+    parts = spans(0, len(tails), len(tails) // shares + 1)
+    counts = np.zeros((len(parts), size), out.offsets.dtype)
+    job.map(lambda share: _count_tails(tails[parts[share]], counts[share]), range(len(parts)))
+    ends = np.cumsum(counts.T, dtype=counts.dtype).reshape(size, -1).T
+    out.offsets[1:] = ends[-1]
+
+    def scatter(share: int) -> None:
+        part = parts[share]
+        _scatter(tails[part], heads[part], weights[part], np.ascontiguousarray(ends[share]), out)
+
+    job.map(scatter, range(len(parts)))
+
+
 def _group_by_sorting(tails: Array, heads: Array, weights: Array, out: Edges) -> None:
     order = np.argsort(tails, kind="stable")
     out.offsets[1:] = np.bincount(tails, minlength=len(out.offsets) - 1).cumsum()
@@ -77,7 +96,8 @@ def group_by_tail(tails: Array, heads: Array, weights: Array, size: int) -> Edge
     edges = Edges(np.zeros(size + 1, offset_dtype(count)), np.empty(count, np.int32), np.empty(count))
     columns = (tails, np.int32), (heads, np.int32), (weights, np.float64)
     tails, heads, weights = (frozen(np.ascontiguousarray(column, dtype)) for column, dtype in columns)
-    _group_by_tail.for_work(SORT_SECONDS * count)(tails, heads, weights, edges)
+    group = _group_by_counting if count and _scatter.pays(SORT_SECONDS * count) else _group_by_sorting
+    group(tails, heads, weights, edges)
     return edges
 
 

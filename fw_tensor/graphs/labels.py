@@ -173,11 +173,18 @@ def number_ends(tails: Array, heads: Array) -> tuple[Array, Array, Labels]:
     return number_names(tails.tolist(), heads.tolist())
 
 
+def _folded(labels: Labels) -> Iterator[Hashable]:
+    return (" ".join(name.casefold().split()) if isinstance(name, str) else name for name in labels)
+
+
 def warn_of_spellings(labels: Labels) -> None:
     """Names that differ only in case or spacing are two vertices, but were most likely meant as one."""
     if not len(labels) or not isinstance(labels[0], str):
         return
-    folded = [" ".join(name.casefold().split()) if isinstance(name, str) else name for name in labels]
+    digests = np.fromiter(map(hash, _folded(labels)), np.int64, len(labels))
+    if np.diff(np.sort(digests)).all():  # a set of a million names would take far longer, and more memory
+        return
+    folded = list(_folded(labels))
     if clashes := len(folded) - len(set(folded)):
         seen: dict[str, Any] = {}
         first, second = next(

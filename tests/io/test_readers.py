@@ -15,6 +15,7 @@ import scipy.io
 import scipy.sparse
 
 import fw_tensor as fw
+from fw_tensor.io.formats import delimited
 from fw_tensor.io.parsing import numbering as names
 from fw_tensor.io.parsing import rows
 
@@ -215,12 +216,14 @@ def test_damage_never_gives_another_kind_of_error(write, name):
 
 
 @pytest.mark.parametrize("gap", [",", "\t", " "])
-def test_a_large_file_is_read_in_parts_with_the_same_outcome(write, monkeypatch, gap):
+@pytest.mark.parametrize("stem", ["v", "Place", "Place_number_"])
+def test_a_large_file_is_read_in_parts_with_the_same_outcome(write, monkeypatch, gap, stem):
     monkeypatch.setattr(rows, "BYTES_PER_PART", 100)
+    monkeypatch.setattr(delimited, "PIECE_BYTES", 1000)
     monkeypatch.setattr(names, "FIRST_SLOTS", 128)
-    edges = {(f"v{number}", f"v{number * 7 % 1000}x"): number for number in range(1000)}
+    edges = {(f"{stem}{number}", f"{stem}{number * 7 % 999 + 1}x"): number for number in range(1000)}
     text = "".join(gap.join([*ends, str(weight)]) + "\n" * (1 + weight % 3) for ends, weight in edges.items())
     graph = fw.read_graph(write(text))
-    assert edges_of(graph) == edges and graph.labels == [name for ends in edges for name in ends]
+    assert edges_of(graph) == edges and graph.labels == list(dict.fromkeys(name for ends in edges for name in ends))
     with pytest.raises(fw.InputError, match="line 2000 has the weight 'far'"):
         fw.read_graph(write(text + gap.join(["a", "b", "far"])))

@@ -12,7 +12,7 @@ from fw_tensor.graphs.graph import Graph
 from fw_tensor.io.formats import distance_table, edge_list, pmedian
 from fw_tensor.io.options import Options, noted
 from fw_tensor.io.parsing.cells import SPREADSHEET_ERROR, looks_numeric
-from fw_tensor.io.parsing.rows import SPACES, Rows, split_rows
+from fw_tensor.io.parsing.rows import QUOTE, SPACES, Rows, split_rows
 
 SAMPLE_BYTES, SAMPLE_LINES = 1 << 16, 300
 COMMENTS = "#%"
@@ -94,10 +94,10 @@ def rows_of(text: bytes, delimiter: str | None) -> tuple[Rows, Rows]:
 
 def _pieces(text: bytes, delimiter: str) -> Iterator[tuple[Rows, Rows]]:
     """Cut at line ends that lie outside quotes."""
-    start = 0
+    start, codes = 0, np.frombuffer(text, np.uint8)
     while start < len(text):
         stop = text.find(b"\n", start + PIECE_BYTES) + 1 or len(text)
-        while text.count(b'"', start, stop) % 2 and stop < len(text):
+        while np.count_nonzero(codes[start:stop] == QUOTE) % 2 and stop < len(text):
             stop = text.find(b"\n", stop + PIECE_BYTES // 64) + 1 or len(text)
         rows, comments = split_rows(text[start:stop], delimiter, COMMENTS)
         refuse_spreadsheet_errors(comments)

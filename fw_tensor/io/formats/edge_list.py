@@ -191,7 +191,8 @@ class _Reader:
     def _numbered_ends(self) -> tuple[Array, Array, Labels]:
         tails, heads = self._joined("tails"), self._joined("heads")
         if self.numbering:
-            return tails, heads, Labels(unguarded(self.numbering.names()))
+            names, self.numbering = self.numbering.names(), None
+            return tails, heads, Labels(unguarded(names))
         return number_ids(tails, heads) if tails.dtype.kind == heads.dtype.kind == "i" else number_ends(tails, heads)
 
     def _directed(self, rows: EdgeRows) -> tuple[EdgeRows, str | None]:

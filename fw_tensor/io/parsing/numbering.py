@@ -11,22 +11,36 @@ import pyarrow
 from fw_tensor.graphs.weights import frozen
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import prefetch
-from fw_tensor.machine.jit import inline, slow_kernel, wide
+from fw_tensor.machine.jit import inline, kernel, slow_kernel, wide
 
 BATCH = 32
 FIRST_SLOTS = 1 << 12
 PYTHON_SECONDS = 0.4e-6  # for each end
 FNV_PRIME, GOLDEN = np.uint64(0x100000001B3), np.uint64(0x9E3779B97F4A7C15)
+SHORT_NAME = 7  # bytes that fit into a key, beside their count
+KEY, NUMBER = 0, 1  # the columns of the table; a key of 0 marks a free slot
 
 Texts = tuple[Array, Array]  # where each text starts, and the bytes
 
 
 @inline
-def _slot(texts: Texts, number: int, slots: int) -> int:
+def _key(texts: Texts, number: int) -> int:
+    """A short name is its own key, which saves a look at its text. Any other gets a negative digest."""
+    name = texts[1][texts[0][number] : texts[0][number + 1]]
+    if len(name) <= SHORT_NAME:
+        key = len(name) + 1
+        for byte in name:
+            key = key << 8 | byte
+        return key
     digest = GOLDEN
-    for at in range(texts[0][number], texts[0][number + 1]):
-        digest = (digest ^ texts[1][at]) * FNV_PRIME
-    return wide((digest * GOLDEN) >> np.uint64(24)) & (slots - 1)
+    for byte in name:
+        digest = (digest ^ byte) * FNV_PRIME
+    return ~wide(digest >> np.uint64(1))
+
+
+@inline
+def _slot(key: int, slots: int) -> int:
+    return wide((np.uint64(key) * GOLDEN >> np.uint64(32)) * np.uint64(slots) >> np.uint64(32))
 
 
 @inline
@@ -40,29 +54,45 @@ def _holds(texts: Texts, number: int, name: Array) -> bool:
 
 
 @slow_kernel(1.5)
-def _number(ends: tuple[Texts, Texts], table: Array, slots: Array, known: Texts, count: int, numbers: Array) -> int:
-    """`table` holds each known name's number plus one, and has room for all new ones. Returns their new count."""
+def _number(ends: tuple[Texts, Texts], table: Array, keys: Array, known: Texts, count: int, numbers: Array) -> int:
+    """`table` and `known` have room for all new names. Returns the new count of names."""
     for first in range(0, len(numbers), BATCH):
         size = min(BATCH, len(numbers) - first)
         for end in range(first, first + size):
-            slots[end - first] = _slot(ends[end & 1], end >> 1, len(table))
-            prefetch(table, slots[end - first])
-        for slot in slots[:size]:
-            prefetch(known[0], table[slot])
-        for slot in slots[:size]:
-            prefetch(known[1], known[0][table[slot]])
+            keys[end - first] = key = _key(ends[end & 1], end >> 1)
+            prefetch(table[_slot(key, len(table))], KEY)
+        for key in keys[:size]:
+            if key < 0:
+                prefetch(known[0], table[_slot(key, len(table)), NUMBER])
+        for key in keys[:size]:
+            if key < 0:
+                prefetch(known[1], known[0][table[_slot(key, len(table)), NUMBER]])
         for end in range(first, first + size):
-            (starts, data), slot = ends[end & 1], slots[end - first]
+            (starts, data), key = ends[end & 1], keys[end - first]
             name = data[starts[end >> 1] : starts[(end >> 1) + 1]]
-            while table[slot] and not _holds(known, table[slot] - 1, name):
+            slot = _slot(key, len(table))
+            while table[slot, KEY]:
+                if table[slot, KEY] == key and (key > 0 or _holds(known, table[slot, NUMBER], name)):
+                    break
                 slot = (slot + 1) & (len(table) - 1)
-            if not table[slot]:
+            if not table[slot, KEY]:
                 for place, byte in enumerate(name):
                     known[1][known[0][count] + place] = byte
-                known[0][count + 1], table[slot] = known[0][count] + len(name), count + 1
+                known[0][count + 1] = known[0][count] + len(name)
+                table[slot, KEY], table[slot, NUMBER] = key, count
                 count += 1
-            numbers[end] = table[slot] - 1
+            numbers[end] = table[slot, NUMBER]
     return count
+
+
+@kernel
+def _move(old: Array, new: Array) -> None:
+    for entry in old:
+        if entry[KEY]:
+            slot = _slot(entry[KEY], len(new))
+            while new[slot, KEY]:
+                slot = (slot + 1) & (len(new) - 1)
+            new[slot, KEY], new[slot, NUMBER] = entry[KEY], entry[NUMBER]
 
 
 def buffers_of(texts: Any) -> Texts:
@@ -80,22 +110,16 @@ class Numbering:
 
     def __init__(self, expected_ends: int) -> None:
         self.in_python: dict[str, int] | None = None if _number.pays(PYTHON_SECONDS * expected_ends) else {}
-        self.count, self.table = 0, np.zeros(FIRST_SLOTS, np.int32)
+        self.count, self.table = 0, np.zeros((FIRST_SLOTS, 2), np.int64)
         self.known = np.zeros(1, np.int64), np.zeros(0, np.uint8)
-
-    def _enter(self, ends: tuple[Texts, Texts], count: int) -> Array:
-        numbers = np.empty(2 * (len(ends[0][0]) - 1), np.int32)
-        self.count = _number(ends, self.table, np.empty(BATCH, np.int64), self.known, count, numbers)
-        return numbers
 
     def _make_room(self, ends: tuple[Texts, Texts]) -> None:
         most = self.count + 2 * (len(ends[0][0]) - 1)
         starts, data = self.known
         self.known = _grown(starts, most + 2), _grown(data, starts[self.count] + len(ends[0][1]) + len(ends[1][1]))
         if 3 * most > 2 * len(self.table):
-            self.table = np.zeros(1 << (3 * most).bit_length(), np.int32)
-            old = frozen(starts[: self.count + 1].copy()), frozen(data.copy())
-            self._enter((old, old), 0)
+            old, self.table = self.table, np.zeros((1 << (3 * most // 2).bit_length(), 2), np.int64)
+            _move(old, self.table)
 
     def add(self, tails: Any, heads: Any) -> tuple[Array, Array]:
         if (seen := self.in_python) is not None:
@@ -104,7 +128,8 @@ class Numbering:
         else:
             ends = buffers_of(tails), buffers_of(heads)
             self._make_room(ends)
-            numbers = self._enter(ends, self.count)
+            numbers = np.empty(2 * len(tails), np.int32)
+            self.count = _number(ends, self.table, np.empty(BATCH, np.int64), self.known, self.count, numbers)
         return numbers[::2].copy(), numbers[1::2].copy()
 
     def names(self) -> list[str]:

@@ -174,8 +174,7 @@ def _parts(text: bytes, padded: Array, delimiter: int) -> list[Place]:
     step = len(text) if b'"' in text else BYTES_PER_PART
     while (start := places[-1].byte) < len(padded):
         stop = text.find(b"\n", start + step) + 1 or len(padded)
-        lines, *gaps = (text.count(mark, start, stop) for mark in (NEWLINE, delimiter, TAB))
-        lines += stop > len(text)
+        lines, *gaps = (int(np.count_nonzero(padded[start:stop] == mark)) for mark in (NEWLINE, delimiter, TAB))
         places.append(Place(stop, places[-1].line + lines, places[-1].cell + lines + sum(gaps) + 1))
     return places
 
