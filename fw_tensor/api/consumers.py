@@ -2,6 +2,7 @@
 
 from fw_tensor.api.steps.block import Block
 from fw_tensor.machine.array_types import Array
+from fw_tensor.work.rows import Tallies
 from fw_tensor.work.task import Checkpoint, Workspace
 
 
@@ -11,6 +12,7 @@ class Consumer:
     matrix: Array | None = None  # all rows, for one that keeps them so
     parents: Array | None = None  # of all rows, for one that asks for any trees
     checkpoint: Checkpoint | None = None  # told how many of the first rows are finished
+    takes_tallies = False  # it does not care which target lies at which distance
 
     def room(self, rows: slice) -> Array | None:
         """Memory in which these rows belong, which saves a copy."""
@@ -18,6 +20,9 @@ class Consumer:
 
     def take(self, block: Block) -> None:
         """Finished rows. Unless they lie in its own room, they are overwritten afterwards."""
+
+    def take_tallies(self, rows: slice, tallies: Tallies) -> None:
+        """In place of `take`, from a method that can count without making rows."""
 
     @property
     def workspace(self) -> Workspace | None:

@@ -11,7 +11,7 @@ from fw_tensor.api.steps.finish import finish
 from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import CHUNK_CELLS, spans
-from fw_tensor.work.rows import RowSolver, Work
+from fw_tensor.work.rows import RowSolver, Tallies, Work
 from fw_tensor.work.task import Task
 
 ROWS_TOGETHER = 8  # lanes are transposed this many at a time
@@ -59,7 +59,10 @@ class Delivery:
             solver = self.work.make_solver()
         solver.start(self.task.sources[rows])
         room = consumer.room(rows)
-        if room is not None and self._can_write_into(room, solver):
+        if self.task.wants_tallies:
+            distances, counts = solver.tally()
+            consumer.take_tallies(rows, Tallies(distances[distances <= self.limit], counts[distances <= self.limit]))
+        elif room is not None and self._can_write_into(room, solver):
             self._pass_on(solver, 0, Block(rows, room), consumer, room)
         else:
             self._through_buffer(solver, rows, consumer)

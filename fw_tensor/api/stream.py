@@ -171,6 +171,7 @@ class Stream:
             is_as_asked = task.limit == self.limit and task.dtype == self.query.dtype
             if is_as_asked and not steps and not self.query.trees:
                 task.workspace = consumer.workspace
+                task.wants_tallies = consumer.takes_tallies and self.choice.method.gives_tallies and task.to_everyone
             try:
                 work = self._start_method()
             finally:

@@ -21,6 +21,7 @@ from fw_tensor.machine.jit import reducing_kernel
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Job, Progress
+from fw_tensor.work.rows import Tallies
 
 REACHED, TOTAL, HARMONIC, FARTHEST, NEAREST, OTHERS = range(6)
 USUAL_BINS = 10
@@ -55,6 +56,8 @@ def _reduce_in_numpy(distances: Array, figures: Array) -> None:
 
 
 class _Summing(Consumer):
+    takes_tallies = True
+
     def __init__(self, query: Query, edges: Array | None, *, is_range: bool = False) -> None:
         self.own = OwnCells(query.sources, query.targets, query.graph.num_vertices)
         self.figures = np.zeros((len(query.sources), OTHERS + 1))
@@ -67,14 +70,25 @@ class _Summing(Consumer):
         block.distances[self.own.of(block.rows)] = np.inf
         self.reduce(block.distances, self.figures[block.rows])
         if self.edges is not None:
-            counts = self._count(block.distances[block.distances < np.inf], self.edges)
-            with self._lock:
-                self.counts += counts
+            self._count(block.distances[block.distances < np.inf], self.edges)
 
-    def _count(self, distances: Array, edges: Array) -> Array:
+    def take_tallies(self, rows: slice, tallies: Tallies) -> None:
+        figures, counts, distances = self.figures[rows], tallies.counts, tallies.distances[:, None]
+        figures[:, REACHED], figures[:, TOTAL] = counts.sum(0), (counts * distances).sum(0)
+        figures[:, HARMONIC] = (counts / np.where(distances == 0, np.inf, distances)).sum(0)
+        figures[:, FARTHEST] = np.where(counts, distances, -np.inf).max(0, initial=-np.inf)
+        figures[:, NEAREST] = np.where(counts, distances, np.inf).min(0, initial=np.inf)
+        if self.edges is not None:
+            self._count(tallies.distances, self.edges, counts.sum(1, np.int64))
+
+    def _count(self, distances: Array, edges: Array, repeats: Array | None = None) -> None:
         if self.is_range:  # the pass that found the range may have rounded otherwise
-            return np.histogram(distances.clip(edges[0], edges[-1]), len(edges) - 1, (edges[0], edges[-1]))[0]
-        return np.histogram(distances, edges)[0]
+            ends = edges[0], edges[-1]
+            counts, _ = np.histogram(distances.clip(*ends), len(edges) - 1, ends, weights=repeats)
+        else:
+            counts, _ = np.histogram(distances, edges, weights=repeats)
+        with self._lock:
+            self.counts += counts
 
 
 class Summary:

@@ -186,7 +186,7 @@ def warn_of_spellings(labels: Labels) -> None:
         return
     folded = list(_folded(labels))
     if clashes := len(folded) - len(set(folded)):
-        seen: dict[str, Any] = {}
+        seen: dict[Hashable, Any] = {}
         first, second = next(
             (seen[key], name) for key, name in zip(folded, labels, strict=True) if seen.setdefault(key, name) != name
         )

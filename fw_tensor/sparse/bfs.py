@@ -2,8 +2,10 @@
 
 One OR moves 256 searches along an edge. The level at which a bit arrives is kept in binary, one
 plane of bits for each digit, so a level costs a few more ORs and no scattered writes. Rows are
-read off the planes at the end by vector shifts.
+read off the planes at the end by vector shifts. A summary needs no rows, only how many bits arrive at each level.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,31 +13,55 @@ from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import frozen
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.intrinsics import bit_length, is_set
-from fw_tensor.machine.jit import kernel
-from fw_tensor.work.rows import SLOW_FROM, RowSolver, Work
+from fw_tensor.machine.jit import inline, kernel
+from fw_tensor.work.rows import SLOW_FROM, RowSolver, Tallies, Work
 from fw_tensor.work.task import Method, Task
 
 WORDS = 4
 SOURCES = 64 * WORDS
 HALF_WORD = 32
+LOWEST_BITS, BYTE = np.uint64(0x0101010101010101), np.uint64(255)
+
+
+class Scratch(NamedTuple):
+    frontier: Array
+    arriving: Array
+    planes: Array  # the vertices seen, and then the digits of their levels
+    lists: Array
+    listed: Array
+    sums: Array  # a byte for each source
+    tallies: Array  # by level and source, or empty if rows are wanted
+
+
+@inline
+def _tally(frontier: Array, vertices: Array, sums: Array, counts: Array) -> None:
+    """Count each source's bits, eight sources to an addition, for as many vertices at a time as a byte can count."""
+    counts[:] = 0
+    for first in range(0, len(vertices), 255):
+        sums[:] = 0
+        for vertex in vertices[first : first + 255]:
+            for bit in range(8):
+                for word in range(WORDS):
+                    sums[bit, word] += frontier[vertex, word] >> np.uint64(bit) & LOWEST_BITS
+        for lane in range(SOURCES):
+            counts[lane] += sums[lane & 7, lane >> 6] >> np.uint64(lane & 56) & BYTE
 
 
 @kernel
-def _search(
-    edges: Edges, sources: Array, last_level: int, sets: Array, planes: Array, lists: Array, listed: Array, stop: Array
-) -> tuple[int, int]:
-    """planes[0] ends as the vertices seen, and the others as the digits. Returns the digits used, and the scans."""
-    seen, frontier, arriving = planes[0], sets[0], sets[1]
-    active, touched = lists[0], lists[1]
+def _search(edges: Edges, sources: Array, last_level: int, scratch: Scratch, stop: Array) -> tuple[int, int]:
+    """Returns the number of levels, and of scans."""
+    frontier, arriving, planes, lists, listed, sums, tallies = scratch
+    seen, active, touched = planes[0], lists[0], lists[1]
     seen[:] = 0
-    count = digits = level = scans = 0
+    count = digits = levels = scans = 0
     for lane, source in enumerate(sources):
         arriving[source, lane >> 6] |= np.uint64(1) << np.uint64(lane & 63)
         touched[count] = source
         count += not listed[source]
         listed[source] = True
     while count:
-        if bit_length(level) > digits:
+        level, levels = levels, levels + 1
+        if bit_length(level) > digits and not len(tallies):
             digits += 1
             planes[digits] = 0
         alive = 0
@@ -48,6 +74,8 @@ def _search(
                 any_new |= new
             active[alive] = vertex
             alive += any_new != 0
+        if len(tallies):
+            _tally(frontier, active[:alive], sums, tallies[level])
         for digit in range(digits):
             if level >> digit & 1:
                 for vertex in active[:alive]:
@@ -55,7 +83,7 @@ def _search(
                         planes[1 + digit, vertex, word] |= frontier[vertex, word]
         if level >= last_level or is_set(stop):
             break
-        count, level, scans = 0, level + 1, scans + alive
+        count, scans = 0, scans + alive
         for tail in active[:alive]:
             bits = frontier[tail, 0], frontier[tail, 1], frontier[tail, 2], frontier[tail, 3]
             for head in edges.heads[edges.offsets[tail] : edges.offsets[tail + 1]]:
@@ -64,7 +92,7 @@ def _search(
                 touched[count] = head
                 count += not listed[head]
                 listed[head] = True
-    return digits, scans
+    return levels, scans
 
 
 @kernel
@@ -94,20 +122,33 @@ class BitSearch(RowSolver):
         self.task, self.dtype, size = task, task.lane_dtype, task.network.size
         self.weight = task.network.heaviest
         self.last_level = int(min(task.limit / self.weight + 1, size)) if self.weight else size
-        self.sets, self.listed = np.zeros((2, size, WORDS), np.uint64), np.zeros(size, bool)
-        self.planes = np.empty((size.bit_length() + 1, size, WORDS), np.uint64)
-        self.lists = np.empty((2, size + 1), np.int32)
-        self.columns = np.empty((len(self.planes), len(task.targets)), np.uint32)
+        digits = 0 if task.wants_tallies else size.bit_length()
+        self.scratch = Scratch(
+            frontier=np.zeros((size, WORDS), np.uint64),
+            arriving=np.zeros((size, WORDS), np.uint64),
+            planes=np.empty((1 + digits, size, WORDS), np.uint64),
+            lists=np.empty((2, size + 1), np.int32),
+            listed=np.zeros(size, bool),
+            sums=np.empty((8, WORDS), np.uint64),
+            tallies=np.empty((self.last_level + 1 if task.wants_tallies else 0, SOURCES), np.uint32),
+        )
+        self.columns = np.empty((1 + digits, len(task.targets)), np.uint32)
         self.levels = np.empty(len(task.targets), np.int32)
 
     def start(self, sources: Array) -> None:
-        task, scratch = self.task, (self.sets, self.planes, self.lists, self.listed)
-        digits, scans = _search(task.network.edges, frozen(sources), self.last_level, *scratch, task.job.stop_flag)
-        self.used_planes = self.planes[: 1 + digits].view(np.uint32)
+        task, self.sources = self.task, frozen(sources)
+        self.level_count, scans = _search(
+            task.network.edges, self.sources, self.last_level, self.scratch, task.job.stop_flag
+        )
         self.scans += scans
 
+    def tally(self) -> Tallies:
+        counts = self.scratch.tallies[1 : self.level_count, : len(self.sources)]
+        return Tallies(self.weight * np.arange(1, self.level_count), counts)
+
     def write(self, first: int, out: Array) -> None:
-        _read_rows(self.used_planes, frozen(self.task.targets), first, self.weight, self.columns, self.levels, out)
+        planes = self.scratch.planes[: 1 + (self.level_count - 1).bit_length()].view(np.uint32)
+        _read_rows(planes, frozen(self.task.targets), first, self.weight, self.columns, self.levels, out)
 
 
 def _start(task: Task) -> Work:
@@ -126,5 +167,6 @@ METHODS = (
         _start,
         refusal=needs_equal_weights,
         adds_in_order=False,
+        gives_tallies=True,
     ),
 )

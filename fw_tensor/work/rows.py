@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,13 @@ Stats = dict[str, Any]
 SLOW_FROM = 30_000  # vertices and edges from which one block may delay Ctrl-C
 NO_PARENT = -9999  # SciPy's mark, since its face is what asks methods for parents
 NO_PARENTS = np.empty((0, 0), np.int32)
+
+
+class Tallies(NamedTuple):
+    """Rows in short: how many other vertices lie at each distance from each source."""
+
+    distances: Array  # rising
+    counts: Array  # by distance and source
 
 
 class RowSolver(ABC):
@@ -35,6 +42,10 @@ class RowSolver(ABC):
     @abstractmethod
     def write(self, first: int, out: Array) -> None:
         """The rows of the block from `first` on, into floats that are at least as wide as `dtype`."""
+
+    def tally(self) -> Tallies:
+        """Of the whole block, if the task wants that."""
+        raise NotImplementedError
 
 
 @dataclass

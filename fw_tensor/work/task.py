@@ -47,6 +47,7 @@ class Task:
     on_trial: bool = False  # the method may give up, and then another takes over
     wants_trees: bool = False  # trees will be read off its rows
     wants_parents: bool = False  # a method that `gives_parents` writes them beside its rows
+    wants_tallies: bool = False  # a method that `gives_tallies` is asked for those, and for no rows
     workspace: Workspace | None = None
     begun: dict[str, Any] = field(default_factory=dict)  # work that outlasts one step, such as an elimination
 
@@ -108,6 +109,7 @@ class Method:
     adds_in_order: bool = True  # it sums each path from its source, as do all such methods to the last bit
     gives_parents: Callable[[Task], bool] = lambda task: False
     gives_lanes: bool = False  # asked for trees, its solvers keep all distances in `lanes`, whatever the targets
+    gives_tallies: bool = False  # its solvers can count the vertices at each distance
     pays: Callable[[float], bool] = lambda seconds: True  # is loading its kernels worth saving this much time?
 
     # What it can answer without making whole rows.

@@ -11,7 +11,7 @@ import fw_tensor as fw
 from benchmarks import graphs
 from benchmarks.harness import DATA, table
 from fw_tensor.api.compare import solve_within
-from fw_tensor.api.solve import make_query
+from fw_tensor.api.query import make_query
 from fw_tensor.errors import StoppedError
 from fw_tensor.machine.threads import Job
 
@@ -31,7 +31,7 @@ def _contest(graph, rounds, *, methods, keeps_facts, **arguments):
     """The fastest run of auto and of each method that comes near it, and auto's result."""
     query, best = make_query(graph, job=Job(), negative_cycles="mark", **arguments), {}
     first, names = solve_within(query, 1e6), ["auto", *methods]
-    fw.verify(graph, replace(first, _rows=first._rows[:20], distances=first.distances[:20]))
+    fw.verify(graph, solve_within(replace(query, sources=query.sources[:20], method=first.plan.method), 1e6))
     unlimited = ("auto", first.plan.method, *["johnson"] * (graph.network.negative and "sources" in arguments))
     for turn in range(rounds):
         for name in random.sample(names, len(names)) if turn else list(names):

@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from reference import INF, distances_of, graph_of, plain_distances, streets
+from scipy.sparse import csgraph
 
 import fw_tensor as fw
 from fw_tensor.api import stream
@@ -103,10 +104,24 @@ def test_nearby(graph, targets, limit, count):
 
 @pytest.mark.parametrize("bins", [None, 7, [0.01, 2.51, 9.01]])
 def test_summarize(graph, bins):
-    sources, targets = np.arange(0, 196, 2), np.arange(40, 196)
-    summary = fw.summarize(graph, sources=sources, targets=targets, limit=11.5, bins=bins)
-    table = distances_of(graph)[np.ix_(sources, targets)]
-    pairs = np.ma.masked_array(table, (table > 11.5) | (sources[:, None] == targets))
+    check_summary(graph, distances_of(graph), np.arange(0, 196, 2), np.arange(40, 196), 11.5, bins)
+
+
+@pytest.mark.parametrize(
+    ("weight", "limit", "bins"), [(1, None, None), (1, 3, 4), (0.3, 1.3, [0, 0.7, 2]), (0, None, 3), (2.5, 11, None)]
+)
+def test_summarize_counts_the_levels_of_equal_weights(weight, limit, bins, monkeypatch):
+    graph = fw.Graph.from_edges(*np.random.default_rng(0).integers(0, 1500, (2, 6000)), np.full(6000, weight))
+    table, sources = csgraph.dijkstra(graph.to_scipy()), np.r_[:700, 3, 3]
+    monkeypatch.setattr("fw_tensor.sparse.costs.BIT_EDGE", 0)
+    monkeypatch.delattr("fw_tensor.sparse.bfs._read_rows")
+    check_summary(graph, table, sources, np.arange(1500), limit or 1e9, bins)
+
+
+def check_summary(graph, table, sources, targets, limit, bins):
+    summary = fw.summarize(graph, sources=sources, targets=targets, limit=limit, bins=bins)
+    table = table[np.ix_(sources, targets)]
+    pairs = np.ma.masked_array(table, (table > limit) | (sources[:, None] == targets))
     np.testing.assert_array_equal(summary.reached, pairs.count(1))
     np.testing.assert_allclose(summary.total, pairs.sum(1).filled(0), atol=1e-9)
     np.testing.assert_allclose(summary.harmonic, (1 / pairs).sum(1).filled(0), rtol=1e-8)
