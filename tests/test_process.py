@@ -1,10 +1,14 @@
 """What a new process pays, and what its settings can do to it."""
 
+import _thread
 import shutil
 import sys
+import threading
 
 import pytest
 from conftest import ROOT
+
+from fw_tensor.machine.threads import Job
 
 SMALL_JOBS = """
 import sys, numpy as np, fw_tensor as fw
@@ -75,3 +79,17 @@ print(fw.shortest_paths([[0, 2, 9], [9, 0, 3], [9, 9, 0]], method="bellman-ford-
     inlined = tmp_path / "fw_tensor" / "native" / "arithmetic.py"
     inlined.write_text(inlined.read_text().replace("builder.fadd(a, b)", "builder.fadd(builder.fadd(a, b), b)"))
     assert first_run(program) == "10.0\n"
+
+
+def test_ctrl_c_does_not_wait_for_work_that_is_set_aside():
+    job, may_end, has_ended = Job(), threading.Event(), threading.Event()
+
+    def deaf_work():
+        _thread.interrupt_main()
+        may_end.wait(30)
+        has_ended.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        job.aside(deaf_work, slow=True)
+    assert job.stop_flag[0] and not has_ended.is_set()
+    may_end.set()

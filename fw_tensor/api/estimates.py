@@ -111,6 +111,7 @@ class Estimates:
         work = int((budget - costs.LIST_EDGE * task.network.edge_count) / costs.LIST_ENTRY)
         if work <= 0:
             return
+        task.job.check()
         started = time.perf_counter()
         eliminator = task.begun["eliminator"] = Eliminator(task.network, costs.prices(task))
         while eliminator.work < work and not eliminator.finished and eliminator.seconds_if_stopped() > 0.8 * rival:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -64,7 +65,9 @@ class Choice:
 
 def choose(task: Task, query: "Query", verdict: Verdict | None) -> Choice:
     """The task has no negative weight. `verdict` is on the weights that potentials replaced."""
-    choice = _asked_for(task, query) or _fastest(task, query, verdict)
+    choice = _asked_for(task, query) or task.job.aside(
+        partial(_fastest, task, query, verdict), slow=task.network.is_huge
+    )
     backend = _backend_for(choice.method, choice.task, query.backend)
     if choice.counts_on_gpu and backend == "cpu":
         return choose(task, replace(query, backend="cpu"), verdict)

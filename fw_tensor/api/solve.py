@@ -21,7 +21,7 @@ from fw_tensor.machine.files import PathLike, draft_folder, file_errors, is_spec
 from fw_tensor.machine.mapped import mapped_result, partial_path
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
-from fw_tensor.machine.resources import fits_easily, require_disk, require_memory
+from fw_tensor.machine.resources import ALWAYS_FITS, fits_easily, require_disk, require_memory
 from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.native.lanes import aligned_empty
 from fw_tensor.work.rows import Stats
@@ -163,6 +163,8 @@ def solve(query: Query, out: Any = None) -> ShortestPaths:
 def require_room(query: Query, out: Any) -> None:
     rows, columns = query.shape
     needed = rows * columns * query.dtype.itemsize
+    if out is None and needed <= ALWAYS_FITS:
+        return
     if out is None:
         advice = "ask for fewer sources or targets or a narrower dtype, or stream it to a file with out='distances.npy'"
         require_memory(needed, f"a result of {rows:,} by {columns:,} distances", advice)

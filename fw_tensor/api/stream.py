@@ -112,12 +112,11 @@ class Stream:
         return self.verdict is not None and self.choice.task.network is not self.verdict.cleaned
 
     def _remarks(self) -> str:
-        remarks = {
-            "; few targets, so it searches the reversed graph": self.flipped,
-            "; potentials remove the negative weights": self._is_reduced,
-            ", and exact sums settle each path": self._refines,
-        }
-        return "".join(remark for remark, applies in remarks.items() if applies)
+        return (
+            self.flipped * "; few targets, so it searches the reversed graph"
+            + self._is_reduced * "; potentials remove the negative weights"
+            + self._refines * ", and exact sums settle each path"
+        )
 
     # From the method's rows to the result's.
 

@@ -11,7 +11,7 @@ from fw_tensor.graphs.weights import no_path
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import inline, slow_kernel
 from fw_tensor.machine.resources import require_memory
-from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks, spans
+from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks
 from fw_tensor.trees.predecessors import FLAT
 from fw_tensor.work.rows import NO_PARENT, NO_PARENTS, MatrixRows, Work
 from fw_tensor.work.task import Method, Task
@@ -72,9 +72,10 @@ def _start(task: Task) -> Work:
     distances.reshape(-1)[:: size + 1] = 0
 
     take_pivots = _take_pivots.for_work(numpy_seconds(size * size, size))
-    for pivots in spans(0, size, RELAXATIONS_PER_CALL // (size * size) + 1):
+    step = RELAXATIONS_PER_CALL // (size * size) + 1
+    for first in range(0, size, step):
         task.job.check()
-        take_pivots(distances, parents, pivots.start, pivots.stop)
+        take_pivots(distances, parents, first, min(first + step, size))
     if is_in_place:
         if task.limit < np.inf:
             distances[distances > task.limit] = no_path(distances.dtype)

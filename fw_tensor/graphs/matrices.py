@@ -154,7 +154,8 @@ def graph_of_dense(
 
 def _require_sound_indices(offsets: Array, heads: Array, size: int) -> None:
     """SciPy does not check these, and kernels trust them."""
-    in_range = not len(heads) or heads.view(f"u{heads.itemsize}").max() < size
+    unsigned = heads.view(f"u{heads.itemsize}")
+    in_range = not len(heads) or unsigned.item(unsigned.argmax()) < size
     if not in_range or len(offsets) != size + 1 or offsets[0] != 0 or np.count_nonzero(offsets[1:] < offsets[:-1]):
         raise InputError("the sparse matrix has indices that are out of range; its check_format() says which")
 
@@ -172,6 +173,8 @@ def graph_of_sparse(matrix: Any, no_edge: float | None = None) -> Graph:
     heads, weights = matrix.indices[: offsets[-1]].copy(), float_weights(matrix.data[: offsets[-1]], no_edge)
     _require_sound_indices(offsets, heads, size)
     network = Network(Edges(offsets, heads, weights), is_tidy=False)
+    if len(weights):  # on a small array these take a quarter of the time of `min` and `max`
+        network.lightest, network.heaviest = weights.item(weights.argmin()), weights.item(weights.argmax())
     require_real_weights(network, labels)
     return Graph(network, labels, dtype=weights.dtype)
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 Value = TypeVar("Value")
 
 EXACT_SUMS_BELOW = exact_below(np.float64) / 4  # leaves room to add and take off potentials
+HUGE = 2_000_000  # vertices and edges
 
 
 class Network:
@@ -50,6 +51,11 @@ class Network:
     def _any_weight(self, test: Callable[[Array], Array]) -> bool:
         weights = self.edges.weights
         return any(test(weights[part]).any() for part in spans(0, len(weights), CHUNK_CELLS))
+
+    @property
+    def is_huge(self) -> bool:
+        """Whether one pass over it may delay Ctrl-C."""
+        return self.size + self.edge_count > HUGE
 
     @cached_property
     def lightest(self) -> float:
@@ -95,12 +101,10 @@ class Network:
     def ascending(self) -> bool:
         """Whether every edge leads to a higher vertex, so that there is no cycle."""
         offsets, heads, _ = self.edges
-        for part in spans(0, self.size, CHUNK_CELLS // 16):
-            bounds = offsets[part.start : part.stop + 1]
-            tails = np.repeat(np.arange(part.start, part.stop), np.diff(bounds))
-            if (heads[bounds[0] : bounds[-1]] <= tails).any():
-                return False
-        return True
+        if self.edge_count and offsets[heads[-1]] < self.edge_count:  # the last edge alone nearly always says no
+            return False
+        tails = np.flatnonzero(offsets[1:] > offsets[:-1])
+        return not len(tails) or bool((np.minimum.reduceat(heads, offsets[tails]) > tails).all())
 
     @cached_property
     def components(self) -> Components:

@@ -103,6 +103,20 @@ class Job:
     def call(self, work: Callable[[], Outcome], *, slow: bool) -> Outcome:
         return self.map(lambda _: work(), [None], slow=slow)[0]
 
+    def aside(self, work: Callable[[], Outcome], *, slow: bool) -> Outcome:
+        """For work that cannot always poll the flag, and writes only to memory of its own.
+
+        Ctrl-C does not wait for it: it runs on unseen until its next `check`.
+        """
+        if not (slow and (helpers := _start_helpers(work, 1))):
+            return work()
+        try:
+            _wait_for(helpers)
+        except BaseException:
+            self.stop()
+            raise
+        return helpers[0].result()
+
     def map(self, work: Callable[[Item], Outcome], items: Sequence[Item], *, slow: bool = False) -> list[Outcome]:
         """Apply `work` to every item on this job's threads.
 
@@ -134,8 +148,7 @@ class Job:
             if not (slow and futures):
                 drain()
                 futures = [future for future in futures if not future.cancel()]  # one that has yet to wake has no item
-            while futures and wait(futures, timeout=0.1).not_done:
-                pass
+            _wait_for(futures)
         except BaseException:
             self.stop()
             wait(futures)
@@ -146,7 +159,13 @@ class Job:
         return [outcomes[position] for position in range(len(items))]
 
 
-def _start_helpers(work: Callable[[], None], count: int) -> list[Future[None]]:
+def _wait_for(futures: Sequence[Future[Any]]) -> None:
+    """In short naps, since not every system lets Ctrl-C end a long one."""
+    while futures and wait(futures, timeout=0.1).not_done:
+        pass
+
+
+def _start_helpers(work: Callable[[], Outcome], count: int) -> list[Future[Outcome]]:
     """As many as the system allows: a cap on memory or on threads may leave none."""
     futures = []
     for _ in range(count):

@@ -81,10 +81,12 @@ def _search(edges: Edges, sources: Array, last_level: int, scratch: Scratch, sto
                 for vertex in active[:alive]:
                     for word in range(WORDS):
                         planes[1 + digit, vertex, word] |= frontier[vertex, word]
-        if level >= last_level or is_set(stop):
+        if level >= last_level:
             break
         count, scans = 0, scans + alive
         for tail in active[:alive]:
+            if is_set(stop):
+                return levels, scans
             bits = frontier[tail, 0], frontier[tail, 1], frontier[tail, 2], frontier[tail, 3]
             for head in edges.heads[edges.offsets[tail] : edges.offsets[tail + 1]]:
                 for word in range(WORDS):

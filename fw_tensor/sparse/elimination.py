@@ -7,6 +7,7 @@ sweeps have no queue, and each edge serves a whole vector of sources. They skip 
 within the limit, and what no target needs.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,8 @@ class Route(NamedTuple):
 
 
 def _eliminate(task: Task) -> Eliminator:
-    eliminator: Eliminator = task.begun.pop("eliminator", None) or Eliminator(task.network, prices(task))
+    begin = partial(Eliminator, task.network, prices(task))
+    eliminator: Eliminator = task.begun.pop("eliminator", None) or task.job.aside(begin, slow=task.network.is_huge)
     while not eliminator.finished:
         task.job.check()
         eliminator.advance(WORK_BETWEEN_CHECKS)

@@ -66,6 +66,7 @@ def _probe_from(task: Task, source: int, place: Array) -> Probe:
 def _probe(task: Task) -> Probe:
     network, sources = task.network, task.sources
     component, members, bounds = network.components
+    task.job.check()
     place = np.empty_like(members)
     place[members] = np.arange(network.size)
     degrees = np.diff(network.edges.offsets)[sources]

@@ -4,6 +4,8 @@ A pair is within the limit if its distance, as the result's dtype holds it, is a
 as that dtype holds it. `threshold` turns this into one float64 for all steps to compare with.
 """
 
+import math
+
 import numpy as np
 
 from fw_tensor.errors import DistanceOverflowError
@@ -29,7 +31,7 @@ def threshold(limit: float, dtype: DType) -> float:
 def _open_range(dtype: DType) -> tuple[float, float]:
     """The distances that a dtype holds lie strictly between these."""
     if dtype.kind == "f":
-        largest = float(np.nextafter(float(np.finfo(dtype).max), np.inf))
+        largest = math.nextafter(float(np.finfo(dtype).max), math.inf)
         return -largest, largest
     exact = exact_below(np.float64)
     lowest = max(int(unbounded(dtype)), -exact) if dtype.kind == "i" else -1
