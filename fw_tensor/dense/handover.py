@@ -31,7 +31,7 @@ def _for_these(backend: Backend, operation: str, arrays: tuple[Array, ...]) -> B
     first = arrays[0]
     seconds = numpy_seconds(math.prod(first.shape[:-1]) * arrays[-1].shape[-1], first.shape[-1])
     slowness = (1 if first.dtype.kind == "f" else 4) * (1 if operation in ("distances", "minplus") else 3)
-    return backend if executor.run_stage.pays(slowness * seconds) else NumpyBackend(backend.request, backend.job)
+    return backend if executor.run_stages.pays(slowness * seconds) else NumpyBackend(backend.request, backend.job)
 
 
 def run_on_numpy(backend: Backend, operation: str, *arrays: Array, out: Array | None = None) -> Array:

@@ -97,6 +97,6 @@ METHODS = (
         settings=_settings,
         fills_workspace=True,
         adds_in_order=False,
-        pays=executor.run_stage.pays,
+        pays=executor.run_stages.pays,
     ),
 )

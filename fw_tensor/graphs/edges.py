@@ -86,7 +86,7 @@ def _group_by_counting(tails: Array, heads: Array, weights: Array, out: Edges) -
 
 
 def _group_by_sorting(tails: Array, heads: Array, weights: Array, out: Edges) -> None:
-    order = np.argsort(tails, kind="stable")
+    order = np.sort(pair_keys(tails, np.arange(len(tails)))) & 0xFFFFFFFF  # far sooner than a stable argsort
     out.offsets[1:] = np.bincount(tails, minlength=len(out.offsets) - 1).cumsum()
     out.heads[:], out.weights[:] = heads[order], weights[order]
 

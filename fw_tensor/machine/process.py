@@ -1,6 +1,7 @@
 """The caller's process is not ours: its settings must not change an answer, or the kind of an error."""
 
 import ctypes
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
@@ -61,3 +62,10 @@ def exact_floats() -> Iterator[None]:
         yield
     finally:
         library.fesetenv(theirs)
+
+
+@cache
+def address_of_yield() -> int:
+    """Of the C function that offers this thread's core to another, for kernels that wait."""
+    library, name = ("kernel32", "SwitchToThread") if os.name == "nt" else (None, "sched_yield")
+    return ctypes.cast(ctypes.CDLL(library)[name], ctypes.c_void_p).value or 0

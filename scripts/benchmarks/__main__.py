@@ -1,3 +1,4 @@
+import os
 import sys
 from argparse import ArgumentParser
 from importlib import import_module
@@ -34,6 +35,7 @@ for name, summary in BENCHMARKS.items():
 flags = parser.parse_args()
 if unknown := set(flags.parts) - set(flags.known):
     parser.error(f"there is no part {unknown.pop()}; the parts are {', '.join(flags.known)}")
+os.environ.setdefault("FW_TENSOR_COMPILE", "always")  # or a warm call could still be one that waits to compile
 print(describe_machine())
 for part in flags.parts or flags.known:
     flags.known[part](flags)

@@ -120,7 +120,7 @@ def warm(flags):
 def _first_run(arguments, expected):
     with tempfile.TemporaryDirectory() as empty:
         started = time.perf_counter()
-        environment = {**os.environ, "NUMBA_CACHE_DIR": empty}
+        environment = {**os.environ, "NUMBA_CACHE_DIR": empty, "FW_TENSOR_COMPILE": "auto"}
         done = subprocess.run([sys.executable, *arguments], env=environment, capture_output=True, text=True, check=True)
         assert expected in done.stdout, done.stdout
         return time.perf_counter() - started

@@ -34,11 +34,12 @@ def test_no_multitile_of_a_wave_reads_what_another_writes(layers):
 def test_kappa_cuts_the_stores_that_the_cpu_really_makes(monkeypatch):
     stores, run = Counter(), blocked._run
 
-    def counting(stage, *rest):
-        sizes = stage.updates[:, 2::2] - stage.updates[:, 1::2]
+    def counting(some, *rest):
+        updates = stages.program_of(some).updates
+        sizes = updates[:, 2::2] - updates[:, 1::2]
         stores[kappa] += int((sizes[:, 0] * sizes[:, 1]).sum()) // 16**2
-        assert set(stage.updates[:, 0]) <= {executor.PRODUCT, executor.PIVOTS}
-        run(stage, *rest)
+        assert set(updates[:, 0]) <= {executor.PRODUCT, executor.PIVOTS}
+        run(some, *rest)
 
     monkeypatch.setattr(blocked, "_run", counting)
     for kappa in (1, 2, 4, 8):
@@ -54,10 +55,11 @@ def test_kappa_cuts_the_stores_that_the_cpu_really_makes(monkeypatch):
 def test_a_symmetric_matrix_takes_about_half_the_relaxations(dtype, monkeypatch):
     relaxations, run = Counter(), blocked._run
 
-    def counting(stage, code, *rest):
-        relaxing = stage.updates[stage.updates[:, 0] <= executor.PIVOTS]
+    def counting(some, code, *rest):
+        updates = stages.program_of(some).updates
+        relaxing = updates[updates[:, 0] <= executor.PIVOTS]
         relaxations[name] += int(np.prod(relaxing[:, 2::2] - relaxing[:, 1::2], axis=1).sum())
-        run(stage, code, *rest)
+        run(some, code, *rest)
 
     monkeypatch.setattr(blocked, "_run", counting)
     monkeypatch.setattr(stages, "packed_columns", lambda code, depth: code.columns)

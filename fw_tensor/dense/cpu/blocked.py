@@ -1,16 +1,28 @@
 """Runs stages of updates on threads: the blocked schedule, the scan and the min-plus product."""
 
 import threading
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
 from fw_tensor.dense import schedule
 from fw_tensor.dense.cpu import executor
-from fw_tensor.dense.cpu.executor import MAX_DEPTH, PIVOTS, Operands
+from fw_tensor.dense.cpu.executor import MAX_DEPTH, PIVOTS, Counters, Operands, Worker
 from fw_tensor.dense.cpu.microkernel import Design, Microkernel, compile_microkernel
-from fw_tensor.dense.cpu.stages import Layout, Stage, core_stage, even_spans, group_stages, make_stage, products, update
+from fw_tensor.dense.cpu.stages import (
+    Layout,
+    Stage,
+    core_stage,
+    even_spans,
+    group_stages,
+    make_stage,
+    products,
+    program_of,
+    update,
+)
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.process import address_of_yield
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.native.arithmetic import Arithmetic
 from fw_tensor.native.lanes import aligned_empty
@@ -18,6 +30,7 @@ from fw_tensor.work.task import Checkpoint
 
 # In the units of `Stage.work`.
 WORTH_THREADS = 20_000_000
+WORTH_A_REPORT = 5_000_000_000
 DELAYS_CTRL_C = 10_000_000_000
 
 FILE_BAND_ROWS = 2048
@@ -44,16 +57,15 @@ def _scratch() -> Array:
     return scratch
 
 
-def _run(stage: Stage, code: Microkernel, data: Operands, job: Job) -> None:
-    updates, bounds, work = stage
-    shared_count = len(updates) - int(bounds[-1])
-    most_workers = job.threads if shared_count else min(len(bounds) - 1, job.threads)
-    workers = min(most_workers, 1 + work // WORTH_THREADS)
-    claimed = np.zeros(shared_count + 1, np.int64)
+def _run(stages: Sequence[Stage], code: Microkernel, data: Operands, job: Job) -> None:
+    program, work = program_of(stages), sum(stage.work for stage in stages)
+    can_be_shared = any(stage.lengths[-1] or len(stage.lengths) > 2 for stage in stages)
+    workers = min(job.threads, 1 + max(stage.work for stage in stages) // WORTH_THREADS) if can_be_shared else 1
+    counters = Counters(*np.zeros((2, len(stages)), np.int64), np.zeros(len(program.updates), np.int64))
 
-    def take_part(worker: int) -> None:
-        first_shared = worker * shared_count // workers
-        executor.run_stage(code, data, updates, bounds, first_shared, claimed, _scratch(), job.stop_flag)
+    def take_part(number: int) -> None:
+        worker = Worker(number / workers, _scratch(), job.stop_flag, address_of_yield())
+        executor.run_stages(code, data, program, counters, worker)
 
     job.map(take_part, range(workers), slow=work > DELAYS_CTRL_C)
 
@@ -86,10 +98,13 @@ def close_blocked(
     # A half-updated matrix does not show that it was symmetric, so a run that may be resumed updates all of it.
     is_symmetric = not checkpoint and _is_symmetric(matrix, code, data, job)
     layout = Layout(code, size, block_size, is_symmetric, FILE_BAND_ROWS if checkpoint else size)
-    _run(core_stage(layout, groups[0]), code, data, job)
+    waiting = [core_stage(layout, groups[0])]
     for group, next_group in zip(groups, [*groups[1:], range(0)], strict=True):
-        for stage in group_stages(layout, group, next_group):
-            _run(stage, code, data, job)
+        waiting += group_stages(layout, group, next_group)
+        if next_group and not checkpoint and sum(stage.work for stage in waiting) < WORTH_A_REPORT:
+            continue
+        _run(waiting, code, data, job)
+        waiting = []
         pivots_done = min(group.stop * block_size, size)
         if checkpoint:
             checkpoint.advance(pivots_done)
@@ -103,7 +118,7 @@ def close_scan(matrix: Array, design: Design, job: Job) -> None:
     pivot_work = 8 * size * size * code.item_bytes  # memory sets the pace here, not arithmetic
     if pivot_work < WORTH_THREADS:
         stage = make_stage(code, [[update(PIVOTS, everything, everything, everything)]])
-        _run(stage._replace(work=pivot_work * size), code, data, job)
+        _run([stage._replace(work=pivot_work * size)], code, data, job)
         return
     shares = spans(0, size, -(-size // job.threads))
     for pivot in range(size):
@@ -113,7 +128,7 @@ def close_scan(matrix: Array, design: Design, job: Job) -> None:
             parts = slice(rows.start, min(rows.stop, pivot)), slice(max(rows.start, pivot + 1), rows.stop)
             layer = slice(pivot, pivot + 1)
             chains.append([update(PIVOTS, part, everything, layer) for part in parts if part.stop > part.start])
-        _run(make_stage(code, chains)._replace(work=pivot_work), code, data, job)
+        _run([make_stage(code, chains)._replace(work=pivot_work)], code, data, job)
         job.report((pivot + 1) / size)
 
 
@@ -123,4 +138,4 @@ def multiply_into(c: Array, a: Array, b: Array, design: Design, job: Job) -> Non
     for layers in even_spans(slice(0, len(b)), MAX_DEPTH // 2):
         stage = make_stage(code, shared=products(code, slice(0, len(c)), slice(0, c.shape[1]), layers))
         if stage.work:
-            _run(stage, code, data, job)
+            _run([stage], code, data, job)

@@ -41,6 +41,29 @@ class Operands(NamedTuple):
     blank: int  # BLANK_BYTES of "no path"
 
 
+class Program(NamedTuple):
+    """Stages that threads go through without returning to Python, since waking one outlasts a small stage."""
+
+    updates: Array
+    bounds: Array  # of the chains, in `updates`
+    stages: Array  # their bounds among the chains; the last chain of each lists its shared products
+
+
+class Counters(NamedTuple):
+    """What the workers of one run of a program share. All start as zeros."""
+
+    busy: Array  # workers, by stage
+    chains: Array  # claimed, by stage
+    rows: Array  # claimed, by update
+
+
+class Worker(NamedTuple):
+    place: float  # among the workers, from 0 up to 1
+    scratch: Array
+    stop: Array
+    give_way: int  # the address of a function that lets another thread run
+
+
 def packed_columns(code: Microkernel, depth: int) -> int:
     """How many columns of b fit the scratch panels at this depth."""
     panels = PANEL_BYTES // (code.columns * code.item_bytes * depth)
@@ -135,47 +158,57 @@ def _take_pivots(code: Microkernel, data: Operands, update: Array, stop: Array) 
             return
 
 
-@slow_kernel(3.5)
-def run_stage(
-    code: Microkernel,
-    data: Operands,
-    updates: Array,
-    bounds: Array,
-    first_shared: int,
-    claimed: Array,
-    scratch: Array,
-    stop: Array,
-) -> None:
-    """Claim chains until none is left. Then join the shared products, a few rows at a time."""
-    shared = updates[bounds[-1] :]
-    while True:
-        chain = fetch_add(claimed, len(shared), 1)
-        if chain >= len(bounds) - 1:
-            break
-        for index in range(bounds[chain], bounds[chain + 1]):
-            update = updates[index]
-            if is_set(stop):
-                return
-            if update[0] == PIVOTS:
-                _take_pivots(code, data, update, stop)
-            elif update[0] == PRODUCT:
-                _pack(code, data, update, scratch)
-                _multiply(code, data, update, update[1], update[2], scratch)
-            else:
-                _mirror(code, data, update)
+@inline
+def _run_chain(code: Microkernel, data: Operands, chain: Array, scratch: Array, stop: Array) -> None:
+    for update in chain:
+        if is_set(stop):
+            return
+        if update[0] == PIVOTS:
+            _take_pivots(code, data, update, stop)
+        elif update[0] == PRODUCT:
+            _pack(code, data, update, scratch)
+            _multiply(code, data, update, update[1], update[2], scratch)
+        else:
+            _mirror(code, data, update)
 
+
+@inline
+def _join_products(code: Microkernel, data: Operands, shared: Array, claimed: Array, worker: Worker) -> None:
+    """A few rows at a time. Each worker begins at another product, so that few are packed twice."""
     claim = TILES_PER_CLAIM * code.rows
     for turn in range(len(shared)):
-        index = (first_shared + turn) % len(shared)
+        index = (int(worker.place * len(shared)) + turn) % len(shared)
         update, is_packed = shared[index], False
-        while not is_set(stop):
+        while not is_set(worker.stop):
             top = update[1] + fetch_add(claimed, index, claim)
             if top >= update[2]:
                 break
             if not is_packed:
-                _pack(code, data, update, scratch)
+                _pack(code, data, update, worker.scratch)
                 is_packed = True
-            _multiply(code, data, update, top, min(top + claim, update[2]), scratch)
+            _multiply(code, data, update, top, min(top + claim, update[2]), worker.scratch)
+
+
+@slow_kernel(3.5)
+def run_stages(code: Microkernel, data: Operands, program: Program, counters: Counters, worker: Worker) -> None:
+    """In each stage, claim chains until none is left, and then join the shared products.
+
+    A stage ends when nobody is busy in it. So no worker is waited for before it has woken, or if it never does.
+    """
+    updates, bounds, stages = program
+    for stage in range(len(stages) - 1):
+        products = stages[stage + 1] - 1
+        fetch_add(counters.busy, stage, 1)
+        while True:
+            chain = stages[stage] + fetch_add(counters.chains, stage, 1)
+            if chain >= products:
+                break
+            _run_chain(code, data, updates[bounds[chain] : bounds[chain + 1]], worker.scratch, worker.stop)
+        first, stop = bounds[products], bounds[products + 1]
+        _join_products(code, data, updates[first:stop], counters.rows[first:stop], worker)
+        fetch_add(counters.busy, stage, -1)
+        while fetch_add(counters.busy, stage, 0):
+            call_address(worker.give_way, (0,))
 
 
 @kernel

@@ -7,7 +7,7 @@ In a symmetric matrix only the cells above the diagonal are kept up to date. Wha
 below it is mirrored from above first, and everything is mirrored once at the end.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
@@ -16,7 +16,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.dense import schedule
-from fw_tensor.dense.cpu.executor import MAX_DEPTH, MIRROR, MIRROR_UPPER, PIVOTS, PRODUCT, UPPER_PRODUCT, packed_columns
+from fw_tensor.dense.cpu.executor import (
+    MAX_DEPTH,
+    MIRROR,
+    MIRROR_UPPER,
+    PIVOTS,
+    PRODUCT,
+    UPPER_PRODUCT,
+    Program,
+    packed_columns,
+)
 from fw_tensor.dense.cpu.microkernel import Microkernel
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import spans
@@ -33,16 +42,21 @@ class Stage(NamedTuple):
     """Updates between two barriers: chains that run in order, and then products whose rows threads share."""
 
     updates: Array
-    bounds: Array  # of the chains; the shared products follow the last
+    lengths: list[int]  # of each chain, and last of the shared products
     work: int  # relaxations times the bytes of a lane, which is proportional to time
 
 
 def make_stage(code: Microkernel, chains: Iterable[Chain] = (), shared: Chain = ()) -> Stage:
-    lists = [list(chain) for chain in chains]
-    updates = np.array([update for chain in (*lists, shared) for update in chain], np.int64).reshape(-1, 7)
-    lengths = updates[:, 2::2] - updates[:, 1::2]
-    work = int(lengths.prod(axis=1).sum()) * code.item_bytes
-    return Stage(updates, np.cumsum([0, *map(len, lists)]), work)
+    lists = [list(chain) for chain in (*chains, shared)]
+    updates = np.array([update for chain in lists for update in chain], np.int64).reshape(-1, 7)
+    sides = updates[:, 2::2] - updates[:, 1::2]
+    return Stage(updates, list(map(len, lists)), int(sides.prod(axis=1).sum()) * code.item_bytes)
+
+
+def program_of(stages: Sequence[Stage]) -> Program:
+    bounds = np.cumsum([0, *(length for stage in stages for length in stage.lengths)])
+    stage_bounds = np.cumsum([0, *(len(stage.lengths) for stage in stages)])
+    return Program(np.concatenate([stage.updates for stage in stages]), bounds, stage_bounds)
 
 
 def update(kind: int, rows: slice, columns: slice, pivots: slice = ONE_PIVOT) -> Update:
