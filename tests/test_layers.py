@@ -33,3 +33,16 @@ def test_no_import_points_up():
     ]
     assert len(pairs) > 500
     assert [(module, name) for module, name in pairs if depth_of(name) < depth_of(module)] == []
+
+
+def test_no_compiled_method_hides_a_field():
+    """Numba gives such a method to every named tuple, once the file that declares it is imported."""
+    methods, fields = set(), set()
+    for path in (ROOT / "fw_tensor").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.FunctionDef) and "compiled" in map(ast.unparse, node.decorator_list):
+                methods.add(node.name)
+            if isinstance(node, ast.ClassDef) and "NamedTuple" in map(ast.unparse, node.bases):
+                fields |= {line.target.id for line in node.body if isinstance(line, ast.AnnAssign)}
+    assert methods and fields
+    assert methods & fields == set()

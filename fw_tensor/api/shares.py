@@ -191,7 +191,7 @@ def _close_in_steps(team: Team, steps: sharded.Steps, weights: Any, first: int, 
     """Distances only fall, so a save that is cut off half-way still leaves a sound matrix to go on from."""
     share.patience = max(share.patience, weights.nbytes / team.count / SAVED_BYTES_PER_SECOND)
     for groups in spans(first, steps.groups, -(-steps.groups // STEPS)):
-        weights = steps.take(weights, groups.start, groups.stop).block_until_ready()
+        weights = steps.apply(weights, groups.start, groups.stop).block_until_ready()
         if groups.stop < steps.groups and team.follow_first(f"save {groups.stop}", str(share.is_due)) == "True":
             blocks.store(weights, share, marks_cycles=True)
             share.flush()

@@ -131,6 +131,12 @@ def _require_not_damaged_utf8(data: bytes) -> None:
         raise InputError(f"line {line} has a byte that is not UTF-8 like the rest; mend it, or name one with encoding")
 
 
+def _without_fence(text: bytes) -> bytes:
+    """Text that was copied from Markdown. Its lines keep their numbers."""
+    opening = re.match(rb"```[\w-]* *(?=\n)", text)
+    return text[opening.end() :].rstrip().removesuffix(b"```") if opening else text
+
+
 def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
     """The text in UTF-8 with Unix line ends, and the name of its encoding if that was another."""
     named, note = encoding or _marked_encoding(data), None
@@ -150,4 +156,4 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
         data = unicodedata.normalize("NFC", text.replace("\ufeff", "")).encode()  # one spelling for each accent
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.rstrip(b"\x1a\0"), note
+    return _without_fence(data.rstrip(b"\x1a\0")), note

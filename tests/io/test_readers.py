@@ -62,6 +62,7 @@ def by_networkx(writer, key):
 
 SAME_AS_CLEAN = {
     "clean": CSV,
+    "copied from Markdown": f"```csv\n{CSV}```\n",
     **{name: CSV.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
     "windows lines": CSV.replace("\n", "\r\n"),
     "old mac lines": CSV.replace("\n", "\r").rstrip(),
@@ -227,3 +228,10 @@ def test_a_large_file_is_read_in_parts_with_the_same_outcome(write, monkeypatch,
     assert edges_of(graph) == edges and graph.labels == list(dict.fromkeys(name for ends in edges for name in ends))
     with pytest.raises(fw.InputError, match="line 2000 has the weight 'far'"):
         fw.read_graph(write(text + gap.join(["a", "b", "far"])))
+
+
+@pytest.mark.parametrize(("height", "message"), [(0, "a header and no edges"), (14, "15 columns and 14 rows")])
+def test_a_table_with_rows_missing_is_no_list_of_edges(write, height, message):
+    lines = [[f"Town {letter}" for letter in "ABCDEFGHIJKLMNO"], *[["1.5"] * 15] * height]
+    with pytest.raises(fw.InputError, match=message):
+        fw.read_graph(write("\n".join(map(";".join, lines))))

@@ -61,7 +61,7 @@ def _run(stages: Sequence[Stage], code: Microkernel, data: Operands, job: Job) -
     program, work = program_of(stages), sum(stage.work for stage in stages)
     can_be_shared = any(stage.lengths[-1] or len(stage.lengths) > 2 for stage in stages)
     workers = min(job.threads, 1 + max(stage.work for stage in stages) // WORTH_THREADS) if can_be_shared else 1
-    counters = Counters(*np.zeros((2, len(stages)), np.int64), np.zeros(len(program.updates), np.int64))
+    counters = Counters(*(np.zeros(count, np.int64) for count in (len(stages), len(stages), len(program.updates))))
 
     def take_part(number: int) -> None:
         worker = Worker(number / workers, _scratch(), job.stop_flag, address_of_yield())

@@ -58,7 +58,7 @@ class Counters(NamedTuple):
 
 
 class Worker(NamedTuple):
-    place: float  # among the workers, from 0 up to 1
+    share: float  # of the workers that come before it
     scratch: Array
     stop: Array
     give_way: int  # the address of a function that lets another thread run
@@ -177,7 +177,7 @@ def _join_products(code: Microkernel, data: Operands, shared: Array, claimed: Ar
     """A few rows at a time. Each worker begins at another product, so that few are packed twice."""
     claim = TILES_PER_CLAIM * code.rows
     for turn in range(len(shared)):
-        index = (int(worker.place * len(shared)) + turn) % len(shared)
+        index = (int(worker.share * len(shared)) + turn) % len(shared)
         update, is_packed = shared[index], False
         while not is_set(worker.stop):
             top = update[1] + fetch_add(claimed, index, claim)

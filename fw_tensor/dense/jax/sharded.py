@@ -177,7 +177,7 @@ def _on_every_device(
 
 class Steps(NamedTuple):
     groups: int
-    take: Callable[[Tensor, int, int], Tensor]  # applies the groups first .. stop - 1, and gives up its input
+    apply: Callable[[Tensor, int, int], Tensor]  # applies the groups first .. stop - 1, and gives up its input
 
 
 def steps_for(name: str, request: Request, weights: Tensor, *, is_resumed: bool) -> Steps | None:

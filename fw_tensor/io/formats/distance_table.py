@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.errors import InputError
+from fw_tensor.graphs.columns import likely_weights
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.io.options import Options, graph_of_matrix, noted, require_promised
@@ -137,6 +138,12 @@ def _explain_near_miss(rows: Rows) -> None:
             columns = len(header) - (header[0] not in body.column(0).tolist())
             raise InputError(f"the table has {columns} columns and {len(body)} rows, so it is not square")
         body.require_width(len(body) + 1, f"a label and {len(body)} distances")
+    is_wide = len(header) > 4 * EDGE_WIDTH and abs(len(header) - len(body)) <= 2 and _is_numeric(body, 0)
+    if is_wide and not (any(map(looks_numeric, header)) or names_ends(header) or likely_weights(header)):
+        raise InputError(
+            f"the table has {len(header)} columns and {len(body)} rows of numbers, so it is not square; "
+            "if its rows are edges, pass format='edgelist'"
+        )
 
 
 def _under_numeric_labels(rows: Rows) -> Layout | None:

@@ -75,7 +75,8 @@ def find_preamble(rows: Rows, options: Options) -> Preamble:
         return Preamble(first, head[first - 1], [])
     if all(map(is_count, head[first])) and (options.header or _counts_like_an_edge(rows[first:])):
         return Preamble(first + 1, [], [int(head[first][0]), int(head[first][-1])])
-    return Preamble(first + 1, head[first], []) if options.header else Preamble(first, [], [])
+    is_lone_header = len(rows) == 1 and width > 3 and not numeric
+    return Preamble(first + 1, head[first], []) if options.header or is_lone_header else Preamble(first, [], [])
 
 
 def commented_header(comments: Rows, rows: Rows, options: Options) -> list[str]:
