@@ -25,6 +25,7 @@ class Backend(ABC):
     name: ClassVar[str]
     xp: ClassVar[Any]
     mask_dtype: ClassVar[str] = "uint8"  # the cheapest type for products that only ask "is there a path?"
+    expects_cancelling = True  # a compiled program reserves memory for that case, unless it is known not to arise
 
     def __init__(self, request: Request | None = None, job: Job | None = None) -> None:
         self.request, self.job = request or Request(), job or Job()
@@ -245,7 +246,7 @@ class Backend(ABC):
     def closure(self, weights: Tensor) -> tuple[Tensor, Tensor]:
         """Distances with negative cycles marked, and which matrices overflowed."""
         closed = self.close(self._with_zero_diagonal(weights))
-        if self.dtype(weights).kind == "f":
+        if self.dtype(weights).kind == "f" and self.expects_cancelling:
             may_cancel = self.may_cancel(weights)
             closed = self.when(
                 may_cancel, lambda raw: self.xp.where(may_cancel, self._steadied(weights, raw), raw), closed

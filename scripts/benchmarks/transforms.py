@@ -32,14 +32,16 @@ def batch(flags):
         "`jit(vmap(...))`": lambda: mapped(on_device).block_until_ready(),
         "scipy": lambda: np.array([csgraph.floyd_warshall(matrix) for matrix in weights]),
         "scan": lambda: plain(on_device).block_until_ready(),
+        "copy": weights.copy,
     }
-    seconds = medians(runs, close_to(runs["scipy"](), tolerance=1e-5), 2 * flags.rounds)
+    checks = dict.fromkeys(runs, close_to(runs["scipy"](), tolerance=1e-5)) | {"copy": close_to(weights)}
+    seconds = medians(runs, checks, 2 * flags.rounds)
     rows = [
         (way, seconds[way], at_least(seconds["scipy"] / seconds[way], 150), at_least(seconds["scan"] / seconds[way], 3))
         for way in list(runs)[:2]
     ]
     table(
-        "10,000 graphs of 32 vertices",
+        f"10,000 graphs of 32 vertices; copying them takes {seconds['copy']:.3f} s",
         ["As", "Seconds", "Against a loop over SciPy", "Against `vmap` of the scan"],
         rows,
     )
@@ -113,13 +115,23 @@ def devices(flags):
             mesh["memory"] / 1e6,
             at_most(100 * mesh["memory"] / alone["memory"], 45, "%"),
             mesh["model_memory"] / 1e6,
+            mesh["under_jit"] / 1e6,
             mesh["moved"] / 1e6,
             mesh["model_moved"] / 1e6,
             mesh["largest"] / 1e6,
         )
         for mesh in meshes
     ]
-    header = ["Mesh", "Memory (MB)", "Of one device's", "Model", "Panels (MB)", "Model", "Largest collective (MB)"]
+    header = [
+        "Mesh",
+        "Memory (MB)",
+        "Of one device's",
+        "Model",
+        "Under `jit`",
+        "Panels (MB)",
+        "Model",
+        "Largest collective (MB)",
+    ]
     table(f"Each of 4 devices, n = 4096; one device alone takes {alone['memory'] / 1e6:.0f} MB", header, rows)
 
 

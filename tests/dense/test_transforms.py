@@ -13,6 +13,8 @@ from reference import INF, as_dtype, as_float, assert_valid_trees, matrix_of, pl
 import fw_tensor as fw
 from fw_tensor.dense.cpu import batch
 from fw_tensor.dense.jax import callback, transforms
+from fw_tensor.dense.jax import sharded as solver
+from fw_tensor.dense.settings import Request
 
 LAYOUTS = [((4,), ("x", None)), ((4,), (None, "x")), ((2, 2), ("x", "y")), ((2, 2), (("x", "y"), None))]
 
@@ -92,6 +94,22 @@ def test_shards_agree_on_negative_cycles_and_bad_input():
         fw.floyd_warshall(split(weights, *LAYOUTS[2]))
     with pytest.raises(fw.DistanceOverflowError):
         fw.floyd_warshall(split(as_dtype(matrix_of("0>1:100 1>3:100"), "int8"), *LAYOUTS[2]))
+
+
+@pytest.mark.parametrize("solve", [fw.floyd_warshall, jax.jit(fw.floyd_warshall)], ids=["at once", "jit"])
+def test_shards_agree_that_a_cycle_is_negative_only_by_rounding(solve):
+    weights = np.float32(matrix_of("0>5:0.1 5>2:0.2 2>0:-0.30000003 2>7:1", 8))
+    assert weights[[0, 5, 2], [5, 2, 0]].sum(dtype=np.float64) < 0
+    np.testing.assert_allclose(np.asarray(solve(split(weights, *LAYOUTS[2])))[0, [0, 2, 7]], [0, 0.3, 1.3], rtol=1e-5)
+
+
+def test_a_device_needs_only_a_few_copies_of_its_share():
+    weights = split(np.ones((2048, 2048), np.float32), (2, 2), ("x", "y"))
+    plain_call = solver._program("auto", Request(), solver.layout_of(weights), 2048, False)
+    for program, most in ((plain_call, 4), (jax.jit(fw.floyd_warshall), 6)):
+        usage = program.lower(weights).compile().memory_analysis()
+        needed = usage.argument_size_in_bytes + usage.output_size_in_bytes + usage.temp_size_in_bytes
+        assert needed < most * weights.nbytes / 4
 
 
 def test_a_batch_may_be_split_too():

@@ -37,6 +37,11 @@ class Layout(NamedTuple):
     mesh: Any
     spec: PartitionSpec
 
+    @property
+    def flags(self) -> PartitionSpec:
+        """How one flag for each matrix of the batch is split."""
+        return PartitionSpec(*tuple(self.spec)[:-2], None, None)
+
     def axes_that_split(self, axis: int) -> tuple[str, ...]:
         names = tuple(self.spec)[axis] or ()
         return tuple(name for name in ([names] if isinstance(names, str) else names) if self.mesh.shape[name] > 1)
@@ -161,6 +166,10 @@ class ShardBackend(JaxBackend):
     def close(self, weights: Tensor) -> Tensor:
         return self.take_groups(weights, 0, self.group_count)
 
+    def close_each(self, matrices: list[Tensor]) -> list[Tensor]:
+        """A loop would compile sooner, but needs two more copies of the share."""
+        return Backend.close_each(self, matrices)
+
     def product(self, a: Tensor, b: Tensor) -> Tensor:
         def run_group(group: Tensor, share: Tensor) -> Tensor:
             return self._accumulate(share, self._panel(a, group, -1), self._panel(b, group, -2))
@@ -197,9 +206,10 @@ def steps_for(name: str, request: Request, weights: Tensor, *, is_resumed: bool)
 
 
 @lru_cache(maxsize=64)
-def _program(name: str, request: Request, layout: Layout, size: int) -> Any:
+def _program(name: str, request: Request, layout: Layout, size: int, expects_cancelling: bool) -> Any:
     def on_device(share: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         backend = ShardBackend(request, layout, size, name)
+        backend.expects_cancelling = expects_cancelling
         unusual, (rows, columns) = backend.is_unusual(share), backend.indices(share)
 
         def by_the_rules(share: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -214,12 +224,24 @@ def _program(name: str, request: Request, layout: Layout, size: int) -> Any:
         outcome: tuple[Tensor, Tensor, Tensor] = lax.cond(unusual.any(), by_the_rules, directly, share)
         return outcome
 
-    flags = PartitionSpec(*tuple(layout.spec)[:-2], None, None)
-    return _on_every_device(on_device, layout, layout.spec, (layout.spec, flags, flags))
+    return _on_every_device(on_device, layout, layout.spec, (layout.spec, layout.flags, layout.flags))
+
+
+@lru_cache(maxsize=64)
+def _look_for_cancelling(layout: Layout, size: int) -> Any:
+    backend = ShardBackend(Request(), layout, size, "jax")
+    return _on_every_device(backend.may_cancel, layout, layout.spec, layout.flags)
+
+
+def _may_cancel(layout: Layout, size: int, weights: Tensor) -> bool:
+    found = weights if is_traced(weights) else _look_for_cancelling(layout, size)(weights)
+    return is_traced(found) or bool(found.any())  # inside someone else's trace, even a concrete array gives no answer
 
 
 def distances(name: str, request: Request, layout: Layout, weights: Tensor) -> Tensor:
-    result, invalid, overflow = _program(name, request, layout, weights.shape[-1])(weights)
+    size = weights.shape[-1]
+    may_cancel = weights.dtype.kind == "f" and _may_cancel(layout, size, weights)
+    result, invalid, overflow = _program(name, request, layout, size, may_cancel)(weights)
     if is_traced(result):
         return result
     if invalid.any():
