@@ -20,7 +20,7 @@ from fw_tensor.sparse.eliminator import Eliminator
 from fw_tensor.sparse.probe import Probe, probe, separator_size
 from fw_tensor.sssp import near, scipy_dijkstra
 from fw_tensor.sssp.potentials import Verdict
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.task import Method, Task, sample_of
 
 if TYPE_CHECKING:
     from fw_tensor.api.query import Query
@@ -35,15 +35,11 @@ GPU_ADVANTAGE = 10  # a cautious guess, not a measurement
 MATRIX_FOR_BLOCKS = 64 << 20  # bytes that a stream of blocks may hold, beside a few times the graph's own
 
 
-def _sample_of(sources: np.ndarray, count: int = SAMPLE_SOURCES) -> np.ndarray:
-    return sources[(2 * np.arange(count) + 1) * len(sources) // (2 * count)]
-
-
 def near_share(task: Task) -> float | None:
     """The share of the graph that a search meets, if all from a sample of the sources end early."""
     size, counts = task.network.size, []
     most = int((NEAR_SHARE if task.limit < np.inf else ISLAND_SHARE) * size) + 1
-    sample = _sample_of(task.sources, min(SAMPLE_SOURCES + len(task.sources) // 32, MOST_SAMPLE_SOURCES))
+    sample = sample_of(task.sources, min(SAMPLE_SOURCES + len(task.sources) // 32, MOST_SAMPLE_SOURCES))
     for count in near.vertices_in_reach(task, sample, most):
         if count == most:
             return None
@@ -177,5 +173,6 @@ def estimate_without_kernels(task: Task, *, is_many: bool, in_order: bool) -> tu
     if successor.pays(0):
         return None
     if method is methods.SCIPY and seconds > WORTH_A_SAMPLE and len(task.sources) > 4 * SAMPLE_SOURCES:
-        seconds = costs.scipy_dijkstra(task, scipy_dijkstra.share_in_reach(task, _sample_of(task.sources)))
+        reached = scipy_dijkstra.share_in_reach(task, sample_of(task.sources, SAMPLE_SOURCES))
+        seconds = costs.scipy_dijkstra(task, reached)
     return None if successor.pays(seconds) else (method, seconds)

@@ -19,7 +19,7 @@ from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.sparse import costs
 from fw_tensor.sssp import near
 from fw_tensor.work.sparse_rows import BYTES_PER_ENTRY, Tally, as_csr
-from fw_tensor.work.task import SparseRows, Task
+from fw_tensor.work.task import SparseRows, Task, sample_of
 
 NEAR_SHARE = 1 / 8  # searches that meet more of the graph lose to whole rows
 SAMPLE_SOURCES = 5
@@ -53,7 +53,7 @@ def _searches_end_early(task: Task, count: int) -> bool:
         return False
     if count <= max(NEAR_SHARE * len(task.targets), 4) or len(task.sources) <= SAMPLE_SOURCES:
         return True
-    sample = task.sources[np.linspace(0, len(task.sources) - 1, SAMPLE_SOURCES).astype(int)]
+    sample = sample_of(task.sources, SAMPLE_SOURCES)
     is_near = np.median(list(near.vertices_in_reach(task, sample, size))) < NEAR_SHARE * size
     return bool(is_near)
 

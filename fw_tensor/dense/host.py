@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fw_tensor.dense.backend import Backend
-from fw_tensor.graphs.weights import no_path, unbounded
+from fw_tensor.graphs.weights import no_path, plus
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import row_chunks
 
@@ -16,23 +16,10 @@ def numpy_seconds(cells: int, pivots: int) -> float:
     return pivots * (PIVOT_SECONDS + RELAXATION_SECONDS * cells)
 
 
-def _plus(a: Array, b: Array) -> Array:
-    """Addition in which "no path" absorbs everything, and integers saturate."""
-    total: Array = a + b
-    if a.dtype.kind == "f":
-        return total
-    top = no_path(a.dtype)
-    if a.dtype.kind == "u":
-        return np.where(total < a, top, total)
-    wrapped = ((a ^ total) & (b ^ total)) < 0
-    total = np.where(wrapped, np.where(a < 0, unbounded(a.dtype), top), total)
-    return np.where(np.maximum(a, b) == top, top, total)
-
-
 def _lower(best: Array, column: Array, row: Array) -> None:
     """The NaN of inf - inf loses."""
     for rows in row_chunks(best.shape[-2], best.size // best.shape[-2]):
-        np.fmin(best[..., rows, :], _plus(column[..., rows, :], row), out=best[..., rows, :])
+        np.fmin(best[..., rows, :], plus(column[..., rows, :], row), out=best[..., rows, :])
 
 
 class NumpyBackend(Backend):
@@ -54,7 +41,7 @@ class NumpyBackend(Backend):
         best = np.full((*a.shape[:-1], b.shape[-1]), no_path(a.dtype))
         pivots = np.full(best.shape, -1, np.int32)
         for pivot in range(a.shape[-1]):
-            offers = _plus(a[..., :, pivot, None], b[..., None, pivot, :])
+            offers = plus(a[..., :, pivot, None], b[..., None, pivot, :])
             np.putmask(pivots, offers < best, pivot)
             np.fmin(best, offers, out=best)
         return best, pivots

@@ -1,13 +1,15 @@
 """What the values of each weight type mean."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from fw_tensor.errors import InputError, InputTypeError
 from fw_tensor.machine.array_types import Array, DType
+
+Values = TypeVar("Values", bound=Any)
 
 FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
@@ -40,6 +42,19 @@ def exact_below(dtype: Any) -> int:
 
 def rounding_allowance(dtype: Any) -> float:
     return ROUNDING_EPSILONS * float(np.finfo(dtype).eps)
+
+
+def plus(a: Values, b: Values, where: Callable[..., Any] = np.where) -> Values:
+    """Addition in which "no path" absorbs everything, and integers saturate. `where` is that of the arrays' library."""
+    total: Values = a + b
+    dtype = a.dtype
+    if dtype.kind == "u":
+        total = where(total < a, no_path(dtype), total)
+    elif dtype.kind == "i":
+        top, wrapped = no_path(dtype), ((a ^ total) & (b ^ total)) < 0
+        total = where(wrapped, where(a < 0, unbounded(dtype), top), total)
+        total = where((a == top) | (b == top), top, total)
+    return total
 
 
 def to_float(values: Array, dtype: Any = np.float64) -> Array:

@@ -10,7 +10,7 @@ from fw_tensor.machine.intrinsics import is_set
 from fw_tensor.machine.jit import kernel, wide
 from fw_tensor.sssp.heap import Heap
 from fw_tensor.sssp.search import EMPTY, QUICK_EDGES
-from fw_tensor.work.task import Task
+from fw_tensor.work.task import Task, sample_of
 
 HOPS, TURNS = 0, 1
 SMALL_ISLAND = 0.2  # of the vertices
@@ -73,10 +73,8 @@ def _probe(task: Task) -> Probe:
     in_largest = np.diff(bounds)[component[sources]] + degrees / (degrees.max() + 1)
     best = _probe_from(task, int(sources[np.argmax(in_largest)]), place)
     if best.reached < SMALL_ISLAND and task.limit == np.inf:
-        others = sources[np.linspace(0, len(sources) - 1, OTHER_PROBES + 2).astype(int)[1:-1]]
-        best = max(
-            best, *(_probe_from(task, source, place) for source in others.tolist()), key=lambda seen: seen.reached
-        )
+        others = [_probe_from(task, source, place) for source in sample_of(sources, OTHER_PROBES).tolist()]
+        best = max(best, *others, key=lambda seen: seen.reached)
     return best
 
 

@@ -17,7 +17,7 @@ from fw_tensor.machine.jit import kernel
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sparse import lanes
 from fw_tensor.work.rows import all_rows
-from fw_tensor.work.task import SAFE_IN_FLOAT32, Task, everyone
+from fw_tensor.work.task import SAFE_IN_FLOAT32, Task, everyone, sample_of
 
 DENSE_FROM = 64  # edges a vertex
 SAMPLE_ROWS, SAMPLE_NEIGHBOURS = 4, 16
@@ -38,7 +38,7 @@ def looks_promising(network: Network) -> bool:
     if network.edge_count < max(DENSE_FROM, network.size // 32) * network.size or network.rough_bound > SAFE_IN_FLOAT32:
         return False
     beaten = present = 0
-    for vertex in np.linspace(0, network.size - 1, SAMPLE_ROWS + 2).astype(int)[1:-1].tolist():
+    for vertex in sample_of(everyone(network.size), SAMPLE_ROWS).tolist():
         weights, detours = _row(network, vertex), np.full(network.size, np.inf)
         for middle in np.argpartition(weights, SAMPLE_NEIGHBOURS)[:SAMPLE_NEIGHBOURS].tolist():
             np.minimum(detours, weights[middle] + _row(network, middle), out=detours)

@@ -85,6 +85,11 @@ def is_everyone(positions: Array, size: int) -> bool:
     return positions is everyone(size) or bool((positions[1:] > positions[:-1]).all())
 
 
+def sample_of(positions: Array, count: int) -> Array:
+    """One from the middle of each of so many equal parts."""
+    return positions[(2 * np.arange(count) + 1) * len(positions) // (2 * count)]
+
+
 class SparseRows(NamedTuple):
     """For each source, some columns and their distances."""
 

@@ -8,22 +8,14 @@ from jax import Array, lax
 
 from fw_tensor.dense.jax.varying import varying_like
 from fw_tensor.dense.settings import Settings
-from fw_tensor.graphs.weights import no_path, unbounded
+from fw_tensor.graphs import weights
+from fw_tensor.graphs.weights import no_path
 
 State = TypeVar("State")
 
 
 def plus(a: Array, b: Array) -> Array:
-    """Addition in which "no path" absorbs everything, and integers saturate."""
-    total = a + b
-    if a.dtype.kind == "f":
-        return total
-    top = no_path(a.dtype)
-    if a.dtype.kind == "u":
-        return jnp.where(total < a, top, total)
-    wrapped = ((a ^ total) & (b ^ total)) < 0
-    total = jnp.where(wrapped, jnp.where(a < 0, unbounded(a.dtype), top), total)
-    return jnp.where(jnp.maximum(a, b) == top, top, total)
+    return weights.plus(a, b, jnp.where)
 
 
 def lower(best: Array, candidate: Array) -> Array:
