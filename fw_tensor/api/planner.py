@@ -54,8 +54,8 @@ class Choice:
     counts_on_gpu: bool = False
     head_start: float = 0.0  # seconds of the solve's own work that were done while choosing
 
-    def plan(self, remarks: str) -> Plan:
-        settings = self.method.settings(self.task)
+    def plan(self, remarks: str, settings: Mapping[str, Any] | None) -> Plan:
+        settings = settings or self.method.settings(self.task)
         return Plan(self.method.name, self.task.backend, self.reason + remarks, settings, self.estimates)
 
     def after_trial(self) -> "Choice":

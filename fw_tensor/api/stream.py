@@ -50,8 +50,6 @@ def _should_flip(query: Query) -> bool:
 class Stream:
     """A query with its plan. Making one costs little and writes nothing."""
 
-    plan: Plan
-
     def __init__(self, query: Query) -> None:
         started = time.perf_counter()
         self.query, graph = query, query.graph
@@ -66,7 +64,8 @@ class Stream:
             self.verdict = self.verdict.reversed
         self.limit = threshold(query.limit, query.dtype)
         self.choice = planner.choose(self._task(), query, self.verdict)
-        self.task, self.plan = self.choice.task, self.choice.plan(self._remarks())
+        self.task = self.choice.task
+        self._outcome, self._settings = self.choice, None  # as the run leaves them
         if self._reads_trees_off_lanes:
             self.task.targets = self.targets
 
@@ -233,14 +232,18 @@ class Stream:
         if self._delivery:
             stats = {"scans": self._delivery.scans, **self._delivery.work.stats}
         if stats.pop("gave_up", False):
-            self.plan = self.choice.after_trial().plan(self._remarks())
-        if "settings" in stats:
-            self.plan = replace(self.plan, settings=stats.pop("settings"))
+            self._outcome = self.choice.after_trial()
+        self._settings = stats.pop("settings", None)
         stats["seconds"] = self._seconds + seconds
         stats["planning_seconds"], stats["threads"] = self._planning_seconds, self.query.job.threads
         return stats
 
     # What others may want to know of it.
+
+    @property
+    def plan(self) -> Plan:
+        """What is to run, or once rows have been poured, what ran."""
+        return self._outcome.plan(self._remarks(), self._settings)
 
     @property
     def hierarchy(self) -> Hierarchy | None:
@@ -254,6 +257,6 @@ class Stream:
         for array in (*routing.edges, self.sources, self.targets):
             digest.update(np.ascontiguousarray(array).data)
         may_count_pivots = self.choice.method.fills_workspace and self.task.is_all_pairs
-        way = self.flipped, may_count_pivots and self.plan.backend
+        way = self.flipped, may_count_pivots and self.task.backend
         digest.update(repr((query.shape, query.dtype.str, query.graph.dtype.str, query.limit, way)).encode())
         return digest.digest()

@@ -91,7 +91,7 @@ def _positions(indices: Any, size: int) -> Array:
     if type(indices) is int and -size <= indices < size:
         return np.array(indices % size, np.int32)
     positions = np.array(indices, np.int64)
-    if positions.size and not -size <= positions.min() <= positions.max() < size:
+    if positions.size and not -size <= positions.item(positions.argmin()) <= positions.item(positions.argmax()) < size:
         raise InputError(f"indices out of range 0...N, where N is {size}")
     return np.asarray(positions % max(size, 1), np.int32, order="C")
 
