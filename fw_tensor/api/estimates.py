@@ -29,22 +29,23 @@ TOO_QUICK_TO_PLAN = 2e-3
 WORTH_A_SAMPLE = 0.3  # seconds
 SAMPLE_SOURCES, MOST_SAMPLE_SOURCES = 3, 24
 FEW_EDGES = 16  # a vertex; a denser graph seldom falls into islands
-NEAR_SHARE, ISLAND_SHARE = 1 / 16, 1 / 64  # a search that meets more of the graph, with a limit or without, is not near
+NEAR_SHARE, FAR_SHARE = 1 / 16, 1 / 4  # of the graph; searches are not near if their mean or any one meets more
 SHORT_TRY, LONG_TRY, WORTHWHILE_GAIN = 0.02, 0.6, 0.3  # shares of the best estimate so far
 GPU_ADVANTAGE = 10  # a cautious guess, not a measurement
 MATRIX_FOR_BLOCKS = 64 << 20  # bytes that a stream of blocks may hold, beside a few times the graph's own
 
 
 def near_share(task: Task) -> float | None:
-    """The share of the graph that a search meets, if all from a sample of the sources end early."""
-    size, counts = task.network.size, []
-    most = int((NEAR_SHARE if task.limit < np.inf else ISLAND_SHARE) * size) + 1
+    """The share of the graph that a search meets, if those from a sample of the sources end early on the whole."""
+    size = task.network.size
     sample = sample_of(task.sources, min(SAMPLE_SOURCES + len(task.sources) // 32, MOST_SAMPLE_SOURCES))
+    allowed = int(NEAR_SHARE * size * len(sample)) + 1
+    most, met = min(allowed, int(FAR_SHARE * size) + 1), 0
     for count in near.vertices_in_reach(task, sample, most):
-        if count == most:
+        met += count
+        if count == most or met >= allowed:
             return None
-        counts.append(count)
-    return sum(counts) / len(counts) / size
+    return met / len(sample) / size
 
 
 class Estimates:
@@ -138,7 +139,7 @@ def _has_room_for_matrix(task: Task, query: "Query") -> bool:
 def estimate_many(task: Task, query: "Query", verdict: Verdict | None, *, in_order: bool) -> Estimates:
     estimates = Estimates(task)
     estimates.add_near_search()
-    if estimates.best < costs.least_sparse(task):
+    if estimates.best < TOO_QUICK_TO_PLAN or estimates.best < costs.least_sparse(task):
         return estimates
 
     task.network = task.network.tidied

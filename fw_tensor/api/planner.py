@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fw_tensor.api import methods
-from fw_tensor.api.estimates import Estimates, estimate_many, estimate_without_kernels, near_share
+from fw_tensor.api.estimates import FEW_EDGES, Estimates, estimate_many, estimate_without_kernels, near_share
 from fw_tensor.api.methods import METHODS, refusal
 from fw_tensor.dense import devices
 from fw_tensor.dense.registry import backend_class
@@ -140,7 +140,7 @@ def _fastest(task: Task, query: "Query", verdict: Verdict | None) -> Choice:
     if plain := _without_kernels(task, in_order):
         return plain
     if count < MANY_SOURCES:
-        return _for_few_sources(task)
+        return _for_few_sources(task, wants_parents=query.trees == "any")
     started = time.perf_counter()
     estimates = estimate_many(task, query, verdict, in_order=in_order)
     return _cheapest(estimates, min(estimates.head_start, time.perf_counter() - started))
@@ -186,12 +186,14 @@ def _for_prepared(task: Task) -> Choice | None:
     return choice
 
 
-def _for_few_sources(task: Task) -> Choice:
+def _for_few_sources(task: Task, *, wants_parents: bool) -> Choice:
     network, count = task.network, len(task.sources)
     if task.limit < np.inf:
         return Choice(methods.NEAR, "the limit bounds what a search touches", task)
     if not network.is_tidy and (count <= UNTIDY_SEARCHES * task.job.threads or near_share(task)):
         return Choice(methods.NEAR, "it takes the matrix as it is", task)
+    if wants_parents and network.edge_count > FEW_EDGES * network.size:
+        return Choice(methods.NEAR, "it notes parents on its way, which saves a pass over many edges", task)
     task.network = network = network.tidied
     choice = Choice(*methods.dependable(task), task)
     is_thin = network.edge_count <= THIN_DEGREE * network.size and not network.ascending

@@ -20,9 +20,9 @@ from fw_tensor.api.steps.block import Block
 from fw_tensor.api.stream import Stream
 from fw_tensor.errors import InputError, require_choice
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.graph import Graph, build_graph
+from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.matrices import dense_network
+from fw_tensor.graphs.matrices import dense_network, edges_of_entries
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.weights import float_weights, is_masked
 from fw_tensor.machine.array_types import Array
@@ -75,12 +75,11 @@ def _graph(csgraph: Any, directed: bool, unweighted: bool) -> Graph:
     labels = Labels(range(matrix.shape[0]))
     if not is_sparse:
         return Graph(_dense_network(matrix, directed, unweighted), labels)
-    if matrix.format not in ("csr", "csc"):
-        entries = matrix.tocoo(copy=False)
-        return build_graph(
-            entries.row, entries.col, _weights_of(entries.data, unweighted), labels, directed=bool(directed)
-        )
-    network = _borrowed_network(matrix, unweighted)
+    if matrix.format == "coo":
+        edges = edges_of_entries(matrix.row, matrix.col, _weights_of(matrix.data, unweighted), len(labels))
+        network = Network(edges, is_tidy=False)
+    else:
+        network = _borrowed_network(matrix if matrix.format == "csc" else matrix.tocsr(), unweighted)
     if network.lightest == -np.inf:
         raise InputError("a weight is -inf; mark a missing edge with inf, or leave it out")
     network = network.both_ways() if not directed else network.reversed if matrix.format == "csc" else network

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError, warn
-from fw_tensor.graphs.edges import PASS_SECONDS, Edges, compress_rows, offset_dtype
-from fw_tensor.graphs.graph import Graph, build_graph
+from fw_tensor.graphs.edges import PASS_SECONDS, Edges, compress_rows, group_by_tail, offset_dtype
+from fw_tensor.graphs.graph import Graph, require_vertices
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.network import DenseNetwork, Network
 from fw_tensor.graphs.weights import bad_weight, float_weights, no_path, result_dtype
-from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.files import file_errors
 from fw_tensor.machine.jit import reducing_kernel
 from fw_tensor.machine.mapped import reserve
@@ -172,15 +172,24 @@ def graph_of_sparse(matrix: Any, no_edge: float | None = None) -> Graph:
     offsets = matrix.indptr.copy()
     heads, weights = matrix.indices[: offsets[-1]].copy(), float_weights(matrix.data[: offsets[-1]], no_edge)
     _require_sound_indices(offsets, heads, size)
-    network = Network(Edges(offsets, heads, weights), is_tidy=False)
-    if len(weights):  # on a small array these take a quarter of the time of `min` and `max`
-        network.lightest, network.heaviest = weights.item(weights.argmin()), weights.item(weights.argmax())
-    require_real_weights(network, labels)
-    return Graph(network, labels, dtype=weights.dtype)
+    return _graph_of_rows(Edges(offsets, heads, weights), labels, weights.dtype)
 
 
 def graph_of_entries(tails: Array, heads: Array, weights: Array, labels: Labels, no_edge: float | None) -> Graph:
-    if len(tails) and not 0 <= min(tails.min(), heads.min()) <= max(tails.max(), heads.max()) < len(labels):
+    weights = float_weights(weights, no_edge, copy=False)
+    return _graph_of_rows(edges_of_entries(tails, heads, weights, len(labels)), labels, weights.dtype)
+
+
+def edges_of_entries(tails: Array, heads: Array, weights: Array, size: int) -> Edges:
+    require_vertices(size)
+    if len(tails) and not 0 <= min(tails.min(), heads.min()) <= max(tails.max(), heads.max()) < size:
         raise InputError("the sparse matrix has indices that are out of range")
-    order = np.argsort(tails, kind="stable")
-    return build_graph(tails[order], heads[order], weights[order], labels, no_edge=no_edge, owns_weights=True)
+    return group_by_tail(tails, heads, weights, size)
+
+
+def _graph_of_rows(edges: Edges, labels: Labels, dtype: DType) -> Graph:
+    network, weights = Network(edges, is_tidy=False), edges.weights
+    if len(weights):  # on a small array these take a quarter of the time of `min` and `max`
+        network.lightest, network.heaviest = weights.item(weights.argmin()), weights.item(weights.argmax())
+    require_real_weights(network, labels)
+    return Graph(network, labels, dtype=dtype)
