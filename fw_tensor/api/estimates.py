@@ -29,7 +29,7 @@ TOO_QUICK_TO_PLAN = 2e-3
 WORTH_A_SAMPLE = 0.3  # seconds
 SAMPLE_SOURCES, MOST_SAMPLE_SOURCES = 3, 24
 FEW_EDGES = 16  # a vertex; a denser graph seldom falls into islands
-NEAR_SHARE, FAR_SHARE = 1 / 16, 1 / 4  # of the graph; searches are not near if their mean or any one meets more
+NEAR_SHARE, FAR_SHARE = 1 / 8, 1 / 4  # of the graph; searches are not near if their mean or any one meets more
 SHORT_TRY, LONG_TRY, WORTHWHILE_GAIN = 0.02, 0.6, 0.3  # shares of the best estimate so far
 GPU_ADVANTAGE = 10  # a cautious guess, not a measurement
 MATRIX_FOR_BLOCKS = 64 << 20  # bytes that a stream of blocks may hold, beside a few times the graph's own
@@ -55,13 +55,14 @@ class Estimates:
         self.task = self.sparse_task = task
         self.seconds: dict[str, float] = {}
         self.head_start, self.counts_on_gpu = 0.0, False
+        self.for_trees = 0.0  # what they add to a method that does not note parents on its way
 
     @property
     def best(self) -> float:
         return min(self.seconds.values(), default=np.inf)
 
     def add(self, method: Method, seconds: float) -> None:
-        self.seconds[method.name] = seconds
+        self.seconds[method.name] = seconds + self.for_trees * (method is not methods.NEAR)
 
     def task_for(self, method: Method) -> Task:
         if method is not methods.SWEEPS:
@@ -86,6 +87,8 @@ class Estimates:
         """Returns whether there is room for tables of lanes."""
         task = self.sparse_task
         self.add(methods.dependable(task)[0], costs.searches(task, seen.reached))
+        if seen.reached < FAR_SHARE and methods.NEAR.name not in self.seconds:
+            self.add(methods.NEAR, costs.searches(task, seen.reached / 2))  # the probe looks for a source that gets far
         if not fits_easily(task.network.size * ROW_BYTES * task.job.threads):
             return False
         if in_order or refusal(methods.BITS, task):
@@ -99,7 +102,7 @@ class Estimates:
 
         Fill is hard to foretell, so every graph gets a short try, and one with small separators a long one.
         """
-        task, rival = self.sparse_task, self.best
+        task, rival = self.sparse_task, self.best - self.for_trees
         whole = rival + costs.writing(task)
         if costs.elimination(task, 0) > whole and costs.LIST_EDGE * task.network.edge_count > SHORT_TRY * whole:
             return
@@ -115,7 +118,7 @@ class Estimates:
             task.job.check()
             eliminator.advance(min(work // 6 + 1, WORK_BETWEEN_CHECKS))
         self.add(methods.SWEEPS, eliminator.seconds_if_stopped())
-        if self.best < rival:
+        if self.best - self.for_trees < rival:
             self.head_start += time.perf_counter() - started
 
     def try_thinning(self, as_given: Network) -> None:
@@ -138,8 +141,10 @@ def _has_room_for_matrix(task: Task, query: "Query") -> bool:
 
 def estimate_many(task: Task, query: "Query", verdict: Verdict | None, *, in_order: bool) -> Estimates:
     estimates = Estimates(task)
+    if query.trees == "any" and not verdict and task.network.edge_count < FEW_EDGES * task.network.size:
+        estimates.for_trees = costs.trees(task)
     estimates.add_near_search()
-    if estimates.best < TOO_QUICK_TO_PLAN or estimates.best < costs.least_sparse(task):
+    if estimates.best < TOO_QUICK_TO_PLAN or estimates.best < costs.least_sparse(task) + estimates.for_trees:
         return estimates
 
     task.network = task.network.tidied

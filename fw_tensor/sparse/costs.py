@@ -6,7 +6,7 @@ The unit costs were fitted on one AVX-512 machine, and `scripts/bench planner` c
 import math
 
 from fw_tensor.native.isa import active_set
-from fw_tensor.native.lanes import lane_count
+from fw_tensor.native.lanes import ROW_BYTES, lane_count
 from fw_tensor.sparse import bfs
 from fw_tensor.sparse.eliminator import Prices
 from fw_tensor.sparse.probe import Probe
@@ -27,11 +27,10 @@ CACHE_ROWS = 40_000  # larger tables wait for memory
 ENTRIES_PER_EDGE, SHORTCUTS_PER_EDGE = 100, 2  # usual for graphs with small separators
 
 
-def _rounds(task: Task, block: int) -> float:
+def _rounds(task: Task, block: int, reached: float = 1.0) -> float:
     """How many blocks of sources each thread takes, and how much a large graph slows each."""
-    return math.ceil(math.ceil(len(task.sources) / block) / task.job.threads) * (
-        1 + min(task.network.size / CACHE_ROWS, 3)
-    )
+    blocks_each = math.ceil(math.ceil(len(task.sources) / block) / task.job.threads)
+    return blocks_each * (1 + min(reached * task.network.size / CACHE_ROWS, 3))
 
 
 def _lane_rounds(task: Task) -> float:
@@ -60,7 +59,7 @@ def elimination(task: Task, core: int) -> float:
 def searches(task: Task, reached: float) -> float:
     """One search for each source, which meets this share of the graph."""
     whole_search = SCAN * task.network.size + SCAN_EDGE * task.network.edge_count
-    return (SEARCH_START + whole_search * reached) * _rounds(task, 1)
+    return (SEARCH_START + whole_search * reached) * _rounds(task, 1, reached)
 
 
 def scipy_dijkstra(task: Task, reached: float = 1.0) -> float:
@@ -114,7 +113,13 @@ def lanes(task: Task, seen: Probe) -> float:
     """Each turn of a path takes one more pass, and the lanes wait for the slowest of their sources."""
     # Within a limit each source reaches another part, and a pass pays for all of those.
     reached = seen.reached if task.limit == math.inf else min(seen.reached * math.sqrt(lane_count(task.lane_dtype)), 1)
-    return (1 + 1.7 * seen.turns) * reached * _lane_pass(task)
+    passes = max((1 + 1.7 * seen.turns) * reached, 1)  # the whole table is cleared and read, whatever is reached
+    return passes * _lane_pass(task) + RESULT_BYTE * ROW_BYTES * task.network.size
+
+
+def trees(task: Task) -> float:
+    """Reading them off the distances, through tables of their own."""
+    return 2 * (_lane_pass(task) + writing(task))
 
 
 def least_sparse(task: Task) -> float:

@@ -50,3 +50,11 @@ def test_a_trial_is_kept_on_an_easy_graph_and_given_up_on_a_hard_one():
     assert "a trial of two-queue scanned too much" in given_up.plan.reason
     fw.verify(easy, kept)
     fw.verify(hard, given_up)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_sources_that_reach_little_of_an_acyclic_graph_are_searched_one_by_one(seed):
+    rng = np.random.default_rng(seed)
+    heads, tails = np.sort(rng.integers(0, 30_000, (2, 150_000)), 0)
+    graph = fw.Graph.from_edges(tails, heads, rng.random(150_000))
+    assert fw.plan(graph, sources=rng.permutation(graph.num_vertices)[:60], threads=2).method == "dijkstra-near"
