@@ -18,7 +18,7 @@ from fw_tensor.machine.threads import Job
 HOPELESS = 1.2  # a method this many times slower than auto is stopped
 SLACK_SECONDS = 0.01
 ON_THE_CPU = [name for name, method in fw.METHODS.items() if "cpu" in method.backends]
-FOR_ONE_SOURCE = [name for name in ON_THE_CPU if name not in ("floyd-warshall", "elimination")]
+FOR_ONE_SOURCE = [name for name in ON_THE_CPU if not name.startswith(("floyd-warshall", "elimination"))]
 
 
 def configure(parser):
