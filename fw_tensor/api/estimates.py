@@ -35,12 +35,13 @@ GPU_ADVANTAGE = 10  # a cautious guess, not a measurement
 MATRIX_FOR_BLOCKS = 64 << 20  # bytes that a stream of blocks may hold, beside a few times the graph's own
 
 
-def near_share(task: Task) -> float | None:
+def near_share(task: Task, rival: float = np.inf) -> float | None:
     """The share of the graph that a search meets, if those from a sample of the sources end early on the whole."""
     size = task.network.size
     sample = sample_of(task.sources, min(SAMPLE_SOURCES + len(task.sources) // 32, MOST_SAMPLE_SOURCES))
     allowed = int(NEAR_SHARE * size * len(sample)) + 1
-    most, met = min(allowed, int(FAR_SHARE * size) + 1), 0
+    far_share = min(FAR_SHARE, 4 * rival / costs.searches(task, 1.0))  # no need to look far past where the rival wins
+    most, met = min(allowed, int(far_share * size) + 1), 0
     for count in near.vertices_in_reach(task, sample, most):
         met += count
         if count == most or met >= allowed:
@@ -80,7 +81,7 @@ class Estimates:
 
     def add_near_search(self) -> None:
         may_end_early = self.task.limit < np.inf or self.task.network.edge_count < FEW_EDGES * self.task.network.size
-        if may_end_early and (share := near_share(self.task)) is not None:
+        if may_end_early and (share := near_share(self.task, self.best)) is not None:
             self.add(methods.NEAR, costs.searches(self.task, share))
 
     def add_sparse_methods(self, seen: Probe, *, in_order: bool) -> bool:

@@ -18,7 +18,7 @@ from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.sparse import costs
 from fw_tensor.sssp import near
-from fw_tensor.work.sparse_rows import BYTES_PER_ENTRY, Tally, as_csr
+from fw_tensor.work.sparse_rows import BYTES_PER_ENTRY, Tally, as_csr, joined
 from fw_tensor.work.task import SparseRows, Task, sample_of
 
 NEAR_SHARE = 1 / 8  # searches that meet more of the graph lose to whole rows
@@ -104,7 +104,7 @@ def nearby_of(query: Query, count: int | None, progress: bool | Progress | None)
     parts = [SparseRows(np.zeros(0 if width else height, np.int32), np.empty(0, np.int32), np.empty(0, query.dtype))]
     with progress_bar(progress, "Searching") as query.job.progress:
         parts += _rows_of(query, count) if height and width else []
-    rows = SparseRows(*map(np.concatenate, zip(*parts, strict=True)))
+    rows = joined(parts, query.job)
     del parts
     if rows.distances.dtype != query.dtype:
         finish(rows.distances, np.inf, distances := np.empty(len(rows.distances), query.dtype))

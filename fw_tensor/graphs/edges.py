@@ -1,5 +1,6 @@
 """Edges in compressed rows, and the passes that build and rearrange them."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -75,12 +76,14 @@ def _group_by_counting(tails: Array, heads: Array, weights: Array, out: Edges) -
     parts = spans(0, len(tails), len(tails) // shares + 1)
     counts = np.zeros((len(parts), size), out.offsets.dtype)
     job.map(lambda share: _count_tails(tails[parts[share]], counts[share]), range(len(parts)))
-    ends = np.cumsum(counts.T, dtype=counts.dtype).reshape(size, -1).T
-    out.offsets[1:] = ends[-1]
+    for earlier, later in pairwise(counts):
+        later += earlier
+    np.cumsum(counts[-1], dtype=counts.dtype, out=out.offsets[1:])
+    counts += out.offsets[:-1]  # now where each share's edges of each vertex end
 
     def scatter(share: int) -> None:
         part = parts[share]
-        _scatter(tails[part], heads[part], weights[part], np.ascontiguousarray(ends[share]), out)
+        _scatter(tails[part], heads[part], weights[part], counts[share], out)
 
     job.map(scatter, range(len(parts)))
 

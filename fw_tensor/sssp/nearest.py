@@ -6,14 +6,15 @@ spreads backwards from all of them at once, and each vertex keeps the first few 
 
 import threading
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges, group_by_tail
 from fw_tensor.graphs.weights import frozen
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import is_set
-from fw_tensor.machine.jit import slow_kernel, wide
+from fw_tensor.machine.intrinsics import is_set, lowest_bit
+from fw_tensor.machine.jit import inline, slow_kernel, wide
 from fw_tensor.machine.resources import fits_easily
 from fw_tensor.machine.threads import spans
 from fw_tensor.sssp import near
@@ -26,6 +27,42 @@ SOURCES_PER_BLOCK = 2048
 ENTRIES_PER_CALL = 1 << 18
 SOURCES_PER_TARGET = 4  # from this many on, searching backwards is cheaper
 MOST_LABELS = 32  # of a vertex, in the search backwards
+ONE = np.uint64(1)
+
+
+class Found(NamedTuple):
+    """The columns that one search has found, as bits, which give them up in order with no sort."""
+
+    distance: Array  # by column
+    bits: Array  # one for each column
+    words: Array  # one bit for each word of `bits` that is not zero
+
+    @classmethod
+    def for_columns(cls, count: int) -> "Found":
+        return cls(np.empty(count), np.zeros(count // 64 + 1, np.uint64), np.zeros(count // 4096 + 1, np.uint64))
+
+
+@inline
+def _note(found: Found, column: int, distance: float) -> None:
+    found.distance[column] = distance
+    found.bits[column >> 6] |= ONE << np.uint64(column & 63)
+    found.words[column >> 12] |= ONE << np.uint64(column >> 6 & 63)
+
+
+@inline
+def _move_out(found: Found, lowest: int, out: SparseRows, used: int, stop: int) -> None:
+    """Into the entries from `used` up to `stop`. No column is below `lowest`."""
+    group = lowest >> 12
+    while used < stop:
+        words, found.words[group] = found.words[group], 0
+        while words:
+            word, words = 64 * group + lowest_bit(words), words & (words - ONE)
+            bits, found.bits[word] = found.bits[word], 0
+            while bits:
+                column, bits = 64 * word + lowest_bit(bits), bits & (bits - ONE)
+                out.columns[used], out.distances[used] = column, found.distance[column]
+                used += 1
+        group += 1
 
 
 @slow_kernel(2.5)
@@ -33,7 +70,7 @@ def _gather(
     edges: Edges, starts: Array, goal: Goal, columns_of: Edges, scratch: tuple, out: SparseRows, stop: Array
 ) -> tuple[int, int]:
     """Fills rows until `out` may not hold another. `starts` has each source's own vertex, then its departure."""
-    heap, distance, no_parents, settled = scratch
+    heap, distance, no_parents, settled, found = scratch
     used, most = 0, min(goal.enough, len(columns_of.heads))
     for row in range(len(starts)):
         if used + most > len(out.columns) or is_set(stop):
@@ -41,14 +78,16 @@ def _gather(
         count = settle(edges, starts[row], goal, heap, distance, no_parents, settled, stop)
         if count == FULL:
             return FULL, 0
-        first = used
+        kept, lowest = 0, len(columns_of.heads)
         for vertex in settled[:count]:
             for place in range(columns_of.offsets[vertex], columns_of.offsets[vertex + 1]):
-                if used - first < most:
-                    out.columns[used], out.distances[used] = columns_of.heads[place], distance[vertex]
-                    used += 1
+                if kept < most:
+                    column = wide(columns_of.heads[place])
+                    _note(found, column, distance[vertex])
+                    kept, lowest = kept + 1, min(lowest, column)
             distance[vertex] = np.inf
-        out.counts[row] = used - first
+        _move_out(found, lowest, out, used, used + kept)
+        out.counts[row], used = kept, used + kept
     return len(starts), used
 
 
@@ -61,11 +100,12 @@ def _forwards(task: Task, owns: Array, count: int) -> list[SparseRows]:
     def solve(rows: slice) -> list[SparseRows]:
         if not hasattr(local, "heap"):
             local.heap, local.distance = LazyHeap.of(network), np.full(network.size, np.inf)
+            local.found = Found.for_columns(len(targets))
             local.settled, room = np.empty(network.size, np.int32), ENTRIES_PER_CALL + count
             local.out = SparseRows(np.empty(SOURCES_PER_BLOCK, np.int32), np.empty(room, np.int32), np.empty(room))
         parts, first, out = [], rows.start, local.out
         while first < rows.stop:
-            scratch = local.heap, local.distance, NOBODY, local.settled
+            scratch = local.heap, local.distance, NOBODY, local.settled, local.found
             done, used = _gather(
                 network.edges, starts[first : rows.stop], goal, columns_of, scratch, out, job.stop_flag
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from fw_tensor.graphs.edges import offset_dtype
 from fw_tensor.machine.resources import require_memory
-from fw_tensor.machine.threads import Job
+from fw_tensor.machine.threads import Job, spans
 from fw_tensor.work.task import SparseRows
 
 BYTES_PER_ENTRY = 12
@@ -20,6 +20,20 @@ def as_csr(rows: SparseRows, width: int) -> Any:
     offsets = np.zeros(len(rows.counts) + 1, offset_dtype(len(rows.columns)))
     np.cumsum(rows.counts, out=offsets[1:])
     return csr_array((rows.distances, rows.columns, offsets), shape=(len(rows.counts), width))
+
+
+def joined(parts: list[SparseRows], job: Job) -> SparseRows:
+    """On threads, since touching so much new memory takes a good share of the whole."""
+    starts = np.cumsum([0, *(len(part.columns) for part in parts)])
+    columns, distances = np.empty(starts[-1], np.int32), np.empty(starts[-1], parts[-1].distances.dtype)
+
+    def copy(some: slice) -> None:
+        entries = slice(starts[some.start], starts[some.stop])
+        np.concatenate([part.columns for part in parts[some]], out=columns[entries])
+        np.concatenate([part.distances for part in parts[some]], out=distances[entries])
+
+    job.for_cells(len(columns)).map(copy, spans(0, len(parts), -(-len(parts) // job.threads)))
+    return SparseRows(np.concatenate([part.counts for part in parts]), columns, distances)
 
 
 class Tally:

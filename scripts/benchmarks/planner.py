@@ -31,7 +31,9 @@ def _contest(graph, rounds, *, methods, keeps_facts, **arguments):
     """The fastest run of auto and of each method that comes near it, and auto's result."""
     query, best = make_query(graph, job=Job(), negative_cycles="mark", **arguments), {}
     first, names = solve_within(query, 1e6), ["auto", *methods]
-    fw.verify(graph, solve_within(replace(query, sources=query.sources[:20], method=first.plan.method), 1e6))
+    sample = solve_within(replace(query, sources=query.sources[:20]), 1e6)
+    fw.verify(graph, sample)
+    np.testing.assert_allclose(first.distances[:20], sample.distances, rtol=1e-10, atol=1e-9)
     unlimited = ("auto", first.plan.method, *["johnson"] * (graph.network.negative and "sources" in arguments))
     for turn in range(rounds):
         for name in random.sample(names, len(names)) if turn else list(names):

@@ -224,3 +224,13 @@ def test_new_york(data):
     table = fw.shortest_paths(graph, sources=places, targets=places).distances
     assert (table.shape, table.sum(), table.max()) == ((100, 100), 4803371470, 1391141)
     assert fw.nearby(graph, sources=places, limit=10_000).nnz == 11709
+
+
+def test_nearby_lists_columns_in_order_however_far_apart_they_lie():
+    rng = np.random.default_rng(0)
+    graph = fw.Graph.from_edges(*rng.integers(0, 9000, (2, 30_000)), rng.random(30_000), num_vertices=9000)
+    sources, targets = rng.permutation(9000)[:50], rng.integers(0, 9000, 20_000)
+    table = csgraph.dijkstra(graph.to_scipy(), indices=sources, limit=1.5)[:, targets]
+    found = fw.nearby(graph, sources=sources, targets=targets, limit=1.5)
+    np.testing.assert_array_equal(found.indices, np.nonzero(table < INF)[1])
+    np.testing.assert_array_equal(found.data, table[table < INF])
