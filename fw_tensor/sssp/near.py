@@ -62,7 +62,7 @@ def settle(
             return FULL
         for edge in range(np.uint64(offsets[tail]), np.uint64(offsets[tail + 1])):
             head, offer = np.uint32(heads[edge]), base + weights[edge]
-            if offer < distance[head] and offer <= goal.limit:
+            if offer <= goal.limit and offer < distance[head]:  # the easier to predict first
                 distance[head] = offer
                 size = push(heap, size, offer, wide(head))
                 if len(parent):
