@@ -29,7 +29,7 @@ TOO_QUICK_TO_PLAN = 2e-3
 WORTH_A_SAMPLE = 0.3  # seconds
 SAMPLE_SOURCES, MOST_SAMPLE_SOURCES = 3, 24
 FEW_EDGES = 16  # a vertex; a denser graph seldom falls into islands
-NEAR_SHARE, FAR_SHARE = 1 / 8, 1 / 4  # of the graph; searches are not near if their mean or any one meets more
+FAR_SHARE = 1 / 4  # of the graph; a search that meets more is not near
 SHORT_TRY, LONG_TRY, WORTHWHILE_GAIN = 0.02, 0.6, 0.3  # shares of the best estimate so far
 GPU_ADVANTAGE = 10  # a cautious guess, not a measurement
 MATRIX_FOR_BLOCKS = 64 << 20  # bytes that a stream of blocks may hold, beside a few times the graph's own
@@ -39,12 +39,15 @@ def near_share(task: Task, rival: float = np.inf) -> float | None:
     """The share of the graph that a search meets, if those from a sample of the sources end early on the whole."""
     size = task.network.size
     sample = sample_of(task.sources, min(SAMPLE_SOURCES + len(task.sources) // 32, MOST_SAMPLE_SOURCES))
-    allowed = int(NEAR_SHARE * size * len(sample)) + 1
-    far_share = min(FAR_SHARE, 4 * rival / costs.searches(task, 1.0))  # no need to look far past where the rival wins
-    most, met = min(allowed, int(far_share * size) + 1), 0
+    # There is no need to look far past where the rival wins.
+    far_share = min(FAR_SHARE, 4 * rival / costs.near_searches(task, 1.0))
+    most, met = int(far_share * size) + 1, 0
+    patience = int(task.limit < np.inf)  # for far searches; a limit lets some get much farther than others
     for count in near.vertices_in_reach(task, sample, most):
-        met += count
-        if count == most or met >= allowed:
+        is_far = count == most
+        met += 2 * count if is_far else count
+        patience += -1 if is_far else task.limit < np.inf
+        if patience < 0:
             return None
     return met / len(sample) / size
 
@@ -56,11 +59,17 @@ class Estimates:
         self.task = self.sparse_task = task
         self.seconds: dict[str, float] = {}
         self.head_start, self.counts_on_gpu = 0.0, False
+        self.near_share: float | None = None  # where a sample of searches has shown it
         self.for_trees = 0.0  # what they add to a method that does not note parents on its way
 
     @property
     def best(self) -> float:
         return min(self.seconds.values(), default=np.inf)
+
+    @property
+    def to_beat(self) -> float:
+        """For a method whose trees come on top."""
+        return self.best - self.for_trees
 
     def add(self, method: Method, seconds: float) -> None:
         self.seconds[method.name] = seconds + self.for_trees * (method is not methods.NEAR)
@@ -80,16 +89,18 @@ class Estimates:
         self.add(methods.DENSE, costs.floyd_warshall(self.task, seen) / (GPU_ADVANTAGE if self.counts_on_gpu else 1))
 
     def add_near_search(self) -> None:
-        may_end_early = self.task.limit < np.inf or self.task.network.edge_count < FEW_EDGES * self.task.network.size
-        if may_end_early and (share := near_share(self.task, self.best)) is not None:
-            self.add(methods.NEAR, costs.searches(self.task, share))
+        task = self.task
+        if task.limit < np.inf or task.network.edge_count < FEW_EDGES * task.network.size:
+            self.near_share = near_share(task, self.best)
+        self.add(methods.NEAR, costs.near_searches(task, self.near_share or 1.0))
 
     def add_sparse_methods(self, seen: Probe, *, in_order: bool) -> bool:
         """Returns whether there is room for tables of lanes."""
         task = self.sparse_task
-        self.add(methods.dependable(task)[0], costs.searches(task, seen.reached))
-        if seen.reached < FAR_SHARE and methods.NEAR.name not in self.seconds:
-            self.add(methods.NEAR, costs.searches(task, seen.reached / 2))  # the probe looks for a source that gets far
+        self.add(methods.dependable(task)[0], costs.searches(task, max(seen.reached, self.near_share or 0)))
+        if self.near_share is None:
+            usual = seen.reached / 2 if seen.reached < FAR_SHARE else seen.reached  # the probe's source gets far
+            self.add(methods.NEAR, costs.near_searches(task, usual))
         if not fits_easily(task.network.size * ROW_BYTES * task.job.threads):
             return False
         if in_order or refusal(methods.BITS, task):
@@ -103,7 +114,7 @@ class Estimates:
 
         Fill is hard to foretell, so every graph gets a short try, and one with small separators a long one.
         """
-        task, rival = self.sparse_task, self.best - self.for_trees
+        task, rival = self.sparse_task, self.to_beat
         whole = rival + costs.writing(task)
         if costs.elimination(task, 0) > whole and costs.LIST_EDGE * task.network.edge_count > SHORT_TRY * whole:
             return
@@ -119,13 +130,13 @@ class Estimates:
             task.job.check()
             eliminator.advance(min(work // 6 + 1, WORK_BETWEEN_CHECKS))
         self.add(methods.SWEEPS, eliminator.seconds_if_stopped())
-        if self.best - self.for_trees < rival:
+        if self.to_beat < rival:
             self.head_start += time.perf_counter() - started
 
     def try_thinning(self, as_given: Network) -> None:
         """Drop the edges that lie on no shortest path, if that may leave a graph for the sparse methods."""
         task = self.task
-        rival = min(self.best, costs.searches(task, 1.0), 2 * costs.least_sparse(task) if not self.seconds else np.inf)
+        rival = self.to_beat if methods.DENSE.name in self.seconds else min(self.to_beat, 2 * costs.least_sparse(task))
         if 2 * costs.thinning(task) > rival or not thinning.looks_promising(task.network):
             return
         started = time.perf_counter()
@@ -142,10 +153,10 @@ def _has_room_for_matrix(task: Task, query: "Query") -> bool:
 
 def estimate_many(task: Task, query: "Query", verdict: Verdict | None, *, in_order: bool) -> Estimates:
     estimates = Estimates(task)
-    if query.trees == "any" and not verdict and task.network.edge_count < FEW_EDGES * task.network.size:
+    if query.trees == "any" and not verdict:
         estimates.for_trees = costs.trees(task)
     estimates.add_near_search()
-    if estimates.best < TOO_QUICK_TO_PLAN or estimates.best < costs.least_sparse(task) + estimates.for_trees:
+    if estimates.best < TOO_QUICK_TO_PLAN or estimates.to_beat < costs.least_sparse(task) + costs.probing(task):
         return estimates
 
     task.network = task.network.tidied
@@ -155,12 +166,12 @@ def estimate_many(task: Task, query: "Query", verdict: Verdict | None, *, in_ord
     may_be_dense = not in_order and _has_room_for_matrix(task, query)
     if may_be_dense:
         estimates.add_dense(None)
-    if estimates.best < TOO_QUICK_TO_PLAN:
+    if estimates.to_beat < TOO_QUICK_TO_PLAN:
         return estimates
     estimates.try_thinning(verdict.cleaned if verdict else task.network)
     if verdict and not verdict.is_exact:
         estimates.task = estimates.sparse_task  # the exact sums afterwards gain from fewer edges too
-    if estimates.best < costs.least_sparse(estimates.sparse_task):
+    if estimates.to_beat < costs.least_sparse(estimates.sparse_task):
         return estimates
 
     seen = probe(estimates.sparse_task)

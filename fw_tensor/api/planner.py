@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fw_tensor.api import methods
-from fw_tensor.api.estimates import FEW_EDGES, Estimates, estimate_many, estimate_without_kernels, near_share
+from fw_tensor.api.estimates import (
+    FEW_EDGES,
+    TOO_QUICK_TO_PLAN,
+    Estimates,
+    estimate_many,
+    estimate_without_kernels,
+    near_share,
+)
 from fw_tensor.api.methods import METHODS, refusal
 from fw_tensor.dense import devices
 from fw_tensor.dense.registry import backend_class
@@ -186,11 +193,21 @@ def _for_prepared(task: Task) -> Choice | None:
     return choice
 
 
+def _tidying_pays(task: Task) -> bool:
+    """A tidy network allows a better queue. That takes many long searches to pay, and few edges to each scan."""
+    if (
+        len(task.sources) <= UNTIDY_SEARCHES * task.job.threads
+        or task.network.edge_count > FEW_EDGES * task.network.size
+    ):
+        return False
+    return costs.near_searches(task, 1.0) > TOO_QUICK_TO_PLAN and near_share(task) is None
+
+
 def _for_few_sources(task: Task, *, wants_parents: bool) -> Choice:
     network, count = task.network, len(task.sources)
     if task.limit < np.inf:
         return Choice(methods.NEAR, "the limit bounds what a search touches", task)
-    if not network.is_tidy and (count <= UNTIDY_SEARCHES * task.job.threads or near_share(task)):
+    if not network.is_tidy and not _tidying_pays(task):
         return Choice(methods.NEAR, "it takes the matrix as it is", task)
     if wants_parents and network.edge_count > FEW_EDGES * network.size:
         return Choice(methods.NEAR, "it notes parents on its way, which saves a pass over many edges", task)

@@ -20,7 +20,9 @@ SWEEP_EDGE, CORE_CELL = 14e-9, 5e-9
 LANE_VISIT, LANE_EDGE = 100e-9, 9e-9
 BIT_EDGE = 14e-9
 SEARCH_START, SCAN, SCAN_EDGE = 20e-6, 90e-9, 7e-9
+NEAR_START, NEAR_EDGE = 1e-6, 1.5e-9
 SCIPY_SCAN, SCIPY_EDGE, SCIPY_CELL = 90e-9, 4e-9, 3e-9
+PROBE_START, PROBE_ITEM = 0.5e-3, 15e-9  # for each vertex and edge
 THIN_START, THIN_CELL, THIN_ROW = 15e-3, 8e-9, 1e-6
 CLIMB_CORE, SWEEP_START = 15e-9, 100e-9  # for each vertex of the core, and of the graph
 CACHE_ROWS = 40_000  # larger tables wait for memory
@@ -62,6 +64,13 @@ def searches(task: Task, reached: float) -> float:
     return (SEARCH_START + whole_search * reached) * _rounds(task, 1, reached)
 
 
+def near_searches(task: Task, reached: float) -> float:
+    """The same with nothing to set up. Whole rows follow each other without a return to Python."""
+    whole_search = SCAN * task.network.size + NEAR_EDGE * task.network.edge_count
+    start = NEAR_START if task.to_everyone else SEARCH_START
+    return (start + whole_search * reached) * _rounds(task, 1, reached)
+
+
 def scipy_dijkstra(task: Task, reached: float = 1.0) -> float:
     """These are real seconds, to set against the time of compiling."""
     size, edges = task.network.size, task.network.edge_count
@@ -100,9 +109,21 @@ def floyd_warshall(task: Task, seen: Probe | None) -> float:
     )
 
 
+def probing(task: Task) -> float:
+    """With the tidying and the strong components that it needs."""
+    return PROBE_START + PROBE_ITEM * (task.network.size + task.network.edge_count)
+
+
+def _bit_pass(task: Task) -> float:
+    return BIT_EDGE * (task.network.edge_count + 4 * task.network.size) * _rounds(task, bfs.SOURCES)
+
+
 def breadth_first(task: Task, seen: Probe) -> float:
-    visits = min(seen.hops / 2 + 1, bfs.SOURCES, len(task.sources)) * seen.reached
-    return BIT_EDGE * (task.network.edge_count + 4 * task.network.size) * visits * _rounds(task, bfs.SOURCES)
+    """A vertex is visited once for each level on which some source of the block finds it."""
+    levels, together = seen.hops / 2 + 1, min(bfs.SOURCES, len(task.sources))
+    # Within a limit each source reaches another part, so few visits are shared.
+    visits = min(levels, together) * seen.reached if task.limit == math.inf else min(levels, together * seen.reached)
+    return max(visits, 1) * _bit_pass(task)
 
 
 def _lane_pass(task: Task) -> float:
@@ -125,5 +146,5 @@ def trees(task: Task) -> float:
 def least_sparse(task: Task) -> float:
     """No sparse method is expected to do better."""
     if task.network.lightest == task.network.heaviest:
-        return BIT_EDGE * task.network.edge_count * _rounds(task, bfs.SOURCES)
+        return _bit_pass(task)
     return (0.5 if task.network.ascending else 2) * _lane_pass(task)

@@ -84,17 +84,18 @@ def _probe(matrix: Array, source: int, ceiling: int, distance: Array, settled: A
 
 
 @kernel
-def _leaks(reached: Array, edges: Array) -> bool:
-    """Whether an edge leaves the set `reached`. Both are bit sets."""
-    for word in range(len(reached)):
-        bits = reached[word]
-        while bits:
-            row, outside = edges[64 * word + lowest_bit(bits)], np.uint64(0)
-            for j in range(len(row)):
-                outside |= row[j] & ~reached[j]
-            if outside:
-                return True
-            bits &= bits - np.uint64(1)
+def _leaks(sets: Array, edges: Array) -> bool:
+    """Whether an edge leaves one of these sets of vertices. The rows of both arrays are bit sets."""
+    for reached in sets:
+        for word in range(len(reached)):
+            bits = reached[word]
+            while bits:
+                row, outside = edges[64 * word + lowest_bit(bits)], np.uint64(0)
+                for j in range(len(row)):
+                    outside |= row[j] & ~reached[j]
+                if outside:
+                    return True
+                bits &= bits - np.uint64(1)
     return False
 
 
@@ -182,7 +183,7 @@ class Closure:
         reached = distance < bound
         if DIAMETER_PER_ECCENTRICITY * distance[reached].max() >= bound:
             return False
-        return bool(reached.all()) or not _leaks(_bit_sets(reached[None])[0], self._edges)
+        return bool(reached.all()) or not _leaks(frozen(_bit_sets(reached[None])), self._edges)
 
     def _is_exact(self, matrix: Array, ceiling: int) -> bool:
         def partial_sets(rows: slice) -> set[bytes]:
@@ -193,9 +194,11 @@ class Closure:
         if self.limit < ceiling:
             return True
         # The sources of one strong component reach the same set, so few sets are left to test.
-        sets = list(set().union(*self.job.map(partial_sets, self._chunks())))
-        edges = self._edges if sets else self.out
-        return not any(self.job.map(lambda bits: _leaks(np.frombuffer(bits, np.uint64).copy(), edges), sets))
+        distinct = set().union(*self.job.map(partial_sets, self._chunks()))
+        if not distinct:
+            return True
+        sets, edges = np.frombuffer(b"".join(distinct), np.uint64).reshape(len(distinct), -1), self._edges
+        return not any(self.job.map(lambda rows: _leaks(sets[rows], edges), self._chunks(0, len(sets))))
 
     def _widen(self, matrix: Array, ceiling: int) -> None:
         def widen(rows: slice) -> None:
