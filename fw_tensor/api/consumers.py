@@ -26,8 +26,9 @@ class Consumer:
 
     @property
     def workspace(self) -> Workspace | None:
-        is_usable = self.matrix is not None and self.matrix.flags.c_contiguous
-        return Workspace(self.matrix, self.checkpoint) if self.matrix is not None and is_usable else None
+        if self.matrix is None or not self.matrix.flags.c_contiguous:
+            return None
+        return Workspace(self.matrix, self.checkpoint, self.parents)
 
 
 class IntoMatrix(Consumer):

@@ -195,10 +195,8 @@ def _for_prepared(task: Task) -> Choice | None:
 
 def _tidying_pays(task: Task) -> bool:
     """A tidy network allows a better queue. That takes many long searches to pay, and few edges to each scan."""
-    if (
-        len(task.sources) <= UNTIDY_SEARCHES * task.job.threads
-        or task.network.edge_count > FEW_EDGES * task.network.size
-    ):
+    is_dense = task.network.edge_count > FEW_EDGES * task.network.size
+    if is_dense or len(task.sources) <= UNTIDY_SEARCHES * task.job.threads:
         return False
     return costs.near_searches(task, 1.0) > TOO_QUICK_TO_PLAN and near_share(task) is None
 

@@ -134,7 +134,8 @@ def _blocks(stream: Stream, progress: bool | Progress | None) -> Iterator[tuple[
 def _into_file(stream: Stream, out: PathLike) -> Stats:
     query = stream.query
     with mapped_result(out, query.shape, query.dtype, stream.fingerprint()) as file:
-        return {**stream.pour(IntoMatrix(file.matrix, file)), "resumed_at": file.resumed_at}
+        stream.pour(IntoMatrix(file.matrix, file))
+        return {**stream.stats, "resumed_at": file.resumed_at}
 
 
 def _into_pipe(stream: Stream, out: PathLike) -> tuple[Array, Stats]:
@@ -150,7 +151,8 @@ def solve(query: Query, out: Any = None) -> ShortestPaths:
     stream = Stream(query)
     if query.room != "file":
         matrix = aligned_empty(query.shape, query.dtype) if out is None else out
-        stats = stream.pour(IntoMatrix(np.asarray(matrix)))
+        stream.pour(IntoMatrix(np.asarray(matrix)))
+        stats = stream.stats
     elif is_special(out):
         matrix, stats = _into_pipe(stream, out)
     else:

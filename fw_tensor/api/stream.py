@@ -65,7 +65,6 @@ class Stream:
         self.limit = threshold(query.limit, query.dtype)
         self.choice = planner.choose(self._task(), query, self.verdict)
         self.task = self.choice.task
-        self._outcome, self._settings = self.choice, None  # as the run leaves them
         if self._reads_trees_off_lanes:
             self.task.targets = self.targets
 
@@ -167,7 +166,7 @@ class Stream:
         if self._delivery is None:
             steps, task = self._steps(), self.task
             is_as_asked = task.limit == self.limit and task.dtype == self.query.dtype
-            if is_as_asked and not steps and not self.query.trees:
+            if is_as_asked and not steps:
                 task.workspace = consumer.workspace
                 task.wants_tallies = consumer.takes_tallies and self.choice.method.gives_tallies and task.to_everyone
             try:
@@ -200,7 +199,7 @@ class Stream:
         self.pour(IntoMatrix(matrix))
         return matrix
 
-    def pour(self, consumer: Consumer, rows: slice | None = None) -> Stats:
+    def pour(self, consumer: Consumer, rows: slice | None = None) -> None:
         """Hand every row, or only some, to the consumer."""
         started, (count, width) = time.perf_counter(), self.query.shape
         rows = slice(0, count) if rows is None else rows
@@ -210,7 +209,7 @@ class Stream:
         elif has_work:
             self._pour(consumer, rows)
         self.query.job.report(1.0)
-        return self._stats(time.perf_counter() - started)
+        self._seconds += time.perf_counter() - started
 
     def blocks(self) -> Iterator[tuple[slice, Array]]:
         """New arrays of rows, in order. Work is done only while the next is waited for."""
@@ -227,23 +226,27 @@ class Stream:
             delivery.run(IntoRows(block, rows.start), rows, slice(0, count))
             yield rows, block
 
-    def _stats(self, seconds: float) -> Stats:
-        stats: Stats = {"scans": 0}
-        if self._delivery:
-            stats = {"scans": self._delivery.scans, **self._delivery.work.stats}
-        if stats.pop("gave_up", False):
-            self._outcome = self.choice.after_trial()
-        self._settings = stats.pop("settings", None)
-        stats["seconds"] = self._seconds + seconds
-        stats["planning_seconds"], stats["threads"] = self._planning_seconds, self.query.job.threads
-        return stats
-
     # What others may want to know of it.
+
+    @property
+    def _notes(self) -> Stats:
+        """What the method has said of its run."""
+        return self._delivery.work.stats if self._delivery else {}
+
+    @property
+    def stats(self) -> Stats:
+        stats = {"scans": self._delivery.scans if self._delivery else 0, **self._notes}
+        stats.pop("gave_up", None)  # the plan tells of these two
+        stats.pop("settings", None)
+        stats.update(seconds=self._seconds, planning_seconds=self._planning_seconds, threads=self.query.job.threads)
+        return stats
 
     @property
     def plan(self) -> Plan:
         """What is to run, or once rows have been poured, what ran."""
-        return self._outcome.plan(self._remarks(), self._settings)
+        notes = self._notes
+        outcome = self.choice.after_trial() if notes.get("gave_up") else self.choice
+        return outcome.plan(self._remarks(), notes.get("settings"))
 
     @property
     def hierarchy(self) -> Hierarchy | None:

@@ -68,7 +68,7 @@ def _cut_at_limit(task: Task, matrix: Array) -> None:
 def _start(task: Task) -> Work:
     size, workspace = task.network.size, task.workspace
     if workspace and works_in_place(task, workspace.matrix.dtype):
-        settings = _close_on_cpu(task, *workspace)
+        settings = _close_on_cpu(task, workspace.matrix, workspace.checkpoint)
         if task.limit < np.inf:
             _cut_at_limit(task, workspace.matrix)
         return Work(None, stats={"settings": settings})

@@ -7,14 +7,13 @@ gives the same bits.
 import numpy as np
 
 from fw_tensor.dense.host import numpy_seconds
-from fw_tensor.graphs.weights import no_path
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.jit import inline, slow_kernel
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks
 from fw_tensor.trees.predecessors import FLAT
 from fw_tensor.work.rows import NO_PARENT, NO_PARENTS, MatrixRows, Work
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.task import Method, Task, everyone
 
 RELAXATIONS_PER_CALL = 1 << 27
 
@@ -56,18 +55,20 @@ def _take_pivots_in_numpy(distances: Array, parents: Array, first: int, stop: in
             np.minimum(rows, offers, out=rows)
 
 
-def _start(task: Task) -> Work:
+def _room_for(task: Task) -> tuple[Array, Array, bool]:
+    """For distances and parents, and whether that is the result's own."""
     size, workspace = task.network.size, task.workspace
-    is_in_place = workspace and not workspace.checkpoint and workspace.matrix.dtype == np.float64 and task.is_all_pairs
-    if workspace and is_in_place:
-        distances = workspace.matrix
-    else:
-        require_memory(20 * size * size, f"floyd-warshall on {size:,} vertices", "use method='auto'")
-        distances = np.empty((size, size))
+    if workspace and not workspace.checkpoint and workspace.matrix.dtype == np.float64 and task.is_all_pairs:
+        return workspace.matrix, NO_PARENTS if workspace.parents is None else workspace.parents, True
+    require_memory(20 * size * size, f"floyd-warshall on {size:,} vertices", "use method='auto'")
+    return np.empty((size, size)), np.empty((size, size), np.int32) if task.wants_parents else NO_PARENTS, False
+
+
+def _start(task: Task) -> Work:
+    size, (distances, parents, is_in_place) = task.network.size, _room_for(task)
     distances[...] = task.network.rows(slice(0, size))
-    parents = NO_PARENTS
     if task.wants_parents:
-        parents = np.where(distances < np.inf, np.arange(size, dtype=np.int32)[:, None], np.int32(NO_PARENT))
+        parents[...] = np.where(distances < np.inf, everyone(size)[:, None], NO_PARENT)
         parents.reshape(-1)[:: size + 1] = NO_PARENT
     distances.reshape(-1)[:: size + 1] = 0
 
@@ -76,12 +77,14 @@ def _start(task: Task) -> Work:
     for first in range(0, size, step):
         task.job.check()
         take_pivots(distances, parents, first, min(first + step, size))
+
+    if task.limit < np.inf:
+        is_too_far = distances > task.limit
+        distances[is_too_far] = np.inf
+        if task.wants_parents:
+            parents[is_too_far] = NO_PARENT
     if is_in_place:
-        if task.limit < np.inf:
-            distances[distances > task.limit] = no_path(distances.dtype)
         return Work(None)
-    if task.wants_parents and task.limit < np.inf:
-        parents[distances > task.limit] = NO_PARENT
     return Work(lambda: MatrixRows(distances, task.targets, parents), CHUNK_CELLS // size + 1, threads=1)
 
 

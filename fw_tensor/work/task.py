@@ -30,6 +30,7 @@ class Workspace(NamedTuple):
 
     matrix: Array
     checkpoint: Checkpoint | None
+    parents: Array | None = None
 
 
 @dataclass

@@ -58,3 +58,10 @@ def test_sources_that_reach_little_of_an_acyclic_graph_are_searched_one_by_one(s
     heads, tails = np.sort(rng.integers(0, 30_000, (2, 150_000)), 0)
     graph = fw.Graph.from_edges(tails, heads, rng.random(150_000))
     assert fw.plan(graph, sources=rng.permutation(graph.num_vertices)[:60], threads=2).method == "dijkstra-near"
+
+
+@pytest.mark.parametrize("weighed", [lambda graph: graph, unweighted])
+def test_many_short_searches_do_not_pay_for_tables_of_the_whole_graph(weighed):
+    graph = weighed(both_ways(generate.grid(60, 60)))
+    limit = np.sort(fw.shortest_paths(graph, sources=graph.labels[1830]).distances[0])[30]
+    assert fw.plan(graph, limit=limit, threads=2).method == "dijkstra-near"
