@@ -21,7 +21,7 @@ from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 import fw_tensor as fw
 from fw_tensor.dense.cpu.backend import CpuBackend
-from fw_tensor.dense.cpu.microkernel import UNROLL, Design, assembly
+from fw_tensor.dense.cpu.microkernel import Design, assembly
 from fw_tensor.dense.cpu.tuning import TUNABLE
 from fw_tensor.dense.settings import Request
 from fw_tensor.native import isa
@@ -93,8 +93,9 @@ def test_an_instruction_set_that_is_not_here_is_refused(monkeypatch):
     ids=["avx512", "avx2", "neon"],
 )
 def test_the_tile_compiles_to_full_vectors_for_each_target(target, shape, add):
-    tile = assembly(Design(target, Arithmetic(np.dtype("float32"), "add"), *shape)).partition("pack:")[0]
-    assert len(re.findall(add, tile)) == shape[0] * shape[1] * (UNROLL + 1)
+    design = Design(target, Arithmetic(np.dtype("float32"), "add"), *shape)
+    tile = assembly(design).partition("pack:")[0]
+    assert len(re.findall(add, tile)) == shape[0] * shape[1] * (design.unroll + 1)
 
 
 @pytest.mark.parametrize(("high", "lanes"), [(3, "uint8"), (900, "uint16"), (10**6, "uint32"), (10**11, "float64")])

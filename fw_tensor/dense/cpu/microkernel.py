@@ -18,7 +18,7 @@ from fw_tensor.machine.lazy import binding, cgutils, ir, lazy_module
 from fw_tensor.native.arithmetic import Arithmetic, call_intrinsic, splat, transposed
 from fw_tensor.native.isa import InstructionSet
 
-UNROLL = 4  # pivots in a turn of the inner loop, for floats
+RELAXATIONS_PER_TURN = 96  # of the inner loop, in vectors; both half and twice as many are slower
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,13 @@ class Design:
     @property
     def lanes(self) -> int:
         return max(self.isa.vector_bytes // self.arithmetic.dtype.itemsize, 1)
+
+    @property
+    def unroll(self) -> int:
+        """Pivots in a turn of the inner loop, a power of two."""
+        if self.arithmetic.dtype.kind != "f":
+            return 1  # LLVM regroups the integer minima of an unrolled loop, and then runs out of registers
+        return 1 << max((RELAXATIONS_PER_TURN // (self.rows * self.vectors)).bit_length() - 1, 0)
 
     @property
     def square(self) -> int:
@@ -122,8 +129,7 @@ def _emit_tile(module: Any, design: Design) -> None:
             for accumulator, b_vector in zip(accumulators, b_vectors, strict=True):
                 emit.relax(accumulator, a_vector, b_vector)
 
-    # LLVM regroups the integer minima of an unrolled loop, and then runs out of registers.
-    unroll = UNROLL if design.arithmetic.dtype.kind == "f" else 1
+    unroll = design.unroll
     with emit.loop(builder.udiv(depth, i64(unroll))) as turn:
         for pivot in range(unroll):
             take(emit.offset(i64(pivot), turn, unroll))

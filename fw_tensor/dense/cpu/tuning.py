@@ -8,7 +8,7 @@ from fw_tensor.native.arithmetic import Arithmetic
 from fw_tensor.native.isa import active_set, processor_name
 
 DEPTH = 256  # pivots in a group: fewer pay for more passes and barriers, and more for a longer serial core
-SMALL_SIZE = 768  # up to here, the first core would be a large share of the whole
+SMALL_SIZE = 1200  # up to here, the first core would be a large share of the whole
 
 
 def _shapes(dtype: DType) -> list[str]:
@@ -35,7 +35,7 @@ def _rule(dtype: DType, size: int) -> Knobs:
     shape = _shapes(dtype)[0]
     columns = int(shape.partition("x")[2]) * active_set().vector_bytes // dtype.itemsize
     depth = DEPTH if size > SMALL_SIZE else DEPTH // 2
-    block_size = max(columns, 32 if size <= 512 else 64)
+    block_size = max(columns, 32 if size <= SMALL_SIZE else 64)
     return {"block_size": block_size, "kappa": max(depth // block_size, 1), "shape": shape, "form": _forms(dtype)[0]}
 
 

@@ -14,7 +14,8 @@ OWN_KEYS = {"source", "target", "key", "id"}
 
 
 def recognises(text: bytes) -> bool:
-    return bool(re.match(rb'\s*(\{\s*["}]|\[\s*[\[{])', text))
+    """Also after comments, which JSON does not allow, so that the error names them."""
+    return bool(re.match(rb'(\s*//.*\n){0,20}\s*(\{\s*["}]|\[\s*[\[{])', text))
 
 
 def _parse(text: bytes) -> tuple[dict[str, Any], list[dict[str, Any]], list[dict[str, Any]]]:
