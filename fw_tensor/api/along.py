@@ -11,7 +11,7 @@ from fw_tensor.api.steps.block import Block
 from fw_tensor.errors import InputError, InputTypeError, NoPathError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import no_path, to_float
+from fw_tensor.graphs.weights import no_path
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job
@@ -33,15 +33,31 @@ def _has_path(result: "ShortestPaths", block: Block) -> Array:
     return result._paths.is_within(block.distances, lambda: result.distances[block.rows] != top)
 
 
-def _with_ancestors(wanted: Array, parents: Array) -> Array:
+def _pairs_within_limit(result: "ShortestPaths", block: Block) -> tuple[Array, Array]:
+    """The rows and vertices of a block that has distances to all vertices."""
+    paths = result._paths
+    rows, vertices = np.divmod(np.flatnonzero(block.distances <= paths.farthest), block.distances.shape[1])
+    distances = block.distances[rows, vertices]
+
+    def reported() -> Array:
+        column_of = np.full(block.distances.shape[1], -1)
+        column_of[result._columns] = np.arange(len(result._columns))
+        is_within, is_target = distances <= paths.limit, column_of[vertices] >= 0
+        as_given = result.distances[block.rows][rows[is_target], column_of[vertices[is_target]]]
+        is_within[is_target] = as_given != no_path(as_given.dtype)
+        return is_within
+
+    is_within = paths.is_within(distances, reported)
+    return rows[is_within], vertices[is_within]
+
+
+def _note_paths_to(rows: Array, vertices: Array, trees: Array, tails: Array, sources: Array, parents: Array) -> None:
     """With negative weights, a path that ends within the limit may pass vertices beyond it."""
-    rows, vertices = np.nonzero(wanted)
+    parents.fill(-1)
     while len(rows):
-        vertices = parents[rows, vertices]
-        is_new = (vertices >= 0) & ~wanted[rows, vertices]
-        rows, vertices = rows[is_new], vertices[is_new]
-        wanted[rows, vertices] = True
-    return wanted
+        parents[rows, vertices] = above = tails[trees[rows, vertices]]
+        is_new = (above >= 0) & (above != sources[rows]) & (parents[rows, above] < 0)
+        rows, vertices = rows[is_new], above[is_new]
 
 
 def predecessors(result: "ShortestPaths") -> Array:
@@ -52,17 +68,13 @@ def predecessors(result: "ShortestPaths") -> Array:
 
     def take(block: Block, network: Network) -> None:
         assert block.trees is not None
-        parents = out[block.rows]
         tails = network.remember("original tails", lambda: graph.originals(tails_of(network)))
-        tails.take(block.trees[:, :size], out=parents, mode="wrap")
-        parents[np.arange(len(parents)), sources[block.rows]] = -1
+        block.trees[np.arange(len(block.trees)), sources[block.rows]] = -1
         if paths.limit < np.inf:
-            parents[~_with_ancestors(paths.is_within(block.distances, lambda: reported(block)), parents)] = -1
-
-    def reported(block: Block) -> Array:
-        is_within = block.distances <= paths.limit
-        is_within[:, result._columns] = to_float(np.asarray(result.distances[block.rows])) < np.inf
-        return is_within
+            rows, vertices = _pairs_within_limit(result, block)
+            _note_paths_to(rows, vertices, block.trees, tails, sources[block.rows], out[block.rows])
+        else:
+            tails.take(block.trees[:, :size], out=out[block.rows], mode="wrap")
 
     paths.pour(sources, everyone(size if paths.limit < np.inf else 0), take)
     return out

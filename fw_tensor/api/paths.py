@@ -51,6 +51,7 @@ class Paths:
         self, graph: Graph, limit: float = np.inf, threads: int | None = None, hierarchy: Hierarchy | None = None
     ) -> None:
         self.graph, self.limit, self.threads, self._hierarchy = graph, limit, threads, hierarchy
+        self.farthest = limit + MARGIN * abs(limit)
         self._kept: tuple[Array, Array] | None = None
         self._trees: OrderedDict[int, tuple[Array, Array]] = OrderedDict()
         self.has_few_targets = False
@@ -86,7 +87,7 @@ class Paths:
         if self._kept and sources is self._kept[0]:
             self._pour_kept(slice(0, len(sources)), targets, take, job)
             return
-        query = Query(self.graph, sources, targets, job, limit=self.limit * (1 + MARGIN), room="blocks")
+        query = Query(self.graph, sources, targets, job, limit=self.farthest, room="blocks")
         query.trees, query.hierarchy = "canonical", self.hierarchy
         stream = Stream(query)
         stream.pour(_Handing(stream, take))

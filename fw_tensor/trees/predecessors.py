@@ -22,7 +22,7 @@ from fw_tensor.trees.loops import NO_EDGE, find_loops, untangle
 
 HANDICAP = 1 + 2.0**-49
 FLAT = 2.0**-30  # an edge lighter than this share of the longest path may be lost in rounding
-LANES_FROM_ROWS = 8
+LANES_FROM_ROWS, LANES_FROM_REACH = 8, 1 / 8  # lanes pass over every edge, whatever share the rows reach
 NUMPY_SECONDS = 15e-9  # for each edge of each row
 
 
@@ -119,6 +119,11 @@ def best_by_row(edges: Edges, distances: Array) -> Array:
     return trees
 
 
+def _share_reached(distances: Array) -> float:
+    """To judge by some of the rows."""
+    return float((distances[::LANES_FROM_ROWS] < np.inf).mean())
+
+
 class TreeFinder:
     """For a tidy network with no negative weight."""
 
@@ -146,7 +151,8 @@ class TreeFinder:
     def trees(self, sources: Array, distances: Array) -> Array:
         """`distances` is float64 to all vertices, and inf where there is no path."""
         edges = self.network.edges
-        if len(sources) >= LANES_FROM_ROWS and _best_in_lanes.pays(NUMPY_SECONDS * len(sources) * len(edges.heads) / 2):
+        suits_lanes = len(sources) >= LANES_FROM_ROWS and _share_reached(distances) > LANES_FROM_REACH
+        if suits_lanes and _best_in_lanes.pays(NUMPY_SECONDS * len(sources) * len(edges.heads) / 2):
             trees = np.empty(distances.shape, np.int32)
             best_in_lanes(distances, self.incoming, trees, HANDICAP)
         else:

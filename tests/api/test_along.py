@@ -183,3 +183,13 @@ def test_a_gradient_follows_whole_paths_through_ties(seed, dtype):
     np.testing.assert_array_equal(
         surplus, np.bincount(targets, demand.sum(0), 400) - np.bincount(sources, demand.sum(1), 400)
     )
+
+
+@pytest.mark.parametrize("limit", [3, 25])
+def test_a_limit_cuts_the_predecessors_and_changes_none(limit):
+    """Every edge weighs 1, so paths tie and many end right at the limit."""
+    tails, heads = fw.generate.grid(30, 30).to_scipy().tocoo().coords
+    graph, sources = fw.Graph.from_edges(tails, heads, directed=False), list(range(0, 900, 20))
+    whole = fw.shortest_paths(graph, sources=sources)
+    cut = fw.shortest_paths(graph, sources=sources, targets=list(range(0, 900, 3)), limit=limit)
+    np.testing.assert_array_equal(cut.predecessors, np.where(whole.distances <= limit, whole.predecessors, -1))
