@@ -137,6 +137,11 @@ def _without_fence(text: bytes) -> bytes:
     return text[opening.end() :].rstrip().removesuffix(b"```") if opening else text
 
 
+def one_spelling(text: str) -> bytes:
+    """UTF-8 in which names that look alike are alike: with composed accents, and no byte-order marks."""
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "")).encode()
+
+
 def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
     """The text in UTF-8 with Unix line ends, and the name of its encoding if that was another."""
     named, note = encoding or _marked_encoding(data), None
@@ -153,7 +158,7 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
             _require_not_damaged_utf8(data)
             guess = _guess_encoding(data)
             text, note = data.decode(guess, "backslashreplace"), f"{guess}, guessed; encoding names another"
-        data = unicodedata.normalize("NFC", text.replace("\ufeff", "")).encode()  # one spelling for each accent
+        data = one_spelling(text)
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return _without_fence(data.rstrip(b"\x1a\0")), note

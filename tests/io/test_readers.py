@@ -80,6 +80,10 @@ SAME_AS_CLEAN = {
     "xz": lzma.compress(CSV.encode()),
     "zip": saved(zipped, CSV),
     "xlsx": saved(workbook, [["Roads"], [], ["from", "to", "km"], *([*ends, km] for ends, km in EDGES.items())]),
+    "xlsx with one split accent": saved(
+        workbook,
+        [["from", "to", "km"], *([tail.replace("ö", "o\u0308"), head, km] for (tail, head), km in EDGES.items())],
+    ),
     "labelled table": ",Köln,Bonn,Trier\nKöln,0,1234.5,-\nBonn,INF,0,2\nTrier,0,,0\n",
     "graphml": by_networkx(nx.write_graphml, "length"),
     "gml": by_networkx(nx.write_gml, "weight"),

@@ -9,7 +9,7 @@ from typing import Any
 
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.io.content import require_modest_expansion
+from fw_tensor.io.content import one_spelling, require_modest_expansion
 from fw_tensor.io.formats import delimited
 from fw_tensor.io.options import Options, noted
 
@@ -41,7 +41,7 @@ def _as_csv(formulas: Any, values: Any, packed: int) -> bytes:
         width = max(width, len(cells))
         writer.writerow([cell.value for cell in cells] + [None] * (width - len(cells) if cells else 0))
         require_modest_expansion(text.tell(), packed)
-    return text.getvalue().encode()
+    return one_spelling(text.getvalue())
 
 
 def _texts(data: bytes) -> dict[str, bytes]:
