@@ -66,7 +66,9 @@ def searches(task: Task, reached: float) -> float:
 
 def near_searches(task: Task, reached: float) -> float:
     """The same with nothing to set up. Whole rows follow each other without a return to Python."""
-    whole_search = SCAN * task.network.size + NEAR_EDGE * task.network.edge_count
+    size, edges = task.network.size, task.network.edge_count
+    pushes = 1 + math.log(max(reached * edges / (4 * size), 1))  # of each vertex: one for each better offer
+    whole_search = SCAN * pushes * size + NEAR_EDGE * edges
     start = NEAR_START if task.to_everyone else SEARCH_START
     return (start + whole_search * reached) * _rounds(task, 1, reached)
 

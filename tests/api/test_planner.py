@@ -65,3 +65,9 @@ def test_many_short_searches_do_not_pay_for_tables_of_the_whole_graph(weighed):
     graph = weighed(both_ways(generate.grid(60, 60)))
     limit = np.sort(fw.shortest_paths(graph, sources=graph.labels[1830]).distances[0])[30]
     assert fw.plan(graph, limit=limit, threads=2).method == "dijkstra-near"
+
+
+@pytest.mark.parametrize("density", [1 / 32, 1 / 16])
+def test_all_pairs_with_dozens_of_edges_a_vertex_are_not_searched_one_by_one(density):
+    plan = fw.plan(random_weights(0, 2048, density=density, real=True), threads=2)
+    assert plan.method in ("floyd-warshall", "bellman-ford-lanes")

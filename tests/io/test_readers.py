@@ -81,8 +81,7 @@ SAME_AS_CLEAN = {
     "zip": saved(zipped, CSV),
     "xlsx": saved(workbook, [["Roads"], [], ["from", "to", "km"], *([*ends, km] for ends, km in EDGES.items())]),
     "xlsx with one split accent": saved(
-        workbook,
-        [["from", "to", "km"], *([tail.replace("ö", "o\u0308"), head, km] for (tail, head), km in EDGES.items())],
+        workbook, [["from", "to", "km"], ["Ko\u0308ln", "Bonn", 1234.5], ["Bonn", "Trier", 2], ["Trier", "Köln", 0]]
     ),
     "labelled table": ",Köln,Bonn,Trier\nKöln,0,1234.5,-\nBonn,INF,0,2\nTrier,0,,0\n",
     "graphml": by_networkx(nx.write_graphml, "length"),
