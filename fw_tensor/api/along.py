@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fw_tensor.api.paths import tails_of
+from fw_tensor.api.paths import TakeTrees, tails_of
 from fw_tensor.api.steps.block import Block
 from fw_tensor.errors import InputError, InputTypeError, NoPathError
 from fw_tensor.graphs.graph import Graph
@@ -26,6 +26,17 @@ def _entries_of(graph: Graph, network: Network) -> Array:
     """For each edge of a network that was made from the graph, its place in `graph.edges`."""
     edges = network.edges
     return network.remember("entries", lambda: graph.table.cheapest(graph.originals(edges.tails()), edges.heads))
+
+
+def _pour_trees(result: "ShortestPaths", targets: Array, take: TakeTrees, job: Job | None = None) -> None:
+    """The trees of the result's sources. A zone is at no distance from itself, so a path back to it is left out."""
+
+    def without_round_trips(block: Block, network: Network) -> None:
+        assert block.trees is not None
+        block.trees[np.arange(len(block.trees)), result._rows[block.rows]] = -1
+        take(block, network)
+
+    result._paths.pour(result._rows, targets, without_round_trips, job)
 
 
 def _has_path(result: "ShortestPaths", block: Block) -> Array:
@@ -69,14 +80,13 @@ def predecessors(result: "ShortestPaths") -> Array:
     def take(block: Block, network: Network) -> None:
         assert block.trees is not None
         tails = network.remember("original tails", lambda: graph.originals(tails_of(network)))
-        block.trees[np.arange(len(block.trees)), sources[block.rows]] = -1
         if paths.limit < np.inf:
             rows, vertices = _pairs_within_limit(result, block)
             _note_paths_to(rows, vertices, block.trees, tails, sources[block.rows], out[block.rows])
         else:
             tails.take(block.trees[:, :size], out=out[block.rows], mode="wrap")
 
-    paths.pour(sources, everyone(size if paths.limit < np.inf else 0), take)
+    _pour_trees(result, everyone(size if paths.limit < np.inf else 0), take)
     return out
 
 
@@ -106,14 +116,13 @@ def sum_along(result: "ShortestPaths", columns: Sequence[Array], no_path_value: 
         assert block.trees is not None
         if not by_edge:
             by_edge[:] = [values[_entries_of(graph, network)] for values in columns]
-        block.trees[np.arange(len(block.trees)), sources[block.rows]] = -1  # a zone is at no distance from itself
         lacks_path = ~_has_path(result, block)
         for values, out in zip(by_edge, outs, strict=True):
             out[block.rows] = sums_along(block.trees, tails_of(network), values, targets)
             out[block.rows][lacks_path] = no_path_value
 
     if len(targets):
-        result._paths.pour(sources, targets, take, job)
+        _pour_trees(result, targets, take, job)
     return outs
 
 
@@ -161,7 +170,6 @@ def flows(result: "ShortestPaths", demand: Any, job: Job | None = None, *, is_gr
         elif is_stranded.any():
             pair, cell = _first_pair(result, block.rows, is_stranded)
             raise NoPathError(f"there is a demand of {amounts[cell]:g} {pair}, but no shortest path for it")
-        block.trees[np.arange(len(block.trees)), result._rows[block.rows]] = -1
         by_edge = np.zeros(network.edge_count)
         load_paths(block.trees, tails_of(network), amounts, result._columns, by_edge)
         add_in_order(block.rows, np.bincount(_entries_of(graph, network), by_edge, len(totals)))
@@ -176,5 +184,5 @@ def flows(result: "ShortestPaths", demand: Any, job: Job | None = None, *, is_gr
                 np.add(totals, loads, out=totals)
 
     if len(result._columns):
-        result._paths.pour(result._rows, result._columns, take, job)
+        _pour_trees(result, result._columns, take, job)
     return totals

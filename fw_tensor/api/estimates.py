@@ -41,13 +41,15 @@ def near_share(task: Task, rival: float = np.inf) -> float | None:
     sample = sample_of(task.sources, min(SAMPLE_SOURCES + len(task.sources) // 32, MOST_SAMPLE_SOURCES))
     # There is no need to look far past where the rival wins.
     far_share = min(FAR_SHARE, 4 * rival / costs.near_searches(task, 1.0))
-    most, met = int(far_share * size) + 1, 0
-    patience = int(task.limit < np.inf)  # for far searches; a limit lets some get much farther than others
+    most = int(far_share * size) + 1
+    met = near_count = far_count = 0
     for count in near.vertices_in_reach(task, sample, most):
-        is_far = count == most
-        met += 2 * count if is_far else count
-        patience += -1 if is_far else task.limit < np.inf
-        if patience < 0:
+        if count < most:
+            met, near_count = met + count, near_count + 1
+        else:
+            met, far_count = met + 2 * count, far_count + 1  # it was cut off, so guess at the rest
+        tolerated = near_count + 1 if task.limit < np.inf else 0  # within a limit, some get much farther than others
+        if far_count > tolerated:
             return None
     return met / len(sample) / size
 

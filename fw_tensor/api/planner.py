@@ -181,7 +181,7 @@ def _suits_signed_search(task: Task, verdict: Verdict) -> bool:
 
 
 def _for_prepared(task: Task) -> Choice | None:
-    """None where a plain search is better: for a few whole rows, or within a small limit."""
+    """The shortcuts or near searches, or None where a few searches with a better queue beat both."""
     estimates = Estimates(task)
     estimates.add(methods.CLIMBS, costs.climbs(task))
     estimates.add(methods.SWEEPS, costs.prepared_sweeps(task))
@@ -194,9 +194,8 @@ def _for_prepared(task: Task) -> Choice | None:
 
 
 def _tidying_pays(task: Task) -> bool:
-    """A tidy network allows a better queue. That takes many long searches to pay, and few edges to each scan."""
-    is_dense = task.network.edge_count > FEW_EDGES * task.network.size
-    if is_dense or len(task.sources) <= UNTIDY_SEARCHES * task.job.threads:
+    """A tidy network allows a better queue. That takes many long searches to pay."""
+    if len(task.sources) <= UNTIDY_SEARCHES * task.job.threads:
         return False
     return costs.near_searches(task, 1.0) > TOO_QUICK_TO_PLAN and near_share(task) is None
 
@@ -205,9 +204,10 @@ def _for_few_sources(task: Task, *, wants_parents: bool) -> Choice:
     network, count = task.network, len(task.sources)
     if task.limit < np.inf:
         return Choice(methods.NEAR, "the limit bounds what a search touches", task)
-    if not network.is_tidy and not _tidying_pays(task):
+    is_dense = network.edge_count > FEW_EDGES * network.size  # the queue then matters little
+    if not network.is_tidy and (is_dense or not _tidying_pays(task)):
         return Choice(methods.NEAR, "it takes the matrix as it is", task)
-    if wants_parents and network.edge_count > FEW_EDGES * network.size:
+    if wants_parents and is_dense:
         return Choice(methods.NEAR, "it notes parents on its way, which saves a pass over many edges", task)
     task.network = network = network.tidied
     choice = Choice(*methods.dependable(task), task)
