@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from autotune.problem import Problem
-from fw_tensor.dense.cpu.microkernel import compile_microkernel
+from fw_tensor.dense.cpu.microkernel import load_microkernel
 from fw_tensor.dense.cpu.narrowing import Lanes, run_schedule
 from fw_tensor.dense.cpu.tuning import design_for
 from fw_tensor.dense.registry import backend_class, tunable
@@ -98,7 +98,7 @@ class CpuRunner(_Timed):
 
     def prepare(self, knobs: Knobs, job: Job) -> Any:
         lanes = self._lanes(knobs)
-        compile_microkernel(lanes.design)
+        load_microkernel(lanes.design)
         self.matrix[...] = self.weights
 
         def solve() -> Array:

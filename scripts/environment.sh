@@ -23,6 +23,11 @@ prepare() {
     cp "$root/pyproject.toml" "$stamp"
 }
 
+# Compiles the kernels whose sources have changed since the install.
+rebuild() {
+    (cd "$root" && "$venv/bin/python" -m fw_tensor.kernels.build)
+}
+
 # Installs the extras that these command-line arguments call for.
 prepare_for() {
     prepare base

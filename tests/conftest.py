@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from fw_tensor.kernels import units
+
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("FW_TENSOR_DATA", ROOT.parent / "shared" / "data"))
 
-# Most tests are of the kernels, however small their graphs.
-os.environ.setdefault("FW_TENSOR_COMPILE", "always")
 # Both must be set before the libraries are first imported.
 os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=4 " + os.environ.get("XLA_FLAGS", "")
 if not any(map(os.path.exists, ("/dev/nvidiactl", "/dev/kfd", "/dev/dxg"))):
@@ -21,9 +21,27 @@ needs_triton = pytest.mark.skipif(not find_spec("triton"), reason="Triton is not
 
 @pytest.fixture(autouse=True)
 def cache(tmp_path, monkeypatch):
-    """No test sees or changes the user's tuned profiles."""
+    """No test sees or changes the user's tuned profiles or compiled kernels."""
     monkeypatch.setenv("FW_TENSOR_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "compiled"))
     return tmp_path / "cache"
+
+
+@pytest.fixture(autouse=True)
+def only_shipped_code(request, monkeypatch):
+    """A test fails if it needs machine code that the package does not ship, unless it is marked `compiles`."""
+    if request.node.get_closest_marker("compiles"):
+        yield
+        return
+    needed, compile_on_demand = [], units.compile_on_demand
+
+    def noting(unit, isa):
+        needed.append(f"{unit.name} {unit.variant}")
+        return compile_on_demand(unit, isa)
+
+    monkeypatch.setattr(units, "compile_on_demand", noting)
+    yield
+    assert not needed
 
 
 @pytest.fixture
@@ -58,15 +76,3 @@ def python():
         return done.stdout
 
     return run
-
-
-@pytest.fixture
-def without_kernels(monkeypatch):
-    """As in a first run on a small job: NumPy, SciPy and plain Python do what they can."""
-    monkeypatch.setattr("fw_tensor.machine.startup.Account.pays", lambda self, seconds: False)
-
-
-@pytest.fixture(params=["kernels", "no kernels"])
-def either_way(request):
-    if request.param == "no kernels":
-        request.getfixturevalue("without_kernels")

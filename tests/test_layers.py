@@ -4,6 +4,8 @@ import ast
 
 from conftest import ROOT
 
+from fw_tensor.kernels import sources
+
 LAYERS = [
     ["autotune", "fw_tensor.__main__", "fw_tensor.csgraph", "fw_tensor.__init__"],
     ["fw_tensor.cli", "fw_tensor.compat"],
@@ -11,6 +13,7 @@ LAYERS = [
     ["fw_tensor.dense", "fw_tensor.sparse", "fw_tensor.sssp", "fw_tensor.io", "fw_tensor.generate"],
     ["fw_tensor.work", "fw_tensor.trees"],
     ["fw_tensor.graphs", "fw_tensor.native"],
+    ["fw_tensor.kernels"],
 ]
 
 
@@ -46,3 +49,15 @@ def test_no_compiled_method_hides_a_field():
                 fields |= {line.target.id for line in node.body if isinstance(line, ast.AnnAssign)}
     assert methods and fields
     assert methods & fields == set()
+
+
+def test_a_kernel_s_digest_sees_every_import():
+    for path in (ROOT / "fw_tensor").rglob("*.py"):
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        homes = {name if is_module(name) else name.rpartition(".")[0] for name in imports_of(path)}
+        own = {name for name in homes if name.startswith("fw_tensor.")}
+        assert own - {"fw_tensor.csgraph"} <= sources.imports_of(module), module
+
+
+def is_module(name):
+    return (ROOT / f"{name.replace('.', '/')}.py").exists()

@@ -1,7 +1,6 @@
 """What a new process pays, and what its settings can do to it."""
 
 import _thread
-import shutil
 import sys
 import threading
 
@@ -20,42 +19,31 @@ assert csgraph.dijkstra(line, indices=0, return_predecessors=True)[1][999] == 99
 """.replace("ISLANDS", repr(str(ROOT / "examples" / "islands.csv")))
 
 
-@pytest.fixture
-def first_run(python, tmp_path):
-    return lambda program, **more: python(
-        program, **{"FW_TENSOR_COMPILE": "auto", "NUMBA_CACHE_DIR": str(tmp_path / "kernels"), **more}
-    )
-
-
-def test_small_jobs_import_no_compiler(first_run):
-    assert first_run(SMALL_JOBS + "print({'numba', 'llvmlite', 'jax', 'torch'} & set(sys.modules))") == "set()\n"
-
-
-def test_a_program_that_repeats_a_small_job_ends_up_on_the_kernels(first_run):
-    program = """
-import sys, numpy as np, fw_tensor as fw
-for calls in range(10_000):
-    assert fw.shortest_paths(np.ones((30, 30))).distances.sum() == 870
-    if "numba" in sys.modules:
-        break
-print(calls)
-"""
-    assert 10 < int(first_run(program)) < 2000
-
-
-def test_without_the_compiler_there_is_an_answer_or_our_error(first_run):
-    program = """
-try:
-    fw.shortest_paths(line, method="elimination")
-except fw.BackendError as error:
-    print(error)
-assert fw.shortest_paths(line).distances[0, 999] == 999
-"""
-    assert "NUMBA_DISABLE_JIT" in first_run(SMALL_JOBS + program, NUMBA_DISABLE_JIT="1")
+@pytest.mark.parametrize(
+    "setting",
+    [{"NUMBA_DISABLE_JIT": "1"}, *({"FW_TENSOR_COMPILE": value} for value in ("auto", "always", "never"))],
+    ids=str,
+)
+def test_small_jobs_import_no_compiler_whatever_the_settings(python, setting):
+    assert python(SMALL_JOBS + "print({'numba', 'jax', 'torch'} & set(sys.modules))", **setting) == "set()\n"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
-def test_under_a_cap_on_memory_there_is_an_answer_or_our_error(first_run):
+def test_a_cap_that_leaves_no_room_for_machine_code_gives_our_error(python):
+    program = """
+import psutil, resource, fw_tensor as fw
+solve = fw.shortest_paths
+resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + (50 << 20),) * 2)
+try:
+    solve([[0, 1], [2, 0]])
+except fw.TooLargeError as error:
+    print(error)
+"""
+    assert "the cap on this process" in python(program)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+def test_under_a_cap_on_memory_there_is_an_answer_or_our_error(python):
     program = """
 import psutil, resource
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + (200 << 20),) * 2)
@@ -65,20 +53,7 @@ try:
 except fw.TooLargeError as error:
     print(error)
 """
-    assert "10,000 by 10,000" in first_run(SMALL_JOBS + program)
-
-
-def test_an_edit_to_any_file_retires_every_cached_kernel(first_run, tmp_path):
-    shutil.copytree(ROOT / "fw_tensor", tmp_path / "fw_tensor", ignore=shutil.ignore_patterns("__pycache__"))
-    program = f"""
-import sys; sys.path.insert(0, {str(tmp_path)!r})
-import fw_tensor as fw
-print(fw.shortest_paths([[0, 2, 9], [9, 0, 3], [9, 9, 0]], method="bellman-ford-lanes").distances[0, 2])
-"""
-    assert first_run(program) == "5.0\n"
-    inlined = tmp_path / "fw_tensor" / "native" / "arithmetic.py"
-    inlined.write_text(inlined.read_text().replace("builder.fadd(a, b)", "builder.fadd(builder.fadd(a, b), b)"))
-    assert first_run(program) == "10.0\n"
+    assert "10,000 by 10,000" in python(SMALL_JOBS + program)
 
 
 def test_ctrl_c_does_not_wait_for_work_that_is_set_aside():

@@ -81,14 +81,14 @@ class _Call:
         """Inside a JAX program, "auto" stays until the platform is known."""
         library, first = self.operands.library, self.operands.arrays[0]
         if library == "numpy":
-            return "host"
+            return "cpu"
         if library == "jax" and (self.operands.is_traced(*self.operands.arrays) or len(first.devices()) > 1):
             return "auto"
         if (gpu := devices.driver.gpu_of(first)) is not None:
             with devices.driver.on_gpu(gpu):
                 if devices.auto_takes_triton(dtype_name(first)):
                     return "triton"
-        return "jax" if library == "jax" and first.device.platform != "cpu" else "host"
+        return "jax" if library == "jax" and first.device.platform != "cpu" else "cpu"
 
     def run(self, operation: str, *arrays: Tensor) -> Tensor:
         shape = (*arrays[0].shape[:-1], arrays[-1].shape[-1])
@@ -101,7 +101,7 @@ class _Call:
         except TooLargeError:
             if not (self.is_auto and self.backend == "triton"):
                 raise
-        return self._run_on("host", operation, shape, arrays)
+        return self._run_on("cpu", operation, shape, arrays)
 
     def _run_on(self, name: str, operation: str, shape: tuple[int, ...], arrays: tuple[Tensor, ...]) -> Any:
         library = self.operands.library

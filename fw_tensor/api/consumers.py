@@ -26,7 +26,7 @@ class Consumer:
 
     @property
     def workspace(self) -> Workspace | None:
-        if self.matrix is None or not self.matrix.flags.c_contiguous:
+        if self.matrix is None or not (self.matrix.flags.c_contiguous and self.matrix.flags.aligned):
             return None
         return Workspace(self.matrix, self.checkpoint, self.parents)
 

@@ -70,7 +70,7 @@ class Delivery:
 
     def _can_write_into(self, room: Array, solver: RowSolver) -> bool:
         is_wide_enough = room.dtype.kind == "f" and room.itemsize >= solver.dtype.itemsize
-        return self.is_plain and is_wide_enough and room.flags.c_contiguous
+        return self.is_plain and is_wide_enough and room.flags.c_contiguous and room.flags.aligned
 
     def _through_buffer(self, solver: RowSolver, rows: slice, consumer: Consumer) -> None:
         """A few rows at a time, so that they stay in the cache from step to step."""

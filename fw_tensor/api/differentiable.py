@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.api import along, methods
+from fw_tensor.api import along
 from fw_tensor.api.convert import as_graph
 from fw_tensor.api.operands import FLOATS, Tensor, dtype_name, library_of
 from fw_tensor.api.paths import Paths
@@ -30,7 +30,7 @@ class _Solver:
 
     def __init__(self, graph: Graph, sources: Array, targets: Array) -> None:
         is_large = graph.num_vertices > SMALL and min(len(sources), len(targets)) >= WORTH_PREPARING
-        self.graph = prepared_once(graph, Job()) if is_large and methods.CLIMBS.pays(np.inf) else graph
+        self.graph = prepared_once(graph, Job()) if is_large else graph
         self.sources, self.targets, self.shape = sources, targets, (len(sources), len(targets))
         self._last: tuple[Array, Graph] | None = None
 

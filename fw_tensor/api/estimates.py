@@ -9,7 +9,6 @@ import numpy as np
 from fw_tensor.api import methods
 from fw_tensor.api.methods import refusal
 from fw_tensor.dense import devices
-from fw_tensor.dense.host import numpy_seconds
 from fw_tensor.dense.method import works_in_place
 from fw_tensor.graphs.network import Network
 from fw_tensor.machine.resources import fits_easily
@@ -18,7 +17,7 @@ from fw_tensor.sparse import costs, thinning
 from fw_tensor.sparse.elimination import WORK_BETWEEN_CHECKS
 from fw_tensor.sparse.eliminator import Eliminator
 from fw_tensor.sparse.probe import Probe, probe, separator_size
-from fw_tensor.sssp import near, scipy_dijkstra
+from fw_tensor.sssp import near
 from fw_tensor.sssp.potentials import Verdict
 from fw_tensor.work.task import Method, Task, sample_of
 
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
     from fw_tensor.api.query import Query
 
 TOO_QUICK_TO_PLAN = 2e-3
-WORTH_A_SAMPLE = 0.3  # seconds
 SAMPLE_SOURCES, MOST_SAMPLE_SOURCES = 3, 24
 FEW_EDGES = 16  # a vertex; a denser graph seldom falls into islands
 FAR_SHARE = 1 / 4  # of the graph; a search that meets more is not near
@@ -182,17 +180,3 @@ def estimate_many(task: Task, query: "Query", verdict: Verdict | None, *, in_ord
     if estimates.add_sparse_methods(seen, in_order=in_order) and not in_order:
         estimates.try_elimination(seen)
     return estimates
-
-
-def estimate_without_kernels(task: Task, *, is_many: bool, in_order: bool) -> tuple[Method, float] | None:
-    """The method to use, and its seconds, unless loading compiled kernels pays."""
-    method, seconds = methods.SCIPY, costs.scipy_dijkstra(task)
-    successor = methods.SWEEPS if is_many else methods.NEAR
-    if not in_order and (in_numpy := numpy_seconds(task.network.size**2, task.network.size)) < seconds:
-        method, seconds, successor = methods.SMALL, in_numpy, methods.DENSE
-    if successor.pays(0):
-        return None
-    if method is methods.SCIPY and seconds > WORTH_A_SAMPLE and len(task.sources) > 4 * SAMPLE_SOURCES:
-        reached = scipy_dijkstra.share_in_reach(task, sample_of(task.sources, SAMPLE_SOURCES))
-        seconds = costs.scipy_dijkstra(task, reached)
-    return None if successor.pays(seconds) else (method, seconds)

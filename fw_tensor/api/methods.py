@@ -119,6 +119,5 @@ ONE_PAIR = METHODS["dijkstra-bidirectional"]
 HOPEFUL = METHODS["two-queue"]
 SIGNED = METHODS["goldberg-radzik-eager"]
 ROUNDS = METHODS["frontier"]
-# With nothing compiled.
+# For a small graph.
 SMALL = METHODS["floyd-warshall-plain"]
-SCIPY = METHODS["dijkstra-scipy"]

@@ -16,7 +16,6 @@ from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job, Progress
-from fw_tensor.sparse import costs
 from fw_tensor.sssp import near
 from fw_tensor.work.sparse_rows import BYTES_PER_ENTRY, Tally, as_csr, joined
 from fw_tensor.work.task import SparseRows, Task, sample_of
@@ -49,8 +48,6 @@ class _Sifting(Consumer):
 def _searches_end_early(task: Task, count: int) -> bool:
     """Judged by the share of targets that is wanted, or else by a sample of searches."""
     size = task.network.size
-    if not methods.NEAR.pays(costs.scipy_dijkstra(task)):
-        return False
     if count <= max(NEAR_SHARE * len(task.targets), 4) or len(task.sources) <= SAMPLE_SOURCES:
         return True
     sample = sample_of(task.sources, SAMPLE_SOURCES)

@@ -4,22 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from fw_tensor.api import methods
 from fw_tensor.api.query import Query
 from fw_tensor.api.solve import solve
 from fw_tensor.graphs.graph import build_graph
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.kernels.declare import kernel
+from fw_tensor.kernels.signatures import Int32s, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import kernel
-from fw_tensor.sparse import costs
+from fw_tensor.sssp import near
 from fw_tensor.work.rows import NO_PARENT
 from fw_tensor.work.task import Task, everyone
 
-NUMPY_SECONDS = 60e-9  # for each vertex
-
 
 @kernel
-def _find_roots(parents: Array, roots: Array) -> None:
+def _find_roots(parents: Int32s, roots: Out[Int32s]) -> None:
     """`roots` starts as the sources themselves, and NO_PARENT elsewhere."""
     for start in range(len(parents)):
         top = start
@@ -28,14 +26,6 @@ def _find_roots(parents: Array, roots: Array) -> None:
         vertex = start
         while vertex != top:
             roots[vertex], vertex = roots[top], parents[vertex]
-
-
-@_find_roots.twin
-def _find_roots_by_doubling(parents: Array, roots: Array) -> None:
-    above = np.where(parents >= 0, parents, np.arange(len(parents)))
-    while not np.array_equal(higher := above[above], above):
-        above = higher
-    roots[:] = roots[above]
 
 
 def _from_common_source(query: Query) -> tuple[Array, Array | None]:
@@ -58,9 +48,7 @@ def from_nearest_source(query: Query) -> tuple[Array, Array | None]:
     if network.negative or not len(query.sources):
         return _from_common_source(query)
     task = Task(network, query.sources, query.targets, query.job, limit=query.limit, wants_parents=bool(query.trees))
-    method = methods.NEAR if methods.NEAR.pays(costs.scipy_dijkstra(task) / len(task.sources)) else methods.SCIPY
-    assert method.from_nearest_source
-    return method.from_nearest_source(task)
+    return near.from_nearest_source(task)
 
 
 def roots_of(parents: Array, sources: Array) -> Array:
@@ -68,5 +56,5 @@ def roots_of(parents: Array, sources: Array) -> Array:
     roots = np.full(len(parents), NO_PARENT, np.int32)
     starts = sources[parents[sources] < 0]
     roots[starts] = starts
-    _find_roots.for_work(NUMPY_SECONDS * len(parents))(parents, roots)
+    _find_roots(parents, roots)
     return roots

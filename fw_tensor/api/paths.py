@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fw_tensor.api import methods, planner
+from fw_tensor.api import planner
 from fw_tensor.api.consumers import Consumer
 from fw_tensor.api.query import Query
 from fw_tensor.api.steps.block import Block
@@ -62,7 +62,7 @@ class Paths:
         query, method = stream.query, stream.choice.method
         paths = cls(query.graph, stream.limit, query.job.threads, stream.hierarchy)
         paths.has_few_targets = stream.flipped
-        was_slow = method is methods.SCIPY or (len(distances) < planner.MANY_SOURCES and method.adds_in_order)
+        was_slow = len(distances) < planner.MANY_SOURCES and method.adds_in_order
         if was_slow and distances.size <= KEPT_CELLS and query.dtype == FLOAT64 and query.limit == np.inf:
             is_as_found = not (stream.verdict or stream.flipped or query.graph.closed_count or query.graph.skeleton)
             if is_as_found and stream.task.to_everyone:

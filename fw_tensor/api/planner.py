@@ -14,7 +14,6 @@ from fw_tensor.api.estimates import (
     TOO_QUICK_TO_PLAN,
     Estimates,
     estimate_many,
-    estimate_without_kernels,
     near_share,
 )
 from fw_tensor.api.methods import METHODS, refusal
@@ -144,8 +143,6 @@ def _fastest(task: Task, query: "Query", verdict: Verdict | None) -> Choice:
         return Choice(methods.SMALL, "the graph is so small that planning would take longer than solving", task)
     if task.network.skeleton and not in_order and (prepared := _for_prepared(task)):
         return prepared
-    if plain := _without_kernels(task, in_order):
-        return plain
     if count < MANY_SOURCES:
         return _for_few_sources(task, wants_parents=query.trees == "any")
     started = time.perf_counter()
@@ -164,20 +161,10 @@ def _cheapest(estimates: Estimates, head_start: float = 0.0) -> Choice:
     return Choice(method, reason, task, estimates.seconds, counts_on_gpu=counts_on_gpu, head_start=head_start)
 
 
-def _without_kernels(task: Task, in_order: bool) -> Choice | None:
-    """A method that needs no compiled code, if it is done before that could be loaded."""
-    if plain := estimate_without_kernels(task, is_many=len(task.sources) >= MANY_SOURCES, in_order=in_order):
-        method, seconds = plain
-        return Choice(method, "it is done before compiled kernels could be loaded", task, {method.name: seconds})
-    return None
-
-
 def _suits_signed_search(task: Task, verdict: Verdict) -> bool:
     network = verdict.cleaned
     is_acyclic = len(verdict.forgiven) == network.size
-    if not (verdict.is_exact and is_acyclic) or network.ascending or task.wants_trees:
-        return False
-    return methods.SIGNED.pays(costs.scipy_dijkstra(task) / 2)
+    return verdict.is_exact and is_acyclic and not (network.ascending or task.wants_trees)
 
 
 def _for_prepared(task: Task) -> Choice | None:
@@ -217,6 +204,4 @@ def _for_few_sources(task: Task, *, wants_parents: bool) -> Choice:
     elif is_thin and task.to_everyone:  # Dijkstra's order is worth more where it can stop at the last target
         reason = "with so few edges, most vertices need only one scan"
         choice = Choice(methods.HOPEFUL, reason, task, fallback=choice.method)
-    if choice.method.pays(costs.searches(task, 1.0) / 2):
-        return choice
-    return Choice(methods.NEAR, f"it is done before {choice.method.name} could be loaded", task)
+    return choice

@@ -22,7 +22,6 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Job, Progress
-from fw_tensor.sparse import costs
 from fw_tensor.work.task import Method, Task
 
 WORTH_PREPARING = 200  # distinct sources
@@ -115,15 +114,14 @@ def _method_for_pairs(query: Query) -> tuple[Graph, Method | None]:
         return graph, methods.CLIMBS
     sources, targets = np.unique(query.sources), np.unique(query.targets)
     searches = min(len(sources), len(targets))
-    seconds = costs.scipy_dijkstra(Task(graph.routing, sources[:searches], targets, query.job))
     table_cells, least_work = len(sources) * len(targets), max(graph.num_vertices, len(query.sources))
     is_large_table = searches > WORTH_PREPARING and table_cells > 64 * least_work
-    if is_large_table and methods.CLIMBS.pays(seconds):
+    if is_large_table:
         graph = prepared_once(graph, query.job)
         if graph.skeleton:
             return graph, methods.CLIMBS
     has_lone_pairs = len(query.sources) <= PAIRS_PER_SEARCH * searches
-    return graph, methods.ONE_PAIR if has_lone_pairs and methods.ONE_PAIR.pays(seconds) else None
+    return graph, methods.ONE_PAIR if has_lone_pairs else None
 
 
 @guarded

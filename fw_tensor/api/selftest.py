@@ -10,7 +10,6 @@ import numpy as np
 
 from fw_tensor.api.arrays import floyd_warshall, floyd_warshall_with_predecessors, minplus
 from fw_tensor.dense import devices
-from fw_tensor.dense.host import NumpyBackend
 from fw_tensor.graphs.weights import to_float
 from fw_tensor.machine.array_types import Array
 
@@ -42,8 +41,16 @@ def present_backends() -> dict[str, int]:
     return backends
 
 
+def _plain_distances(weights: Array) -> Array:
+    distances = to_float(weights)
+    np.fill_diagonal(distances, 0)
+    for pivot in range(len(distances)):
+        np.minimum(distances, distances[:, pivot, None] + distances[pivot], out=distances)
+    return distances
+
+
 def _cases(size: int) -> Iterator[Case]:
-    rng, plain = np.random.default_rng(0), NumpyBackend()
+    rng = np.random.default_rng(0)
     is_edge = rng.random((size, size)) < 4 / size
     real = np.where(is_edge, rng.uniform(1, 9, (size, size)), np.inf).astype(np.float32)
     whole = np.where(is_edge, rng.integers(0, 9, (size, size)), np.iinfo(np.int32).max).astype(np.int32)
@@ -58,12 +65,12 @@ def _cases(size: int) -> Iterator[Case]:
         rows, heads = np.nonzero(np.isfinite(distances) & ~np.eye(size, dtype=bool))
         tails = parents[rows, heads]
         is_tight = distances[rows, tails] + signed[tails, heads] == distances[rows, heads]
-        return is_close(plain.distances(signed), distances) and bool((is_tight & (tails >= 0)).all())
+        return is_close(_plain_distances(signed), distances) and bool((is_tight & (tails >= 0)).all())
 
     for name, weights in (("float32", real), ("int32", whole), ("symmetric", np.minimum(real, real.T))):
-        yield Case(f"distances, {name}", floyd_warshall, (weights,), partial(is_close, plain.distances(weights)))
+        yield Case(f"distances, {name}", floyd_warshall, (weights,), partial(is_close, _plain_distances(weights)))
     yield Case("predecessors, negative", floyd_warshall_with_predecessors, (signed,), has_valid_paths)
-    yield Case("minplus", minplus, (real, real), partial(is_close, plain.product(real, real)))
+    yield Case("minplus", minplus, (real, real), partial(is_close, (real[:, :, None] + real).min(1)))
 
 
 def _timed(backend: str, mode: str, case: Case, size: int) -> Check:

@@ -16,8 +16,9 @@ from fw_tensor.api.stream import Stream
 from fw_tensor.errors import InputError, require_count
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.weights import FLOAT64
+from fw_tensor.kernels.declare import reducing_kernel
+from fw_tensor.kernels.signatures import Float64s, Matrix, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import reducing_kernel
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Job, Progress
@@ -25,14 +26,13 @@ from fw_tensor.work.rows import Tallies
 
 REACHED, TOTAL, HARMONIC, FARTHEST, NEAREST, OTHERS = range(6)
 USUAL_BINS = 10
-NUMPY_SECONDS = 8e-9  # for each cell
 
 Histogram = tuple[Array, Array]
 Combine = Callable[[str, Array], Array]  # adds up an array over the processes that share the sources
 
 
 @reducing_kernel
-def _reduce(distances: Array, figures: Array) -> None:
+def _reduce(distances: Matrix[Float64s], figures: Out[Matrix[Float64s]]) -> None:
     for row in range(len(distances)):
         reached, total, harmonic, farthest, nearest = 0, 0.0, 0.0, -np.inf, np.inf
         for column in range(distances.shape[1]):
@@ -47,14 +47,6 @@ def _reduce(distances: Array, figures: Array) -> None:
         figures[row, FARTHEST], figures[row, NEAREST] = farthest, nearest
 
 
-@_reduce.twin
-def _reduce_in_numpy(distances: Array, figures: Array) -> None:
-    is_finite = distances < np.inf
-    figures[:, REACHED], figures[:, TOTAL] = is_finite.sum(1), np.where(is_finite, distances, 0).sum(1)
-    figures[:, HARMONIC] = (1 / np.where(distances == 0, np.inf, distances)).sum(1)
-    figures[:, FARTHEST], figures[:, NEAREST] = np.where(is_finite, distances, -np.inf).max(1), distances.min(1)
-
-
 class _Summing(Consumer):
     takes_tallies = True
 
@@ -62,13 +54,12 @@ class _Summing(Consumer):
         self.own = OwnCells(query.sources, query.targets, query.graph.num_vertices)
         self.figures = np.zeros((len(query.sources), OTHERS + 1))
         self.figures[:, OTHERS] = len(query.targets) - np.diff(self.own.bounds)
-        self.reduce = _reduce.for_work(NUMPY_SECONDS * query.shape[0] * query.shape[1])
         self.edges, self.is_range = edges, is_range
         self.counts, self._lock = np.zeros(0 if edges is None else len(edges) - 1, np.int64), threading.Lock()
 
     def take(self, block: Block) -> None:
         block.distances[self.own.of(block.rows)] = np.inf
-        self.reduce(block.distances, self.figures[block.rows])
+        _reduce(block.distances, self.figures[block.rows])
         if self.edges is not None:
             self._count(block.distances[block.distances < np.inf], self.edges)
 

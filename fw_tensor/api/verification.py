@@ -19,9 +19,10 @@ from fw_tensor.api.stream import Stream
 from fw_tensor.errors import InputTypeError, LabelError, VerificationError
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.weights import FLOAT64, exact_below, frozen, to_float
+from fw_tensor.graphs.weights import FLOAT64, exact_below, to_float
+from fw_tensor.kernels.declare import kernel
+from fw_tensor.kernels.signatures import Float64s, Int32s, Int64s, Matrix, Out
 from fw_tensor.machine.array_types import Array, DType
-from fw_tensor.machine.jit import kernel
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sssp.potentials import judge
@@ -30,13 +31,12 @@ from fw_tensor.trees.predecessors import best_by_row
 from fw_tensor.work.task import everyone, is_everyone
 
 EDGES_PER_TASK = 2_000_000
-PYTHON_SECONDS = 2e-6  # for each vertex or edge, where Python runs these kernels
 TERMS, BULK, FRACTIONS = range(3)
 SIGNED_FACTOR, SIGNED_ROUNDINGS = 3, 40  # the array functions keep clear of cancellation at this price
 
 
 @kernel
-def _measure_paths(forest: Forest, tails: Array, weights: Array, measures: Array) -> None:
+def _measure_paths(forest: Forest, tails: Int32s, weights: Float64s, measures: Out[Matrix[Float64s]]) -> None:
     """For each path: its edges that weigh something, the sum of their sizes, and how many have fractions."""
     top = len(forest.rounded) - 1
     vertex = forest.following[forest.following[top]]
@@ -50,7 +50,13 @@ def _measure_paths(forest: Forest, tails: Array, weights: Array, measures: Array
 
 @kernel
 def _lowest_sums(
-    edges: Edges, order: Array, unit: float, tiny: float, lengths: Array, terms: Array, floors: Array
+    edges: Edges,
+    order: Int64s,
+    unit: float,
+    tiny: float,
+    lengths: Out[Float64s],
+    terms: Out[Float64s],
+    floors: Out[Float64s],
 ) -> None:
     """A path that is no shorter but has more edges can round lower. This finds how low."""
     for tail in order:
@@ -83,9 +89,7 @@ class _Checker(Consumer):
 
     def _tolerances(self, search: ExactSearch, right: Array) -> tuple[Array, Array]:
         measures = np.zeros((3, len(right)))
-        _measure_paths.for_work(PYTHON_SECONDS * len(right))(
-            search.forest, search.tails, self.network.edges.weights, measures
-        )
+        _measure_paths(search.forest, search.tails, self.network.edges.weights, measures)
         terms, bulk, fractions = measures
         is_exact, roundings = (fractions == 0) & (bulk < self.exact_below), terms + 2
         if (right[self.negative_tails] < np.inf).any():
@@ -96,9 +100,8 @@ class _Checker(Consumer):
     def _floors(self, right: Array, tolerances: Array, terms: Array) -> Array:
         floors, edges = right - tolerances, self.network.edges
         order = np.lexsort((terms, right))[: np.count_nonzero(right < np.inf)]
-        lower = _lowest_sums.for_work(PYTHON_SECONDS * len(edges.heads))
         if not (self.network.whole and self.network.paths_stay_below(self.exact_below)):
-            lower(edges, frozen(order), self.unit, self.tiny, right.copy(), terms.copy(), floors)
+            _lowest_sums(edges, order, self.unit, self.tiny, right.copy(), terms.copy(), floors)
         return floors
 
     def _check_row(self, search: ExactSearch, source: int, hint: Array, given: Array) -> None:

@@ -17,9 +17,9 @@ from fw_tensor.dense.devices import has_gpu, has_gpu_extra, triton_problem
 from fw_tensor.dense.registry import tunable
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import VerificationError
+from fw_tensor.kernels.isa import active_set, processor_name
 from fw_tensor.machine.profiles import profile_path, read_profiles
 from fw_tensor.machine.resources import available_memory, format_bytes, usable_cores
-from fw_tensor.native.isa import active_set, processor_name
 
 PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "jax", "jaxlib", "jax-cuda13-plugin", "torch", "triton")
 
@@ -53,7 +53,7 @@ def _facts(size: int) -> dict[str, Any]:
         "threads": usable_cores(),
         "available_memory": available_memory(),
         "backends": {
-            "cpu": f"ready, Numba {version('numba')}",
+            "cpu": f"ready, llvmlite {version('llvmlite')}",
             "jax": f"ready, JAX {version('jax')}",
             "triton": _triton_status(),
         },

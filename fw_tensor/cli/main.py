@@ -22,7 +22,7 @@ COMMANDS = {
     "prepare": "order a graph once, for quick answers from every other command",
     "cluster": "solve with several processes or hosts, each holding only its share",
     "generate": "write a generated graph",
-    "warm": "compile the common kernels now, as in a container's build",
+    "warm": "compile whatever the installed package lacks for this processor",
     "info": "the hardware, the back ends and the tuned profiles",
 }
 

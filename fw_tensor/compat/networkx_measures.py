@@ -81,7 +81,7 @@ def _extreme(G: Any, e: Any, weight: Any, pick: Any) -> tuple[Any, list[Any]]:
     if graph.network.sums_exactly:
         values = values[graph.labels.positions(nodes, "nodes")]
     else:  # ties hang on the last digit, so add in the order that NetworkX does
-        values = _summary(graph, nodes, method=methods.SCIPY.name).eccentricity
+        values = _summary(graph, nodes, method=methods.NEAR.name).eccentricity
     best = pick(values, keepdims=True)
     return _numbers(graph, best)[0], [node for node, value in zip(nodes, values, strict=True) if value == best[0]]
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fw_tensor.dense.cpu import executor
 from fw_tensor.dense.cpu.narrowing import Closure
 from fw_tensor.dense.handover import run_on_numpy
 from fw_tensor.dense.registry import BACKENDS, backend_class, tunable
@@ -97,6 +96,5 @@ METHODS = (
         settings=_settings,
         fills_workspace=True,
         adds_in_order=False,
-        pays=executor.run_stages.pays,
     ),
 )

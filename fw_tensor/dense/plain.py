@@ -1,16 +1,15 @@
 """Floyd-Warshall as it is taught: one pivot at a time, in float64, with nothing to plan or set up.
 
-It is the fastest way on a few dozen vertices. NumPy runs the same steps until compiling pays, and
-gives the same bits.
+It is the fastest way on a few dozen vertices.
 """
 
 import numpy as np
 
-from fw_tensor.dense.host import numpy_seconds
+from fw_tensor.kernels.declare import inline, kernel
+from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import inline, slow_kernel
 from fw_tensor.machine.resources import require_memory
-from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks
+from fw_tensor.machine.threads import CHUNK_CELLS
 from fw_tensor.trees.predecessors import FLAT
 from fw_tensor.work.rows import NO_PARENT, NO_PARENTS, MatrixRows, Work
 from fw_tensor.work.task import Method, Task, everyone
@@ -31,8 +30,8 @@ def _adopt_parents(row: Array, base: float, pivot_row: Array, parents: Array, pi
         parents[head] = via if base + pivot_row[head] < row[head] else old
 
 
-@slow_kernel(1.2)
-def _take_pivots(distances: Array, parents: Array, first: int, stop: int) -> None:
+@kernel
+def _take_pivots(distances: Out[Matrix[Float64s]], parents: Out[Matrix[Int32s]], first: int, stop: int) -> None:
     for pivot in range(first, stop):
         for source in range(len(distances)):
             base = distances[source, pivot]
@@ -41,18 +40,6 @@ def _take_pivots(distances: Array, parents: Array, first: int, stop: int) -> Non
             if len(parents):
                 _adopt_parents(distances[source], base, distances[pivot], parents[source], parents[pivot])
             _relax(distances[source], base, distances[pivot])
-
-
-@_take_pivots.twin
-def _take_pivots_in_numpy(distances: Array, parents: Array, first: int, stop: int) -> None:
-    chunks = [(distances[rows], parents[rows]) for rows in row_chunks(*distances.shape)]
-    for pivot in range(first, stop):
-        pivot_row = distances[pivot]
-        for rows, their_parents in chunks:
-            offers = rows[:, pivot, None] + pivot_row
-            if len(parents):
-                np.copyto(their_parents, parents[pivot].copy(), where=offers < rows)
-            np.minimum(rows, offers, out=rows)
 
 
 def _room_for(task: Task) -> tuple[Array, Array, bool]:
@@ -72,11 +59,10 @@ def _start(task: Task) -> Work:
         parents.reshape(-1)[:: size + 1] = NO_PARENT
     distances.reshape(-1)[:: size + 1] = 0
 
-    take_pivots = _take_pivots.for_work(numpy_seconds(size * size, size))
     step = RELAXATIONS_PER_CALL // (size * size) + 1
     for first in range(0, size, step):
         task.job.check()
-        take_pivots(distances, parents, first, min(first + step, size))
+        _take_pivots(distances, parents, first, min(first + step, size))
 
     if task.limit < np.inf:
         is_too_far = distances > task.limit
@@ -99,7 +85,7 @@ def _gives_parents(task: Task) -> bool:
 METHODS = (
     Method(
         "floyd-warshall-plain",
-        "Floyd-Warshall one pivot at a time, for small graphs; needs no compiling",
+        "Floyd-Warshall one pivot at a time, for small graphs",
         _start,
         "potentials",
         needs_tidy=False,

@@ -2,7 +2,6 @@
 
 from fw_tensor.dense.backend import Backend
 from fw_tensor.dense.cpu.backend import CpuBackend
-from fw_tensor.dense.handover import HostBackend
 from fw_tensor.dense.settings import Tunable
 from fw_tensor.errors import require_choice
 from fw_tensor.machine.optional import import_extra
@@ -29,7 +28,7 @@ def backend_class(name: str) -> type[Backend]:
         from fw_tensor.dense.triton.backend import TritonBackend
 
         return TritonBackend
-    return HostBackend if name == "host" else CpuBackend
+    return CpuBackend
 
 
 def tunable(name: str) -> Tunable:

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.weights import frozen, unbounded
+from fw_tensor.graphs.weights import unbounded
+from fw_tensor.kernels.declare import kernel
+from fw_tensor.kernels.signatures import Floats
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import kernel
 
 
 class Survey(NamedTuple):
@@ -17,15 +18,15 @@ class Survey(NamedTuple):
 
 
 @kernel
-def _survey_floats(values: Array, huge_from: float) -> tuple[bool, bool, bool, bool]:
+def _survey_floats(values: Floats, huge_from: float) -> tuple[bool, bool, bool, bool]:
     invalid = negative = fractional = huge = False
-    infinity = values.dtype.type(np.inf)
+    infinity, bound = values.dtype.type(np.inf), values.dtype.type(huge_from)
     for index in range(len(values)):
         value = values[index]
         invalid |= not value > -infinity
         negative |= value < 0
         fractional |= np.floor(value) != value
-        huge |= (abs(value) >= huge_from) & (value != infinity)
+        huge |= (abs(value) >= bound) & (value != infinity)
     return invalid, negative, fractional, huge
 
 
@@ -34,7 +35,7 @@ def survey(weights: Array, path_length: int) -> Survey:
         least = weights.min(initial=0)
         return Survey(bool(least < 0 and least == unbounded(weights.dtype)), bool(least < 0), False, False)
     huge_from = np.finfo(weights.dtype).max / weights.dtype.type(2 * max(path_length, 1))
-    return Survey(*_survey_floats(frozen(weights.ravel()), huge_from))
+    return Survey(*_survey_floats(weights.ravel(), huge_from))
 
 
 def combine(surveys: list[Survey]) -> Survey:

@@ -5,22 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
+from fw_tensor.kernels.declare import kernel
+from fw_tensor.kernels.signatures import Bools, Int32s, Int64s, Matrix, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import kernel
-
-PYTHON_SECONDS = 2e-6  # for each edge, where Python runs these kernels
 
 
 class Components(NamedTuple):
     """Numbered so that every edge stays in its component or leads to a later one."""
 
-    of_vertex: Array
-    members: Array  # all vertices, component by component, each in depth-first order
-    bounds: Array  # component c has members[bounds[c] : bounds[c + 1]]
+    of_vertex: Int32s
+    members: Int32s  # all vertices, component by component, each in depth-first order
+    bounds: Int32s  # component c has members[bounds[c] : bounds[c + 1]]
 
 
 @kernel
-def _tarjan(edges: Edges, found: Components, low: Array, cursor: Array, stacks: Array) -> int:
+def _tarjan(
+    edges: Edges, found: Out[Components], low: Out[Int32s], cursor: Out[Int64s], stacks: Out[Matrix[Int32s]]
+) -> int:
     """Fills `found` from the back, because components finish in reverse topological order."""
     size, path, pending = len(low), stacks[0], stacks[1]
     number, placed, waiting = size, size, 0
@@ -56,13 +57,12 @@ def _tarjan(edges: Edges, found: Components, low: Array, cursor: Array, stacks: 
 def strong_components(edges: Edges) -> Components:
     size = len(edges.offsets) - 1
     found = Components(np.empty(size, np.int32), np.empty(size, np.int32), np.full(size + 1, size, np.int32))
-    tarjan = _tarjan.for_work(PYTHON_SECONDS * (len(edges.heads) + 4 * size))
-    first = tarjan(edges, found, np.full(size, -1, np.int32), np.empty(size, np.int64), np.empty((2, size), np.int32))
+    first = _tarjan(edges, found, np.full(size, -1, np.int32), np.empty(size, np.int64), np.empty((2, size), np.int32))
     return Components(found.of_vertex - np.int32(first), found.members, found.bounds[first:])
 
 
 @kernel
-def _flood(edges: Edges, reached: Array, queue: Array) -> None:
+def _flood(edges: Edges, reached: Out[Bools], queue: Out[Int32s]) -> None:
     count = position = 0
     for vertex in range(len(reached)):
         queue[count] = vertex
@@ -80,5 +80,5 @@ def reachable(edges: Edges, starts: Array | int) -> Array:
     """A mask of what the starts reach, themselves included. `starts` is anything that indexes vertices."""
     reached = np.zeros(len(edges.offsets) - 1, bool)
     reached[starts] = True
-    _flood.for_work(PYTHON_SECONDS * len(edges.heads))(edges, reached, np.empty(len(reached) + 1, np.int32))
+    _flood(edges, reached, np.empty(len(reached) + 1, np.int32))
     return reached

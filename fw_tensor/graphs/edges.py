@@ -6,21 +6,30 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import kernel
+from fw_tensor.kernels.intrinsics import prefetch
+from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Offsets, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import prefetch
-from fw_tensor.machine.jit import kernel, slow_kernel
 from fw_tensor.machine.threads import Job, spans
 
 LOOK_AHEAD = 12
-SORT_SECONDS, PASS_SECONDS = 80e-9, 8e-9  # for each edge or cell, in NumPy
 
 
 class Edges(NamedTuple):
     """The edges out of vertex v are those from offsets[v] up to offsets[v + 1]."""
 
-    offsets: Array  # of `offset_dtype`
-    heads: Array  # int32
-    weights: Array  # float64
+    offsets: Offsets
+    heads: Int32s
+    weights: Float64s
+
+    @classmethod
+    def with_room(cls, size: int, count: int) -> "Edges":
+        """For so many vertices and at most so many edges, with all offsets at 0."""
+        return cls(np.zeros(size + 1, offset_dtype(count)), np.empty(count, np.int32), np.empty(count))
+
+    def trimmed(self) -> "Edges":
+        """Without the room that is left over."""
+        return Edges(self.offsets, self.heads[: self.offsets[-1]], self.weights[: self.offsets[-1]])
 
     def tails(self) -> Array:
         return np.repeat(np.arange(len(self.offsets) - 1, dtype=np.int32), np.diff(self.offsets))
@@ -31,7 +40,7 @@ class Edges(NamedTuple):
         return Edges(offsets, self.heads[kept], self.weights[kept])
 
     def sealed(self) -> "Edges":
-        """Read-only and in the usual types, so that a kernel is compiled once for all edges."""
+        """Read-only, and in the types that kernels take."""
         return Edges(
             frozen(np.ascontiguousarray(self.offsets, offset_dtype(len(self.heads)))),
             frozen(np.ascontiguousarray(self.heads, np.int32)),
@@ -50,14 +59,14 @@ def pair_keys(tails: Array, heads: Array) -> Array:
 
 
 @kernel
-def _count_tails(tails: Array, counts: Array) -> None:
+def _count_tails(tails: Int32s, counts: Out[Offsets]) -> None:
     for edge in range(len(tails)):
         prefetch(counts, tails[min(edge + 2 * LOOK_AHEAD, len(tails) - 1)])
         counts[tails[edge]] += 1
 
 
-@slow_kernel(1)
-def _scatter(tails: Array, heads: Array, weights: Array, ends: Array, out: Edges) -> None:
+@kernel
+def _scatter(tails: Int32s, heads: Int32s, weights: Float64s, ends: Out[Offsets], out: Out[Edges]) -> None:
     """The edges of each vertex fill the slots before its end, in their order."""
     for edge in range(len(tails) - 1, -1, -1):
         prefetch(ends, tails[max(edge - 2 * LOOK_AHEAD, 0)])
@@ -88,24 +97,18 @@ def _group_by_counting(tails: Array, heads: Array, weights: Array, out: Edges) -
     job.map(scatter, range(len(parts)))
 
 
-def _group_by_sorting(tails: Array, heads: Array, weights: Array, out: Edges) -> None:
-    order = np.sort(pair_keys(tails, np.arange(len(tails)))) & 0xFFFFFFFF  # far sooner than a stable argsort
-    out.offsets[1:] = np.bincount(tails, minlength=len(out.offsets) - 1).cumsum()
-    out.heads[:], out.weights[:] = heads[order], weights[order]
-
-
 def group_by_tail(tails: Array, heads: Array, weights: Array, size: int) -> Edges:
     count = len(tails)
-    edges = Edges(np.zeros(size + 1, offset_dtype(count)), np.empty(count, np.int32), np.empty(count))
+    edges = Edges.with_room(size, count)
     columns = (tails, np.int32), (heads, np.int32), (weights, np.float64)
-    tails, heads, weights = (frozen(np.ascontiguousarray(column, dtype)) for column, dtype in columns)
-    group = _group_by_counting if count and _scatter.pays(SORT_SECONDS * count) else _group_by_sorting
-    group(tails, heads, weights, edges)
+    tails, heads, weights = (np.ascontiguousarray(column, dtype) for column, dtype in columns)
+    if count:
+        _group_by_counting(tails, heads, weights, edges)
     return edges
 
 
 @kernel
-def _tidy(edges: Edges, merges: bool, slot_of: Array) -> int:
+def _tidy(edges: Out[Edges], merges: bool, slot_of: Out[Offsets]) -> int:
     offsets, heads, weights = edges
     count = merged = start = 0
     for tail in range(len(offsets) - 1):
@@ -125,32 +128,15 @@ def _tidy(edges: Edges, merges: bool, slot_of: Array) -> int:
     return merged
 
 
-@_tidy.twin
-def _tidy_by_sorting(edges: Edges, merges: bool, _: Array) -> int:
-    tails = edges.tails()
-    keep = (edges.weights != np.inf) & ((tails != edges.heads) | (edges.weights < 0))
-    useful = np.flatnonzero(keep)
-    keys = pair_keys(tails[useful], edges.heads[useful])
-    if merges and not np.diff(np.sort(keys)).all():
-        _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-        np.minimum.at(edges.weights, useful[first][group], edges.weights[useful])
-        keep[useful] = False
-        keep[useful[first]] = True
-    for part, kept in zip(edges, edges.only(keep), strict=True):
-        part[: len(kept)] = kept
-    return len(useful) - int(edges.offsets[-1])
-
-
 def tidy_in_place(edges: Edges, *, merges: bool = True) -> tuple[Edges, int]:
     """Keep the cheapest of parallel edges, and drop closed edges and harmless loops. Counts the merged ones."""
     slot_of = np.full(len(edges.offsets), -1, edges.offsets.dtype)
-    merged = _tidy.for_work(SORT_SECONDS * len(edges.heads))(edges, merges, slot_of)
-    count = edges.offsets[-1]
-    return Edges(edges.offsets, edges.heads[:count], edges.weights[:count]), merged
+    merged = _tidy(edges, merges, slot_of)
+    return edges.trimmed(), merged
 
 
 @kernel
-def _add_mirrors(edges: Edges, cursors: Array, out: Edges) -> None:
+def _add_mirrors(edges: Edges, cursors: Out[Offsets], out: Out[Edges]) -> None:
     """Each vertex gets its own edges, and after them the mirrors of those that arrive. `cursors` starts as zeros."""
     offsets, heads, weights = edges
     for head in heads:
@@ -168,16 +154,10 @@ def _add_mirrors(edges: Edges, cursors: Array, out: Edges) -> None:
             own, cursors[head] = own + np.uint64(1), mirror + np.uint64(1)
 
 
-@_add_mirrors.twin
-def _add_mirrors_by_sorting(edges: Edges, _: Array, out: Edges) -> None:
-    tails = edges.tails()
-    _group_by_sorting(np.append(tails, edges.heads), np.append(edges.heads, tails), np.tile(edges.weights, 2), out)
-
-
 def with_mirrors(edges: Edges) -> Edges:
     size, count = len(edges.offsets) - 1, 2 * len(edges.heads)
-    out = Edges(np.zeros(size + 1, offset_dtype(count)), np.empty(count, np.int32), np.empty(count))
-    _add_mirrors.for_work(SORT_SECONDS * count)(edges, np.zeros(size, out.offsets.dtype), out)
+    out = Edges.with_room(size, count)
+    _add_mirrors(edges, np.zeros(size, out.offsets.dtype), out)
     return out
 
 
@@ -193,7 +173,7 @@ def compress_rows(matrix: Array, keep: Array, first: int, out: Edges) -> None:
 
 
 @kernel
-def _expand(edges: Edges, first: int, out: Array) -> None:
+def _expand(edges: Edges, first: int, out: Out[Matrix[Float64s]]) -> None:
     for row in range(len(out)):
         out[row] = np.inf
         for edge in range(edges.offsets[first + row], edges.offsets[first + row + 1]):
@@ -201,18 +181,9 @@ def _expand(edges: Edges, first: int, out: Array) -> None:
             out[row, head] = min(out[row, head], edges.weights[edge])
 
 
-@_expand.twin
-def _expand_by_scatter(edges: Edges, first: int, out: Array) -> None:
-    offsets = edges.offsets[first : first + len(out) + 1]
-    span = slice(offsets[0], offsets[-1])
-    row_starts = np.arange(0, out.size, out.shape[1]).repeat(offsets[1:] - offsets[:-1])
-    out.fill(np.inf)
-    np.minimum.at(out.reshape(-1), row_starts + edges.heads[span], edges.weights[span])
-
-
 def expand_rows(edges: Edges, rows: slice) -> Array:
     """Those rows of the weight matrix."""
     out = np.empty((rows.stop - rows.start, len(edges.offsets) - 1))
     if out.size:
-        _expand.for_work(PASS_SECONDS * out.size)(edges, rows.start, out)
+        _expand(edges, rows.start, out)
     return out

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError, warn
-from fw_tensor.graphs.edges import PASS_SECONDS, Edges, compress_rows, group_by_tail, offset_dtype
+from fw_tensor.graphs.edges import Edges, compress_rows, group_by_tail, offset_dtype
 from fw_tensor.graphs.graph import Graph, require_vertices
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.network import DenseNetwork, Network
 from fw_tensor.graphs.weights import bad_weight, float_weights, no_path, result_dtype
+from fw_tensor.kernels.declare import reducing_kernel
+from fw_tensor.kernels.intrinsics import bits_of
+from fw_tensor.kernels.signatures import Floats, Out
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.files import file_errors
-from fw_tensor.machine.jit import reducing_kernel
 from fw_tensor.machine.mapped import reserve
 from fw_tensor.machine.resources import fits_easily, require_disk
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, row_chunks
@@ -45,11 +47,12 @@ def _close_loops(weights: Array, first: int) -> None:
 
 
 @reducing_kernel
-def _survey(weights: Array, bits: Array, diagonal: tuple[int, int]) -> tuple[int, float, float, bool, bool]:
+def _survey(weights: Out[Floats], diagonal: tuple[int, int]) -> tuple[int, float, float, bool, bool]:
     """The number of edges, the lightest and the heaviest, whether all are whole, and whether any is NaN.
 
     It first closes the harmless loops. `diagonal` is the first cell of one, and the step to the next.
     """
+    bits = bits_of(weights)
     count, lightest, heaviest, whole, has_nan = 0, weights.dtype.type(np.inf), weights.dtype.type(-np.inf), True, False
     infinity, magnitude = lightest, bits.dtype.type(np.iinfo(bits.dtype).max)
     infinity_bits = 0x7F800000 if bits.itemsize == 4 else 0x7FF0000000000000
@@ -65,25 +68,13 @@ def _survey(weights: Array, bits: Array, diagonal: tuple[int, int]) -> tuple[int
     return count, lightest, heaviest, whole, has_nan
 
 
-@_survey.twin
-def _survey_in_numpy(weights: Array, _: Array, diagonal: tuple[int, int]) -> tuple[int, float, float, bool, bool]:
-    _close_loops(weights.reshape(-1, max(diagonal[1] - 1, 1)), diagonal[0])
-    present = weights[weights != np.inf]
-    if not len(present):
-        return 0, np.inf, -np.inf, True, False
-    lightest = present.min()
-    return len(present), lightest, present.max(), bool((np.rint(present) == present).all()), lightest != lightest
-
-
 def dense_network(matrix: Array, no_edge: float | None = None) -> Network:
     copy = np.empty(matrix.shape, result_dtype(matrix.dtype))
-    survey, bits = _survey.for_work(PASS_SECONDS * copy.size), np.int32 if copy.itemsize == 4 else np.int64
 
     def take(rows: slice) -> tuple[int, float, float, bool, bool]:
         weights = copy[rows]
         weights[...] = float_rows(matrix, rows, no_edge)
-        cells = weights.reshape(-1)
-        return survey(cells, cells.view(bits), (rows.start, len(copy) + 1))
+        return _survey(weights.reshape(-1), (rows.start, len(copy) + 1))
 
     if copy.size <= CHUNK_CELLS:
         parts = [take(slice(0, len(copy)))]
@@ -95,14 +86,15 @@ def dense_network(matrix: Array, no_edge: float | None = None) -> Network:
 
 def _room_for_edges(size: int, count: int) -> Edges:
     """Edges that would crowd the memory go to a nameless mapped file."""
-    offsets, needed = np.zeros(size + 1, offset_dtype(count)), BYTES_PER_EDGE * count
+    needed = BYTES_PER_EDGE * count
     if fits_easily(needed):
-        return Edges(offsets, np.empty(count, np.int32), np.empty(count))
+        return Edges.with_room(size, count)
     folder = Path(tempfile.gettempdir())
     require_disk(needed, folder, f"a graph of {count:,} edges", "set TMPDIR to a folder with more room")
     with file_errors("write", folder), tempfile.TemporaryFile() as file:
         reserve(file.fileno(), needed, folder)
         cells = np.asarray(np.memmap(file, np.uint8, "r+", shape=needed))
+    offsets = np.zeros(size + 1, offset_dtype(count))
     return Edges(offsets, cells[8 * count :].view(np.int32), cells[: 8 * count].view(np.float64))
 
 
@@ -119,7 +111,7 @@ def _compressed_network(matrix: Array, no_edge: float | None) -> Network:
     for rows in chunks:
         weights = read(rows)
         compress_rows(weights, weights != np.inf, rows.start, edges)
-    return Network(Edges(edges.offsets, edges.heads[:-1], edges.weights[:-1]))
+    return Network(edges.trimmed())
 
 
 def require_real_weights(network: Network, labels: Labels) -> None:

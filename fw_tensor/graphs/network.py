@@ -13,7 +13,6 @@ from fw_tensor.graphs.edges import (
     compress_rows,
     expand_rows,
     group_by_tail,
-    offset_dtype,
     tidy_in_place,
     with_mirrors,
 )
@@ -173,8 +172,7 @@ class DenseNetwork(Network):
 
     @cached_property
     def edges(self) -> Edges:  # type: ignore[override]
-        count = self.edge_count
-        edges = Edges(np.zeros(self.size + 1, offset_dtype(count)), np.empty(count, np.int32), np.empty(count))
+        edges = Edges.with_room(self.size, self.edge_count)
         for rows in row_chunks(self.size, self.size):
             compress_rows(self.matrix[rows], self.matrix[rows] != np.inf, rows.start, edges)
         return edges.sealed()

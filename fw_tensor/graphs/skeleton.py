@@ -12,8 +12,9 @@ import numpy as np
 
 from fw_tensor.graphs.edges import Edges, group_by_tail
 from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import kernel
+from fw_tensor.kernels.signatures import Int32s, Int64s, Offsets, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import kernel
 
 NONE = -1
 MOST_CORE = 2048
@@ -22,19 +23,19 @@ TRIANGLES_PER_ARC = 400
 
 
 class Skeleton(NamedTuple):
-    order: Array  # the vertex of each rank
-    rank: Array
+    order: Int32s  # the vertex of each rank
+    rank: Int32s
     core_start: int
-    offsets: Array  # for each rank below the core, its later neighbours in rising order
-    heads: Array
-    parent: Array  # the first of those, or `core_start` if it is in the core or there is none
-    arrivals: Array  # for each rank, where its arcs in `arriving` begin
-    arriving: Array  # the arcs, grouped by their head
-    tails: Array  # the tail of each of those
+    offsets: Offsets  # for each rank below the core, its later neighbours in rising order
+    heads: Int32s
+    parent: Int32s  # the first of those, or `core_start` if it is in the core or there is none
+    arrivals: Int64s  # for each rank, where its arcs in `arriving` begin
+    arriving: Int32s  # the arcs, grouped by their head
+    tails: Int32s  # the tail of each of those
 
 
 @kernel
-def _elimination_tree(earlier: Edges, parent: Array, ancestor: Array, sizes: Array) -> None:
+def _elimination_tree(earlier: Edges, parent: Out[Int32s], ancestor: Out[Int32s], sizes: Out[Int32s]) -> None:
     """Liu's algorithm, and the size of each subtree. `earlier` lists each rank's earlier neighbours."""
     for rank in range(len(parent)):
         parent[rank] = ancestor[rank] = NONE
@@ -50,7 +51,7 @@ def _elimination_tree(earlier: Edges, parent: Array, ancestor: Array, sizes: Arr
 
 @kernel
 def _arriving_arcs(
-    earlier: Edges, parent: Array, core_start: int, seen_by: Array, arrivals: Array, tails: Array
+    earlier: Edges, parent: Int32s, core_start: int, seen_by: Out[Int32s], arrivals: Out[Int64s], tails: Out[Int32s]
 ) -> bool:
     """A rank is joined to all that lie between it and its earlier neighbours in the tree. False if `tails` is full."""
     count = 0

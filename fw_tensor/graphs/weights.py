@@ -88,7 +88,7 @@ def store_as(values: Array, out: Array) -> bool:
 
 
 def frozen(array: Array) -> Array:
-    """A read-only view. Kernels compile once for these, whether or not the original is writable."""
+    """A read-only view."""
     view = array.view()
     view.setflags(write=False)
     return view

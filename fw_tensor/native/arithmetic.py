@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.graphs.weights import no_path
+from fw_tensor.kernels.intrinsics import i32
+from fw_tensor.kernels.lazy import ir
 from fw_tensor.machine.array_types import DType
-from fw_tensor.machine.intrinsics import i32
-from fw_tensor.machine.lazy import ir
 
 
 def call_intrinsic(builder: Any, name: str, *operands: Any) -> Any:

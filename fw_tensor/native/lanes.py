@@ -5,20 +5,22 @@ another source or graph. LLVM splits a row over as many registers as the process
 """
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import inline, intrinsic, kernel
+from fw_tensor.kernels.intrinsics import i64
+from fw_tensor.kernels.lazy import cgutils, ir, types
+from fw_tensor.kernels.signatures import Float32s, Float64s, Int32s, Matrix, OneOf, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import i64
-from fw_tensor.machine.jit import intrinsic, kernel
-from fw_tensor.machine.lazy import cgutils, ir, types
 from fw_tensor.native.arithmetic import splat, transposed
 
 ROW_BYTES = 256
 WORTH_ALIGNING = 1 << 16  # bytes
 TILE = 8  # side of the squares that are transposed in registers
+
+Words = Annotated[Array, OneOf(np.float32, np.float64, np.int32, np.int64, np.uint64)]
 
 
 def lane_count(dtype: Any) -> int:
@@ -63,7 +65,7 @@ def load(typing: Any, table: Any, row: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, table: Any, row: Any, vector: Any) -> Any:
-    if vector.dtype != table.dtype:  # it would be written past the row
+    if vector.dtype != table.dtype or not table.mutable:  # another dtype would be written past the row
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -138,7 +140,7 @@ def _transpose_tile(typing: Any, table: Any, rows: Any, first: Any, lane: Any, s
     return types.void(table, rows, types.int64, types.int64, types.int64, out), emit
 
 
-@kernel
+@inline
 def _transpose(table: Array, rows: Array, skip: int, out: Array) -> None:
     height, width = out.shape
     tiled_height, tiled_width = height - height % TILE, width - width % TILE
@@ -151,6 +153,16 @@ def _transpose(table: Array, rows: Array, skip: int, out: Array) -> None:
             out[i, j] = table[rows[j], skip + i]
 
 
+@kernel
+def _transpose_alike(table: Matrix[Words], rows: Int32s, skip: int, out: Out[Matrix[Words]]) -> None:
+    _transpose(table, rows, skip, out)
+
+
+@kernel
+def _transpose_widening(table: Matrix[Float32s], rows: Int32s, skip: int, out: Out[Matrix[Float64s]]) -> None:
+    _transpose(table, rows, skip, out)
+
+
 def transpose_rows(table: Array, rows: Array, out: Array, skip: int = 0) -> None:
     """out[i, j] = table[rows[j], skip + i]. `rows` is int32; float32 may widen to float64."""
-    _transpose(frozen(table), frozen(rows), skip, out)
+    (_transpose_alike if table.dtype == out.dtype else _transpose_widening)(table, rows, skip, out)

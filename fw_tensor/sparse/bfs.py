@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import inline, kernel
+from fw_tensor.kernels.intrinsics import bit_length, is_set
+from fw_tensor.kernels.signatures import Bools, Cube, Floats, Int32s, Matrix, Out, Uint8s, Uint32s, Uint64s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import bit_length, is_set
-from fw_tensor.machine.jit import inline, kernel
 from fw_tensor.work.rows import SLOW_FROM, RowSolver, Tallies, Work
 from fw_tensor.work.task import Method, Task
 
@@ -24,13 +24,13 @@ LOWEST_BITS, BYTE = np.uint64(0x0101010101010101), np.uint64(255)
 
 
 class Scratch(NamedTuple):
-    frontier: Array
-    arriving: Array
-    planes: Array  # the vertices seen, and then the digits of their levels
-    lists: Array
-    listed: Array
-    sums: Array  # a byte for each source
-    tallies: Array  # by level and source, or empty if rows are wanted
+    frontier: Matrix[Uint64s]
+    arriving: Matrix[Uint64s]
+    planes: Cube[Uint64s]  # the vertices seen, and then the digits of their levels
+    lists: Matrix[Int32s]
+    listed: Bools
+    sums: Matrix[Uint64s]  # a byte for each source
+    tallies: Matrix[Uint32s]  # by level and source, or empty if rows are wanted
 
 
 @inline
@@ -48,7 +48,7 @@ def _tally(frontier: Array, vertices: Array, sums: Array, counts: Array) -> None
 
 
 @kernel
-def _search(edges: Edges, sources: Array, last_level: int, scratch: Scratch, stop: Array) -> tuple[int, int]:
+def _search(edges: Edges, sources: Int32s, last_level: int, scratch: Out[Scratch], stop: Uint8s) -> tuple[int, int]:
     """Returns the number of levels, and of scans."""
     frontier, arriving, planes, lists, listed, sums, tallies = scratch
     seen, active, touched = planes[0], lists[0], lists[1]
@@ -99,7 +99,13 @@ def _search(edges: Edges, sources: Array, last_level: int, scratch: Scratch, sto
 
 @kernel
 def _read_rows(
-    planes: Array, targets: Array, first: int, weight: float, columns: Array, levels: Array, out: Array
+    planes: Cube[Uint32s],
+    targets: Int32s,
+    first: int,
+    weight: float,
+    columns: Out[Matrix[Uint32s]],
+    levels: Out[Int32s],
+    out: Out[Matrix[Floats]],
 ) -> None:
     """`planes` is in half words here. `columns` keeps those of the current 32 sources, target by target."""
     scale, infinity = out.dtype.type(weight), out.dtype.type(np.inf)
@@ -138,7 +144,7 @@ class BitSearch(RowSolver):
         self.levels = np.empty(len(task.targets), np.int32)
 
     def start(self, sources: Array) -> None:
-        task, self.sources = self.task, frozen(sources)
+        task, self.sources = self.task, sources
         self.level_count, scans = _search(
             task.network.edges, self.sources, self.last_level, self.scratch, task.job.stop_flag
         )
@@ -150,7 +156,7 @@ class BitSearch(RowSolver):
 
     def write(self, first: int, out: Array) -> None:
         planes = self.scratch.planes[: 1 + (self.level_count - 1).bit_length()].view(np.uint32)
-        _read_rows(planes, frozen(self.task.targets), first, self.weight, self.columns, self.levels, out)
+        _read_rows(planes, self.task.targets, first, self.weight, self.columns, self.levels, out)
 
 
 def _start(task: Task) -> Work:

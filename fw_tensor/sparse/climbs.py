@@ -13,8 +13,9 @@ import numpy as np
 from fw_tensor.dense.cpu.backend import CpuBackend
 from fw_tensor.graphs.edges import Edges, group_by_tail
 from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import inline, kernel, wide
+from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import inline, kernel, slow_kernel, wide
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import spans
 from fw_tensor.sparse.elimination import hierarchy_for
@@ -31,8 +32,8 @@ class Climber(NamedTuple):
     """One way through the hierarchy, and distances that are all inf between two climbs."""
 
     edges: Edges
-    following: Array
-    distance: Array
+    following: Int32s
+    distance: Out[Float64s]
 
     @classmethod
     def of(cls, hierarchy: Hierarchy, edges: Edges) -> "Climber":
@@ -69,9 +70,15 @@ def _take_entries(climber: Climber, last: int, places: Array, distances: Array) 
     return count
 
 
-@slow_kernel(6)  # with customising, and the dense kernel
+@kernel
 def _answer_pairs(
-    forward: Climber, backward: Climber, into_core: Array, ends: Array, places: Array, entries: Array, out: Array
+    forward: Climber,
+    backward: Climber,
+    into_core: Matrix[Float64s],
+    ends: Matrix[Int32s],
+    places: Out[Matrix[Int32s]],
+    entries: Out[Matrix[Float64s]],
+    out: Out[Float64s],
 ) -> None:
     following = forward.following
     for pair in range(len(out)):
@@ -120,7 +127,7 @@ def _pairs(task: Task) -> Array:
 
 
 @kernel
-def _climb_all(climber: Climber, ranks: Array, to_core: Array, met: Edges) -> None:
+def _climb_all(climber: Climber, ranks: Int32s, to_core: Out[Matrix[Float64s]], met: Out[Edges]) -> None:
     """A row of `to_core` and of `met`, the ancestors below the core, for each of the ranks."""
     following, distance, count = climber.following, climber.distance, 0
     for row in range(len(ranks)):
@@ -136,7 +143,7 @@ def _climb_all(climber: Climber, ranks: Array, to_core: Array, met: Edges) -> No
 
 
 @kernel
-def _count_ancestors(following: Array, ranks: Array) -> int:
+def _count_ancestors(following: Int32s, ranks: Int32s) -> int:
     count = 0
     for rank in ranks:
         while rank < len(following):
@@ -147,13 +154,13 @@ def _count_ancestors(following: Array, ranks: Array) -> int:
 def _climbs_from(climber: Climber, ranks: Array) -> tuple[Array, Edges]:
     room, core = _count_ancestors(climber.following, ranks) + 1, len(climber.distance) - len(climber.following)
     to_core = np.empty((len(ranks), core))
-    met = Edges(np.zeros(len(ranks) + 1, np.int64), np.empty(room, np.int32), np.empty(room))
+    met = Edges.with_room(len(ranks), room)
     _climb_all(climber, ranks, to_core, met)
-    return to_core, Edges(met.offsets, met.heads[: met.offsets[-1]], met.weights[: met.offsets[-1]])
+    return to_core, met.trimmed()
 
 
 @kernel
-def _meet_below_core(met: Edges, buckets: Edges, out: Array) -> None:
+def _meet_below_core(met: Edges, buckets: Edges, out: Out[Matrix[Float64s]]) -> None:
     for row in range(len(out)):
         distances = out[row]
         for place in range(met.offsets[row], met.offsets[row + 1]):
@@ -218,7 +225,6 @@ METHODS = (
         _start,
         "potentials",
         adds_in_order=False,
-        pays=_answer_pairs.pays,
         pairs=_pairs,
     ),
 )

@@ -5,7 +5,7 @@ The unit costs were fitted on one AVX-512 machine, and `scripts/bench planner` c
 
 import math
 
-from fw_tensor.native.isa import active_set
+from fw_tensor.kernels.isa import active_set
 from fw_tensor.native.lanes import ROW_BYTES, lane_count
 from fw_tensor.sparse import bfs
 from fw_tensor.sparse.eliminator import Prices
@@ -21,7 +21,6 @@ LANE_VISIT, LANE_EDGE = 100e-9, 9e-9
 BIT_EDGE = 14e-9
 SEARCH_START, SCAN, SCAN_EDGE = 20e-6, 90e-9, 7e-9
 NEAR_START, NEAR_EDGE = 1e-6, 1.5e-9
-SCIPY_SCAN, SCIPY_EDGE, SCIPY_CELL = 90e-9, 4e-9, 3e-9
 PROBE_START, PROBE_ITEM = 0.5e-3, 15e-9  # for each vertex and edge
 THIN_START, THIN_CELL, THIN_ROW = 15e-3, 8e-9, 1e-6
 CLIMB_CORE, SWEEP_START = 15e-9, 100e-9  # for each vertex of the core, and of the graph
@@ -71,12 +70,6 @@ def near_searches(task: Task, reached: float) -> float:
     whole_search = SCAN * pushes * size + NEAR_EDGE * edges
     start = NEAR_START if task.to_everyone else SEARCH_START
     return (start + whole_search * reached) * _rounds(task, 1, reached)
-
-
-def scipy_dijkstra(task: Task, reached: float = 1.0) -> float:
-    """These are real seconds, to set against the time of compiling."""
-    size, edges = task.network.size, task.network.edge_count
-    return len(task.sources) * ((SCIPY_SCAN * size + SCIPY_EDGE * edges) * reached + SCIPY_CELL * size)
 
 
 def thinning(task: Task) -> float:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
+from fw_tensor.kernels.declare import inline, kernel, wide
+from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Offsets, Out, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import inline, slow_kernel, wide
 from fw_tensor.machine.threads import Job
 from fw_tensor.sparse.climbs import Climber, climb
 from fw_tensor.sparse.hierarchy import Hierarchy
@@ -22,13 +23,13 @@ UNKNOWN, KNOWN, ON_PATH = range(3)
 
 class Descent(NamedTuple):
     down: Edges
-    into_core: Array
-    distance: Array  # by rank: from the climb at first, and final once known
-    state: Array
-    stack: Array
-    entry_places: Array
-    entry_distances: Array
-    path: Array
+    into_core: Matrix[Float64s]
+    distance: Out[Float64s]  # by rank: from the climb at first, and final once known
+    state: Out[Uint8s]
+    stack: Out[Int32s]
+    entry_places: Out[Int32s]
+    entry_distances: Out[Float64s]
+    path: Out[Int32s]
 
     @classmethod
     def of(cls, hierarchy: Hierarchy) -> "Descent":
@@ -79,9 +80,14 @@ def _distance_to(descent: Descent, rank: int, entries: int) -> float:
     return float(distance[rank])
 
 
-@slow_kernel(2)
+@kernel
 def _trace(
-    climber: Climber, descent: Descent, rank: Array, incoming: Incoming, source: int, target: int
+    climber: Climber,
+    descent: Descent,
+    rank: Int32s,
+    incoming: tuple[Offsets, Int32s, Float64s, Int32s],
+    source: int,
+    target: int,
 ) -> tuple[int, float]:
     """Lists the path backwards. Returns its number of vertices, or LOOP, and its length."""
     climb(climber, wide(rank[source]))
@@ -94,9 +100,9 @@ def _trace(
     vertex, count, path[0] = target, 1, target
     while vertex != source and length < np.inf:
         descent.state[rank[vertex]], best, head = ON_PATH, np.inf, vertex
-        for edge in range(incoming.offsets[head], incoming.offsets[head + 1]):
-            tail = wide(incoming.tails[edge])
-            offer = offer_of(_distance_to(descent, wide(rank[tail]), entries), incoming.weights[edge])
+        for edge in range(incoming[0][head], incoming[0][head + 1]):
+            tail = wide(incoming[1][edge])
+            offer = offer_of(_distance_to(descent, wide(rank[tail]), entries), incoming[2][edge])
             if offer < best:
                 best, vertex = offer, tail
         if descent.state[rank[vertex]] == ON_PATH:

@@ -16,8 +16,9 @@ from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.skeleton import ranks_of
 from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import inline, kernel, wide
+from fw_tensor.kernels.signatures import Bools, Floats, Int32s, Int64s, Matrix, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import inline, kernel, slow_kernel, wide
 from fw_tensor.native.lanes import any_less, lane_table, load, minimum, plus, spread, store
 from fw_tensor.sparse.costs import prices
 from fw_tensor.sparse.eliminator import IN, OUT, Eliminator
@@ -35,9 +36,9 @@ class Route(NamedTuple):
     """What the sweeps for one set of targets follow, all by rank."""
 
     up: Edges
-    into_core: Array
-    needed_core: Array  # the vertices of the core that the targets depend on
-    falling: Array  # the same below the core, each after those that it depends on
+    into_core: Matrix[Floats]
+    needed_core: Int64s  # the vertices of the core that the targets depend on
+    falling: Int32s  # the same below the core, each after those that it depends on
     down: Edges  # the open edges into each of those
 
 
@@ -76,7 +77,9 @@ def hierarchy_for(task: Task) -> Hierarchy:
 
 
 @kernel
-def _order_needed(down: Edges, targets: Array, needed: Array, falling: Array, path: Array, kept: Edges) -> int:
+def _order_needed(
+    down: Edges, targets: Int32s, needed: Out[Bools], falling: Out[Int32s], path: Out[Matrix[Int64s]], kept: Out[Edges]
+) -> int:
     """Depth first from each target, so that the sweep down meets rows that it has just used."""
     core_start, count, used = len(down.offsets) - 1, 0, 0
     for target in targets:
@@ -105,10 +108,9 @@ def _order_needed(down: Edges, targets: Array, needed: Array, falling: Array, pa
 def _route_to(targets: Array, hierarchy: Hierarchy, into_core: Array) -> Route:
     size, down = len(hierarchy.rank), hierarchy.down
     needed, falling = np.zeros(size, bool), np.empty(size, np.int32)
-    kept = Edges(np.zeros_like(down.offsets), np.empty(len(down.heads) + 1, np.int32), np.empty(len(down.heads) + 1))
+    kept = Edges.with_room(hierarchy.core_start, len(down.heads) + 1)
     count = _order_needed(down, targets, needed, falling, np.empty((size + 1, 2), np.int64), kept)
-    used = kept.offsets[count]
-    kept = Edges(kept.offsets[: count + 1], kept.heads[:used], kept.weights[:used])
+    kept = kept._replace(offsets=kept.offsets[: count + 1]).trimmed()
     needed_core = np.flatnonzero(needed[hierarchy.core_start :])
     return Route(hierarchy.up, into_core, needed_core, falling[:count], kept)
 
@@ -167,17 +169,23 @@ def _sweep_down(route: Route, ceiling: float, table: Array, reached: Array) -> N
         reached[head] = found and (ceiling == np.inf or any_less(best, far))
 
 
-@slow_kernel(9)  # with the planner's kernels, the eliminator and the dense kernel
+@kernel
 def _sweep(
-    route: Route, sources: Array, ceiling: float, table: Array, reached: Array, entries: Array, places: Array
+    route: Route,
+    sources: Int32s,
+    ceiling: float,
+    table: Out[Matrix[Floats]],
+    reached: Out[Bools],
+    entries: Out[Matrix[Floats]],
+    places: Out[Int32s],
 ) -> None:
-    reached[:] = False
+    reached[:], far = False, table.dtype.type(ceiling)
     for lane, source in enumerate(sources):
-        _touch(table, reached, wide(source), ceiling)
+        _touch(table, reached, wide(source), far)
         table[source, lane] = 0
-    _sweep_up(route.up, ceiling, table, reached)
-    _cross_core(route, ceiling, table, reached, entries, places)
-    _sweep_down(route, ceiling, table, reached)
+    _sweep_up(route.up, far, table, reached)
+    _cross_core(route, far, table, reached, entries, places)
+    _sweep_down(route, far, table, reached)
 
 
 class Sweeps(TableSolver):
@@ -209,7 +217,6 @@ METHODS = (
         _start,
         "potentials",
         adds_in_order=False,
-        pays=_sweep.pays,
         gives_lanes=True,
     ),
 )

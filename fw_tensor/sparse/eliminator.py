@@ -12,8 +12,9 @@ import numpy as np
 
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.network import Network
+from fw_tensor.kernels.declare import inline, kernel, wide
+from fw_tensor.kernels.signatures import Float64s, Int32s, Int64s, Matrix, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import inline, kernel, wide
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.sssp.bins import Bins
 from fw_tensor.sssp.search import registers
@@ -42,14 +43,14 @@ class Prices(NamedTuple):
 class Lists(NamedTuple):
     """Each vertex's neighbours, with the weights to and from them, in one pool."""
 
-    spans: Array
-    neighbours: Array
-    weights: Array
-    slot_of: Array  # a vertex's place among the current neighbours, NOWHERE or ELIMINATED
-    order: Array
-    seen: Array
+    spans: Matrix[Int64s]
+    neighbours: Int32s
+    weights: Matrix[Float64s]
+    slot_of: Int32s  # a vertex's place among the current neighbours, NOWHERE or ELIMINATED
+    order: Int32s
+    seen: Int64s
     by_degree: Bins
-    counts: Array
+    counts: Int64s
 
 
 @inline
@@ -60,7 +61,7 @@ def _append(lists: Lists, vertex: int, neighbour: int, out: float, back: float) 
 
 
 @kernel
-def _build(edges: Edges, lists: Lists) -> None:
+def _build(edges: Edges, lists: Out[Lists]) -> None:
     spans, used = lists.spans, 0
     for head in edges.heads:
         spans[head, ROOM] += 1
@@ -130,7 +131,7 @@ def _join(lists: Lists, vertex: int, first: int, degree: int, own: int) -> None:
 
 
 @kernel
-def _eliminate(lists: Lists, prices: Prices, until_work: int) -> int:
+def _eliminate(lists: Out[Lists], prices: Prices, until_work: int) -> int:
     spans, neighbours, counts, degree = lists.spans, lists.neighbours, lists.counts, 0
     while counts[WORK] < until_work:
         left = len(spans) - counts[GONE]
@@ -207,13 +208,13 @@ class Eliminator:
     def edges(self, vertices: Array, direction: int) -> Edges:
         """A row for each of these vertices: its edges OUT to, or IN from, those that outlast it."""
         most = int(self.lists.spans[vertices, LENGTH].sum()) + 1
-        edges = Edges(np.zeros(len(vertices) + 1, np.int64), np.empty(most, np.int32), np.empty(most))
+        edges = Edges.with_room(len(vertices), most)
         _gather(self.lists, vertices, direction, edges)
-        return Edges(edges.offsets, edges.heads[: edges.offsets[-1]], edges.weights[: edges.offsets[-1]])
+        return edges.trimmed()
 
 
 @kernel
-def _gather(lists: Lists, vertices: Array, direction: int, out: Edges) -> None:
+def _gather(lists: Lists, vertices: Int32s, direction: int, out: Out[Edges]) -> None:
     count = 0
     for row, vertex in enumerate(vertices):
         start, is_gone = lists.spans[vertex, START], lists.slot_of[vertex] == ELIMINATED

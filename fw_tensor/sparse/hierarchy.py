@@ -17,8 +17,9 @@ from fw_tensor.graphs.matrices import dense_network
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.skeleton import Skeleton
 from fw_tensor.graphs.weights import FLOAT64, frozen
+from fw_tensor.kernels.declare import inline, kernel, wide
+from fw_tensor.kernels.signatures import Float64s, Matrix, Out
 from fw_tensor.machine.array_types import Array, DType
-from fw_tensor.machine.jit import inline, kernel, wide
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job
 from fw_tensor.native.lanes import aligned_empty
@@ -77,7 +78,7 @@ def _arc_between(skeleton: Skeleton, lower: int, upper: int) -> int:
 
 
 @kernel
-def _place_edges(skeleton: Skeleton, edges: Edges, weights: Array, core: Array) -> None:
+def _place_edges(skeleton: Skeleton, edges: Edges, weights: Out[Matrix[Float64s]], core: Out[Matrix[Float64s]]) -> None:
     start = skeleton.core_start
     for vertex in range(len(skeleton.rank)):
         tail = wide(skeleton.rank[vertex])
@@ -91,7 +92,14 @@ def _place_edges(skeleton: Skeleton, edges: Edges, weights: Array, core: Array) 
 
 
 @kernel
-def _add_shortcuts(skeleton: Skeleton, first: int, stop: int, weights: Array, core: Array, row: Array) -> None:
+def _add_shortcuts(
+    skeleton: Skeleton,
+    first: int,
+    stop: int,
+    weights: Out[Matrix[Float64s]],
+    core: Out[Matrix[Float64s]],
+    row: Out[Matrix[Float64s]],
+) -> None:
     """Each rank takes the paths through its earlier neighbours, whose own arcs are finished by then."""
     offsets, heads, start = skeleton.offsets, skeleton.heads, skeleton.core_start
     up, down = weights[UP], weights[DOWN]

@@ -10,10 +10,10 @@ import numpy as np
 
 from fw_tensor.graphs.components import Components
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import kernel
+from fw_tensor.kernels.intrinsics import is_set
+from fw_tensor.kernels.signatures import Floats, Int32s, Int64s, Matrix, Out, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import is_set
-from fw_tensor.machine.jit import kernel
 from fw_tensor.native.lanes import any_less, load, minimum, plus, spread, store
 from fw_tensor.sparse.lane_table import TableSolver, work_in_lanes
 from fw_tensor.work.rows import Work
@@ -24,16 +24,16 @@ from fw_tensor.work.task import Method, Task
 def _relax(
     incoming: Edges,
     components: Components,
-    sources: Array,
+    sources: Int32s,
     ceiling: float,
-    table: Array,
-    clocks: Array,
-    fresh: Array,
-    stop: Array,
+    table: Out[Matrix[Floats]],
+    clocks: Out[Matrix[Int64s]],
+    fresh: Out[Int64s],
+    stop: Uint8s,
 ) -> int:
     changed_at, visited_at = clocks[0], clocks[1]
     for vertex in range(len(table)):
-        store(table, vertex, spread(ceiling, table))
+        store(table, vertex, spread(table.dtype.type(ceiling), table))
     clocks[:] = 0
     for lane, source in enumerate(sources):
         table[source, lane], changed_at[source] = 0, 1
@@ -74,7 +74,7 @@ class Lanes(TableSolver):
     def start(self, sources: Array) -> None:
         network, scratch = self.task.network, (self.table, self.clocks, self.fresh)
         self.scans += _relax(
-            network.reversed.edges, network.components, frozen(sources), self.ceiling, *scratch, self.task.job.stop_flag
+            network.reversed.edges, network.components, sources, self.ceiling, *scratch, self.task.job.stop_flag
         )
 
 

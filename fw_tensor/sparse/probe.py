@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
+from fw_tensor.kernels.declare import kernel, wide
+from fw_tensor.kernels.intrinsics import is_set
+from fw_tensor.kernels.signatures import Bools, Float64s, Int32s, Matrix, Out, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import is_set
-from fw_tensor.machine.jit import kernel, wide
 from fw_tensor.sssp.heap import Heap
 from fw_tensor.sssp.search import EMPTY, QUICK_EDGES
 from fw_tensor.work.task import Task, sample_of
@@ -29,14 +30,14 @@ class Probe(NamedTuple):
 @kernel
 def _explore(
     edges: Edges,
-    component: Array,
-    place: Array,
-    heap: Heap,
+    component: Int32s,
+    place: Int32s,
+    heap: Out[Heap],
     source: int,
     ceiling: float,
-    distance: Array,
-    counts: Array,
-    stop: Array,
+    distance: Out[Float64s],
+    counts: Out[Matrix[Int32s]],
+    stop: Uint8s,
 ) -> None:
     heap.restart(edges, source)
     heap.push(source, 0.0, source)
@@ -84,7 +85,7 @@ def probe(task: Task) -> Probe:
 
 
 @kernel
-def _widest_level(edges: Edges, source: int, seen: Array, queue: Array) -> int:
+def _widest_level(edges: Edges, source: int, seen: Out[Bools], queue: Out[Int32s]) -> int:
     queue[0], seen[source] = source, True
     first, count, widest = 0, 1, 1
     while first < count:

@@ -11,9 +11,9 @@ import numpy as np
 from fw_tensor.dense.cpu.backend import CpuBackend
 from fw_tensor.graphs.edges import Edges, group_by_tail
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import kernel
+from fw_tensor.kernels.signatures import Float32s, Float64s, Floats, Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import kernel
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sparse import lanes
 from fw_tensor.work.rows import all_rows
@@ -48,7 +48,14 @@ def looks_promising(network: Network) -> bool:
 
 
 @kernel
-def _note_lightest(rows: Array, first: int, heads: Array, weights: Array, best_tail: Array, best_in: Array) -> None:
+def _note_lightest(
+    rows: Matrix[Floats],
+    first: int,
+    heads: Out[Matrix[Int32s]],
+    weights: Out[Matrix[Float64s]],
+    best_tail: Out[Int32s],
+    best_in: Out[Float64s],
+) -> None:
     """Each row's lightest edges, in rising order, and each column's lightest one."""
     last = heads.shape[1] - 1
     for row in range(len(rows)):
@@ -73,7 +80,7 @@ def _light_network(network: Network, job: Job) -> Network:
     def scan(part: slice) -> tuple[Array, Array, Array]:
         best_tail, best_in = np.zeros(size, np.int32), np.full(size, np.inf)
         for rows in spans(part.start, part.stop, ROWS_PER_PRODUCT):
-            _note_lightest(frozen(network.rows(rows)), rows.start, heads, weights, best_tail, best_in)
+            _note_lightest(network.rows(rows), rows.start, heads, weights, best_tail, best_in)
         return best_tail, everyone(size), best_in
 
     into = job.map(scan, spans(0, size, -(-size // 4)))
@@ -97,7 +104,7 @@ def _landmark_distances(light: Network, job: Job) -> tuple[Array, Array]:
 
 
 @kernel
-def _keep_within(rows: Array, bounds: Array, slack: float, out: Edges) -> None:
+def _keep_within(rows: Matrix[Floats], bounds: Matrix[Float32s], slack: float, out: Out[Edges]) -> None:
     count = 0
     for row in range(len(rows)):
         for head in range(rows.shape[1]):
@@ -115,9 +122,9 @@ def thinned(network: Network, longest_path: float, job: Job) -> Network:
 
     def thin(part: slice) -> list[Edges]:
         dense, room, kept = CpuBackend(job=job.serial()), ROWS_PER_PRODUCT * size, []
-        out = Edges(np.zeros(ROWS_PER_PRODUCT + 1, np.int64), np.empty(room, np.int32), np.empty(room))
+        out = Edges.with_room(ROWS_PER_PRODUCT, room)
         for rows in spans(part.start, part.stop, ROWS_PER_PRODUCT):
-            _keep_within(frozen(network.rows(rows)), dense.product(towards[rows], away), SLACK * longest_path, out)
+            _keep_within(network.rows(rows), dense.product(towards[rows], away), SLACK * longest_path, out)
             offsets = out.offsets[: rows.stop - rows.start + 1]
             kept.append(Edges(np.diff(offsets), out.heads[: offsets[-1]].copy(), out.weights[: offsets[-1]].copy()))
         return kept

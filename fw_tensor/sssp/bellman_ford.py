@@ -12,16 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
+from fw_tensor.kernels.declare import compiled
+from fw_tensor.kernels.signatures import Int32s, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.ring import NEW, SCANNED, WAITING, Ring
-from fw_tensor.sssp.search import EMPTY, searching, vertex_array
+from fw_tensor.sssp.search import EMPTY, queue, searching, vertex_array
 from fw_tensor.work.task import Method, Task
 
 
+@queue
 class OneList(NamedTuple):
     ring: Ring
-    status: Array
+    status: Uint8s
     new_go_first: bool
     scanned_go_first: bool
 
@@ -49,11 +51,12 @@ class OneList(NamedTuple):
         return vertex
 
 
+@queue
 class ParentChecking(NamedTuple):
     waiting: OneList
     skipped: Ring
-    is_skipped: Array  # 0 no, 1 listed but scanned since, 2 still owed a scan
-    parents: Array
+    is_skipped: Uint8s  # 0 no, 1 listed but scanned since, 2 still owed a scan
+    parents: Int32s
 
     @compiled
     def restart(self, edges: Edges, source: int) -> None:

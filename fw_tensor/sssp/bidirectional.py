@@ -3,16 +3,17 @@
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
+from fw_tensor.kernels.declare import inline, kernel, wide
+from fw_tensor.kernels.intrinsics import is_set
+from fw_tensor.kernels.signatures import Float64s, Out, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import is_set
-from fw_tensor.machine.jit import inline, slow_kernel, wide
 from fw_tensor.machine.threads import spans
 from fw_tensor.sssp.heap import Heap, start_dijkstra
 from fw_tensor.sssp.search import QUICK_EDGES
 from fw_tensor.work.rows import RowSolver, Work
 from fw_tensor.work.task import Method, Task
 
-Side = tuple[Edges, Heap, Array]
+Side = tuple[Edges, Out[Heap], Out[Float64s]]
 
 
 @inline
@@ -36,8 +37,8 @@ def _scan_nearest(side: Side, from_other_end: Array, best: float) -> float:
     return best
 
 
-@slow_kernel(2.5)
-def _meet(sides: tuple[Side, Side], source: int, target: int, ceiling: float, stop: Array) -> tuple[float, int]:
+@kernel
+def _meet(sides: tuple[Side, Side], source: int, target: int, ceiling: float, stop: Uint8s) -> tuple[float, int]:
     forward, backward = sides[0][1], sides[1][1]
     _begin(sides[0], source)
     _begin(sides[1], target)
@@ -96,7 +97,6 @@ METHODS = (
         "potentials",
         _needs_one_pair,
         adds_in_order=False,
-        pays=_meet.pays,
         pairs=_pairs,
     ),
 )

@@ -6,9 +6,10 @@ import numpy as np
 
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import exact_below
+from fw_tensor.kernels.declare import compiled
+from fw_tensor.kernels.intrinsics import lowest_bit, prefetch
+from fw_tensor.kernels.signatures import Int32s, Matrix, Uint64s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import lowest_bit, prefetch
-from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.search import EMPTY
 from fw_tensor.work.task import Task
 
@@ -19,8 +20,8 @@ MAX_BINS = 1 << 24
 class Bins(NamedTuple):
     """Circular doubly linked lists. The node after the last vertex is the head of bin 0, and so on."""
 
-    links: Array
-    used: Array  # a bit for each bin that may hold something, so that empty ones go by 64 at a time
+    links: Matrix[Int32s]
+    used: Uint64s  # a bit for each bin that may hold something, so that empty ones go by 64 at a time
     first_head: int
     total: int
 

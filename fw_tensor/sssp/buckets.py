@@ -12,22 +12,24 @@ import numpy as np
 from fw_tensor.errors import require_count, require_positive
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.weights import exact_below
+from fw_tensor.kernels.declare import compiled
+from fw_tensor.kernels.signatures import Int64s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.bins import MAX_BINS, Bins, needs_integers, power_of_two
-from fw_tensor.sssp.search import EMPTY, pays_for, registers, searching
+from fw_tensor.sssp.search import EMPTY, queue, registers, searching
 from fw_tensor.work.task import Method, Task
 
 CURRENT, BASE = 0, 1
 APPROXIMATE_BINS = 1 << 11
 
 
+@queue
 class Circle(NamedTuple):
     """Buckets of width 1 / scale. Their number is a power of two."""
 
     bins: Bins
     scale: float
-    at: Array
+    at: Int64s
 
     @classmethod
     def of(cls, task: Task, width: float) -> "Circle":
@@ -51,11 +53,12 @@ class Circle(NamedTuple):
         return self.bins.take(number, edges, distance)
 
 
+@queue
 class Window(NamedTuple):
     """Buckets of width 1 from a base on. The last bin is the bag."""
 
     bins: Bins
-    at: Array
+    at: Int64s
 
     @compiled
     def restart(self, edges: Edges, source: int) -> None:
@@ -84,13 +87,14 @@ class Window(NamedTuple):
         return self.bins.take(number, edges, distance)
 
 
+@queue
 class TwoLevels(NamedTuple):
     """1 << shift narrow bins, and after them a circle of wide ones."""
 
     bins: Bins
     shift: int
     wide_mask: int
-    at: Array
+    at: Int64s
 
     @compiled
     def restart(self, edges: Edges, source: int) -> None:
@@ -151,7 +155,6 @@ METHODS = (
         "Dijkstra with Dial's circle of buckets",
         searching(lambda task: Circle.of(task, 1.0), settles=True),
         refusal=lambda task: needs_integers(task, MAX_BINS),
-        pays=pays_for("circle"),
     ),
     Method(
         "dijkstra-overflow-buckets",
@@ -172,6 +175,5 @@ METHODS = (
         "Dijkstra with two levels of buckets",
         searching(two_levels, settles=True),
         refusal=lambda task: needs_integers(task, 2.0**40),
-        pays=pays_for("two_levels"),
     ),
 )

@@ -12,9 +12,10 @@ import numpy as np
 
 from fw_tensor.errors import require_positive
 from fw_tensor.graphs.edges import Edges
+from fw_tensor.kernels.declare import inline, kernel, wide
+from fw_tensor.kernels.intrinsics import bits_of, fetch_add, fetch_min, is_set, prefetch
+from fw_tensor.kernels.signatures import Bools, Float64s, Int32s, Int64s, Out, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import fetch_add, fetch_min, is_set, prefetch
-from fw_tensor.machine.jit import inline, kernel, wide
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sssp.buckets import CURRENT, Circle, too_narrow
 from fw_tensor.sssp.search import EMPTY, registers, sources_per_call, vertex_array
@@ -30,10 +31,10 @@ LOOK_AHEAD = 8
 class Steps(NamedTuple):
     circle: Circle
     delta: float
-    batch: Array
-    settled: Array  # what the current bucket held, whose heavy edges are still to do
-    is_settled: Array
-    counts: Array
+    batch: Int32s
+    settled: Int32s  # what the current bucket held, whose heavy edges are still to do
+    is_settled: Bools
+    counts: Int64s
 
 
 @inline
@@ -71,7 +72,13 @@ def _fetch_ahead(edges: Edges, batch: Array, slot: int, distance: Array) -> None
 
 @kernel
 def _advance(
-    edges: Edges, steps: Steps, source: int, improved: Array, share_from: int, distance: Array, stop: Array
+    edges: Edges,
+    steps: Out[Steps],
+    source: int,
+    improved: Int32s,
+    share_from: int,
+    distance: Out[Float64s],
+    stop: Uint8s,
 ) -> int:
     """Go on alone until a batch is worth sharing, and return its size, or 0 at the end."""
     if source != EMPTY:
@@ -97,9 +104,15 @@ def _advance(
 
 @kernel
 def _relax_shared(
-    edges: Edges, batch: Array, delta: float, heavy: bool, distance: Array, claims: Array, improved: Array
+    edges: Edges,
+    batch: Int32s,
+    delta: float,
+    heavy: bool,
+    distance: Out[Float64s],
+    claims: Out[Int32s],
+    improved: Out[Int32s],
 ) -> int:
-    bits, count = distance.view(np.int64), 0
+    bits, count = bits_of(distance), 0
     for slot in range(len(batch)):
         _fetch_ahead(edges, batch, slot, distance)
         tail = batch[slot]

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
+from fw_tensor.kernels.declare import compiled
+from fw_tensor.kernels.signatures import Float64s, Int32s, Int64s, Matrix
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import compiled
-from fw_tensor.sssp.search import EMPTY, registers, searching, vertex_array
+from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
 from fw_tensor.work.task import Method, Task
 
 LEFT, RIGHT, PARENT, CHILD, RANK, MARKED = range(6)
@@ -15,11 +16,12 @@ ABSENT = -2  # the parent of a vertex that is not in the heap
 MAX_RANK = 64
 
 
+@queue
 class FibonacciHeap(NamedTuple):
-    nodes: Array  # siblings form a circular list
-    keys: Array
-    by_rank: Array
-    least: Array
+    nodes: Matrix[Int32s]  # siblings form a circular list
+    keys: Float64s
+    by_rank: Int64s
+    least: Int64s
 
     @compiled
     def restart(self, edges: Edges, source: int) -> None:

@@ -6,20 +6,22 @@ import numpy as np
 
 from fw_tensor.errors import require_choice
 from fw_tensor.graphs.edges import Edges
+from fw_tensor.kernels.declare import compiled
+from fw_tensor.kernels.intrinsics import prefetch
+from fw_tensor.kernels.signatures import Float64s, Int32s, Int64s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import prefetch
-from fw_tensor.machine.jit import compiled
-from fw_tensor.sssp.search import EMPTY, pays_for, registers, searching
+from fw_tensor.sssp.search import EMPTY, queue, registers, searching
 from fw_tensor.work.task import Method, Task
 
 ARITIES = (2, 4, 8, 16)
 
 
+@queue
 class Heap(NamedTuple):
-    keys: Array
-    vertices: Array
-    slot_of: Array
-    length: Array
+    keys: Float64s
+    vertices: Int32s
+    slot_of: Int32s
+    length: Int64s
     shift: int  # the arity is 1 << shift
 
     @classmethod
@@ -87,7 +89,6 @@ METHODS = (
         "Dijkstra with a d-ary heap",
         start_dijkstra,
         options={"arity": lambda name, value: require_choice(name, value, ARITIES)},
-        pays=pays_for("heap"),
     ),
     Method("johnson", "potentials, then Dijkstra from each source", start_dijkstra, "potentials"),
 )

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.network import Network
-from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import inline
+from fw_tensor.kernels.declare import inline
+from fw_tensor.kernels.signatures import Float64s, Int32s
 
 FULL = -1  # what a search returns when it needs a larger heap
 FIRST_ROOM = 1 << 13
@@ -14,8 +14,8 @@ ARITY = 4
 
 
 class LazyHeap(NamedTuple):
-    keys: Array
-    items: Array
+    keys: Float64s
+    items: Int32s
     room: int
 
     @classmethod
@@ -33,7 +33,7 @@ class LazyHeap(NamedTuple):
 
 
 @inline
-def push(heap: LazyHeap, size: int, key: float, item: int) -> int:
+def push(heap: Any, size: int, key: float, item: int) -> int:
     slot = np.uint32(size)
     while slot:
         above = np.uint32((slot - 1) >> 2)
@@ -46,7 +46,7 @@ def push(heap: LazyHeap, size: int, key: float, item: int) -> int:
 
 
 @inline
-def pop(heap: LazyHeap, size: int) -> int:
+def pop(heap: Any, size: int) -> int:
     """Remove the least entry. Choices are arithmetic, because a branch on each would be a coin toss."""
     keys, items, last = heap.keys, heap.items, np.uint32(size - 1)
     key, item = keys[last], items[last]

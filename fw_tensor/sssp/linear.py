@@ -3,17 +3,19 @@
 from typing import NamedTuple
 
 from fw_tensor.graphs.edges import Edges
+from fw_tensor.kernels.declare import compiled
+from fw_tensor.kernels.signatures import Bools, Int32s, Int64s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import compiled
-from fw_tensor.sssp.search import EMPTY, registers, searching, vertex_array
+from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
 from fw_tensor.work.rows import Work
 from fw_tensor.work.task import Method, Task
 
 
+@queue
 class Unsorted(NamedTuple):
-    waiting: Array
-    seen: Array
-    length: Array
+    waiting: Int32s
+    seen: Bools
+    length: Int64s
 
     @compiled
     def restart(self, edges: Edges, source: int) -> None:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import inline, kernel, wide
+from fw_tensor.kernels.intrinsics import is_set
+from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import is_set
-from fw_tensor.machine.jit import inline, slow_kernel, wide
 from fw_tensor.machine.threads import OWN_PAGE_BYTES, WORTH_THREADS_CELLS
 from fw_tensor.sssp.lazy_heap import FULL, LazyHeap, pop, push
 from fw_tensor.sssp.search import sources_per_call
@@ -29,13 +29,13 @@ class Goal(NamedTuple):
     """A search ends at the limit, or once the vertices that it has settled are worth `enough`."""
 
     limit: float
-    worth: Array  # of each vertex, or empty for 1 each
+    worth: Int32s  # of each vertex, or empty for 1 each
     enough: int
 
 
 class Rows(NamedTuple):
-    distances: Array
-    parents: Array  # with no columns if they are not wanted
+    distances: Matrix[Float64s]
+    parents: Matrix[Int32s]  # with no columns if they are not wanted
     are_blank: bool = False  # they hold only inf and NO_PARENT
 
 
@@ -73,8 +73,16 @@ def settle(
     return count
 
 
-@slow_kernel(2)
-def _search(edges: Edges, starts: Array, goal: Goal, heap: LazyHeap, rows: Rows, settled: Array, stop: Array) -> int:
+@kernel
+def _search(
+    edges: Edges,
+    starts: Matrix[Int32s],
+    goal: Goal,
+    heap: Out[LazyHeap],
+    rows: Out[Rows],
+    settled: Out[Int32s],
+    stop: Uint8s,
+) -> int:
     """One search for each row of `starts`. Returns the number of vertices that they settle, or FULL."""
     total = 0
     for row in range(len(starts)):
@@ -88,7 +96,6 @@ def _search(edges: Edges, starts: Array, goal: Goal, heap: LazyHeap, rows: Rows,
     return total
 
 
-pays = _search.pays
 NOBODY = np.empty(0, np.int32)
 
 
@@ -105,7 +112,7 @@ class NearSearch(RowSolver):
             self.goal = Goal(float(task.limit), worth, len(task.targets))
 
     def search(self, starts: Array, rows: Rows) -> int:
-        task, starts = self.task, frozen(starts)
+        task = self.task
         while True:
             if starts.shape[1] <= self.heap.room:
                 count = _search(

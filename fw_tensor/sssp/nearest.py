@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges, group_by_tail
-from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import inline, kernel, wide
+from fw_tensor.kernels.intrinsics import is_set, lowest_bit
+from fw_tensor.kernels.signatures import Float64s, Int32s, Int64s, Matrix, Out, Uint8s, Uint64s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import is_set, lowest_bit
-from fw_tensor.machine.jit import inline, slow_kernel, wide
 from fw_tensor.machine.resources import fits_easily
 from fw_tensor.machine.threads import spans
 from fw_tensor.sssp import near
@@ -33,9 +33,9 @@ ONE = np.uint64(1)
 class Found(NamedTuple):
     """The columns that one search has found, as bits, which give them up in order with no sort."""
 
-    distance: Array  # by column
-    bits: Array  # one for each column
-    words: Array  # one bit for each word of `bits` that is not zero
+    distance: Float64s  # by column
+    bits: Uint64s  # one for each column
+    words: Uint64s  # one bit for each word of `bits` that is not zero
 
     @classmethod
     def for_columns(cls, count: int) -> "Found":
@@ -65,9 +65,15 @@ def _move_out(found: Found, lowest: int, out: SparseRows, used: int, stop: int) 
         group += 1
 
 
-@slow_kernel(2.5)
+@kernel
 def _gather(
-    edges: Edges, starts: Array, goal: Goal, columns_of: Edges, scratch: tuple, out: SparseRows, stop: Array
+    edges: Edges,
+    starts: Matrix[Int32s],
+    goal: Goal,
+    columns_of: Edges,
+    scratch: Out[tuple[LazyHeap, Float64s, Int32s, Int32s, Found]],
+    out: Out[SparseRows],
+    stop: Uint8s,
 ) -> tuple[int, int]:
     """Fills rows until `out` may not hold another. `starts` has each source's own vertex, then its departure."""
     heap, distance, no_parents, settled, found = scratch
@@ -95,7 +101,7 @@ def _forwards(task: Task, owns: Array, count: int) -> list[SparseRows]:
     network, targets, job = task.network, task.targets, task.job
     columns_of = group_by_tail(targets, np.arange(len(targets)), np.zeros(len(targets)), network.size).sealed()
     goal = Goal(float(task.limit), np.diff(columns_of.offsets).astype(np.int32), count)
-    starts, tally, local = frozen(np.stack([owns, task.sources], 1)), Tally(len(owns), job), threading.local()
+    starts, tally, local = np.stack([owns, task.sources], 1), Tally(len(owns), job), threading.local()
 
     def solve(rows: slice) -> list[SparseRows]:
         if not hasattr(local, "heap"):
@@ -122,9 +128,23 @@ def _forwards(task: Task, owns: Array, count: int) -> list[SparseRows]:
     return [part for parts in job.map(solve, spans(0, len(owns), block), slow=True) for part in parts]
 
 
-@slow_kernel(2)
-def _spread(edges: Edges, seeds: Array, limit: float, heap: LazyHeap, labels: SparseRows, stop: Array) -> int:
-    """An item of the heap is a column in its upper half, and a vertex in its lower."""
+class _LabelHeap(NamedTuple):
+    """A `LazyHeap` whose item is a column in its upper half, and a vertex in its lower."""
+
+    keys: Float64s
+    items: Int64s
+    room: int
+
+
+@kernel
+def _spread(
+    edges: Edges,
+    seeds: Int64s,
+    limit: float,
+    heap: Out[_LabelHeap],
+    labels: Out[tuple[Int32s, Matrix[Int32s], Matrix[Float64s]]],
+    stop: Uint8s,
+) -> int:
     counts, columns, distances = labels
     size, most = 0, columns.shape[1]
     for seed in seeds:
@@ -196,8 +216,6 @@ METHODS = (
         "potentials",
         needs_tidy=False,
         gives_parents=lambda task: True,
-        pays=near.pays,
         nearest=_nearest,
-        from_nearest_source=near.from_nearest_source,
     ),
 )

@@ -10,22 +10,22 @@ from functools import cached_property
 
 import numpy as np
 
-from fw_tensor.graphs.components import PYTHON_SECONDS, Components, reachable
+from fw_tensor.graphs.components import Components, reachable
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.weights import exact_below, rounding_allowance
+from fw_tensor.kernels.declare import kernel
+from fw_tensor.kernels.signatures import Float64s, Out
 from fw_tensor.machine.array_types import Array, DType
-from fw_tensor.machine.jit import kernel
 from fw_tensor.machine.threads import Job
 from fw_tensor.trees import exact
 
 NONE = -1
 WORTH_WAITING = 10_000  # edges from which the judge runs beside the thread that takes Ctrl-C
-USUAL_PASSES = 8
 
 
 @kernel
-def _lower_components(edges: Edges, components: Components, potentials: Array, drops: Array) -> None:
+def _lower_components(edges: Edges, components: Components, potentials: Out[Float64s], drops: Out[Float64s]) -> None:
     """Lower each component as a whole, until the edges into it are not negative either."""
     for tail in components.members:
         potentials[tail] += drops[components.of_vertex[tail]]
@@ -126,8 +126,7 @@ def _judge(network: Network, precision: DType, job: Job) -> Verdict:
         members = components.members[suspect[component_of[components.members]]]
         if len(members):
             closing[suspect] = NONE
-            settle = exact.settle_parts.for_work(exact.PYTHON_SECONDS * USUAL_PASSES * network.edge_count)
-            settle(weighted.edges, forest, members, component_of, closing, job.stop_flag)
+            exact.settle_parts(weighted.edges, forest, members, component_of, closing, job.stop_flag)
             job.check()
         return closing != NONE
 
@@ -140,8 +139,7 @@ def _judge(network: Network, precision: DType, job: Job) -> Verdict:
 
     potentials = np.where(guilty[component_of], 0, forest.rounded[:-1])
     verdict = Verdict(network, precision, component_of, potentials, cycles, accused & ~guilty)
-    lower = _lower_components.for_work(PYTHON_SECONDS * network.edge_count)
-    lower(verdict.cleaned.edges, components, potentials, np.zeros(count))
+    _lower_components(verdict.cleaned.edges, components, potentials, np.zeros(count))
     return verdict
 
 

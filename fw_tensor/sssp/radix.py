@@ -7,17 +7,19 @@ popped. When a wide bucket comes first it is dealt out, and each vertex can only
 from typing import NamedTuple
 
 from fw_tensor.graphs.edges import Edges
+from fw_tensor.kernels.declare import compiled
+from fw_tensor.kernels.intrinsics import bit_length
+from fw_tensor.kernels.signatures import Int64s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import bit_length
-from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.bins import Bins, needs_integers
-from fw_tensor.sssp.search import EMPTY, registers, searching
+from fw_tensor.sssp.search import EMPTY, queue, registers, searching
 from fw_tensor.work.task import Method, Task
 
 
+@queue
 class RadixHeap(NamedTuple):
     bins: Bins
-    last: Array
+    last: Int64s
 
     @compiled
     def restart(self, edges: Edges, source: int) -> None:

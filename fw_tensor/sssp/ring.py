@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import compiled
+from fw_tensor.kernels.declare import compiled
+from fw_tensor.kernels.signatures import Int32s, Int64s
 from fw_tensor.sssp.search import registers, vertex_array
 from fw_tensor.work.task import Task
 
@@ -12,8 +12,8 @@ NEW, WAITING, SCANNED = 0, 1, 2  # what a label-correcting method knows of a ver
 
 
 class Ring(NamedTuple):
-    slots: Array
-    ends: Array
+    slots: Int32s
+    ends: Int64s
 
     @classmethod
     def of(cls, task: Task) -> "Ring":

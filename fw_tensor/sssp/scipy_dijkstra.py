@@ -1,8 +1,6 @@
-"""SciPy's own Dijkstra, for jobs that it finishes before compiled kernels could be loaded."""
+"""SciPy's own Dijkstra, as a comparator."""
 
 from typing import Any
-
-import numpy as np
 
 from fw_tensor.graphs.network import Network
 from fw_tensor.machine.array_types import Array
@@ -19,11 +17,11 @@ def _matrix(network: Network) -> Any:
     return csr_array((weights, heads, offsets), shape=(network.size,) * 2)
 
 
-def _search(task: Task, sources: Array, *, min_only: bool = False) -> tuple[Array, Array | None]:
+def _search(task: Task, sources: Array) -> tuple[Array, Array | None]:
     from scipy.sparse.csgraph import dijkstra
 
     matrix = task.network.remember("scipy", lambda: _matrix(task.network))
-    found = dijkstra(matrix, True, sources, task.wants_parents, limit=task.limit, min_only=min_only)
+    found = dijkstra(matrix, True, sources, task.wants_parents, limit=task.limit)
     return (found[0], found[1]) if task.wants_parents else (found, None)
 
 
@@ -40,11 +38,6 @@ class ScipySearch(RowSolver):
             self.parents[...] = parents
 
 
-def share_in_reach(task: Task, sources: Array) -> float:
-    """Of all vertices, on average from these sources."""
-    return float((_search(task, sources)[0] < np.inf).mean())
-
-
 def _start(task: Task) -> Work:
     block = EDGES_PER_CALL // (4 * task.network.size + task.network.edge_count) + 1
     return Work(lambda: ScipySearch(task), block, threads=1)  # SciPy holds the GIL
@@ -53,11 +46,10 @@ def _start(task: Task) -> Work:
 METHODS = (
     Method(
         "dijkstra-scipy",
-        "SciPy's Dijkstra, which needs no compiling",
+        "SciPy's Dijkstra, for comparison",
         _start,
         "potentials",
         needs_tidy=False,
         gives_parents=lambda task: True,
-        from_nearest_source=lambda task: _search(task, task.sources, min_only=True),
     ),
 )

@@ -5,24 +5,25 @@ next, so each is a *queue*: a named tuple of arrays whose methods Numba compiles
 """
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import Kernel, wide
+from fw_tensor.kernels.intrinsics import is_set
+from fw_tensor.kernels.signatures import Bools, Float64s, Out, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import is_set
-from fw_tensor.machine.jit import kernel, wide
-from fw_tensor.machine.startup import Account
 from fw_tensor.work.rows import RowSolver, Work
 from fw_tensor.work.task import Task
 
 EMPTY = -1
 QUICK_EDGES = 1_000_000  # one pass over these does not delay Ctrl-C
-COMPILE_SECONDS = 2.5
 EDGES_PER_CALL = 200_000  # enough work to hide the cost of a call from Python
 WORTH_A_THREAD = 30_000  # vertices and edges
+
+
+QueueClass = TypeVar("QueueClass", bound=type)
 
 
 class Queue(Protocol):
@@ -36,16 +37,15 @@ class Queue(Protocol):
         """The vertex to scan next, or EMPTY."""
 
 
-@kernel
 def _search(
     edges: Edges,
     queue: Queue,
     source: int,
     ceiling: float,
-    wanted: Array,
+    wanted: Bools,
     waiting: int,
-    distance: Array,
-    stop: Array,
+    distance: Out[Float64s],
+    stop: Uint8s,
 ) -> int:
     """Returns the number of scans. Ends early once `waiting` of the `wanted` vertices were popped."""
     offsets, heads, weights = edges
@@ -72,6 +72,15 @@ def _search(
     return scans
 
 
+_SEARCHES: dict[type, Kernel] = {}
+
+
+def queue(kind: QueueClass) -> QueueClass:
+    """The search is compiled once for each class of queue."""
+    _SEARCHES[kind] = Kernel(_search, queue=kind)
+    return kind
+
+
 class GaveUpError(Exception):
     """A method that was only being tried needed too many scans."""
 
@@ -81,6 +90,7 @@ class Search(RowSolver):
 
     def __init__(self, task: Task, queue: Queue, *, settles: bool) -> None:
         self.task, self.queue, self.ceiling = task, queue, task.ceiling()
+        self.search = _SEARCHES[type(queue)]
         self.distance = np.empty(0 if task.to_everyone else task.network.size)
         self.wanted = np.zeros(len(self.distance), bool)
         if settles and not task.to_everyone:
@@ -88,10 +98,10 @@ class Search(RowSolver):
         self.waiting = int(np.count_nonzero(self.wanted))
 
     def write(self, first: int, out: Array) -> None:
-        task, wanted = self.task, frozen(self.wanted)
+        task, wanted = self.task, self.wanted
         for source, row in zip(self.sources[first:].tolist(), out, strict=False):
             distance = row if task.to_everyone else self.distance
-            scans = _search(
+            scans = self.search(
                 task.network.edges,
                 self.queue,
                 source,
@@ -123,11 +133,6 @@ def searching(make_queue: Callable[[Task], Queue], *, settles: bool = False) -> 
         return Work(lambda: Search(task, make_queue(task), settles=settles), sources_per_call(task), slow)
 
     return start
-
-
-def pays_for(name: str) -> Callable[[float], bool]:
-    """The search is compiled anew for each kind of queue."""
-    return Account(f"{__name__}.{name}", COMPILE_SECONDS).pays
 
 
 def vertex_array(task: Task, dtype: Any = np.int32) -> Array:

@@ -5,21 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
+from fw_tensor.kernels.declare import compiled
+from fw_tensor.kernels.signatures import Int32s, Int64s, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.ring import Ring
-from fw_tensor.sssp.search import EMPTY, registers, searching, vertex_array
+from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
 from fw_tensor.work.task import Method, Task
 
 TOWARDS_MEAN = 0.5  # where the threshold lies between the least waiting distance and the mean
 IDLE, NOW, LATER = 0, 1, 2
 
 
+@queue
 class Threshold(NamedTuple):
     now: Ring
-    later: Array
-    later_count: Array
-    status: Array
+    later: Int32s
+    later_count: Int64s
+    status: Uint8s
 
     @compiled
     def restart(self, edges: Edges, source: int) -> None:

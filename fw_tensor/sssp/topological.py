@@ -11,9 +11,10 @@ import numpy as np
 
 from fw_tensor.graphs.components import reachable
 from fw_tensor.graphs.edges import Edges
+from fw_tensor.kernels.declare import compiled, wide
+from fw_tensor.kernels.signatures import Bools, Int32s, Int64s, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import compiled, wide
-from fw_tensor.sssp.search import EMPTY, pays_for, registers, searching, vertex_array
+from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
 from fw_tensor.work.task import Method, Task
 
 ORDERED, IMPROVED, SCANS = 0, 1, 2  # registers
@@ -21,14 +22,15 @@ IDLE, MARKED, IN_PASS = 0, 1, 2
 EVERY_EDGE, ADMISSIBLE, EAGER = 0, 1, 2
 
 
+@queue
 class Passes(NamedTuple):
     follows: int
-    order: Array  # this pass, last vertex first
-    improved: Array  # the roots of the next pass
-    path: Array
-    cursors: Array
-    status: Array
-    counts: Array
+    order: Int32s  # this pass, last vertex first
+    improved: Int32s  # the roots of the next pass
+    path: Int32s
+    cursors: Int64s
+    status: Uint8s
+    counts: Int64s
 
     @property
     def own_scans(self) -> int:
@@ -94,11 +96,12 @@ class Passes(NamedTuple):
         return int(vertex)
 
 
+@queue
 class Ascending(NamedTuple):
     """Where every edge leads to a higher vertex, the numbering is a topological order already."""
 
-    reached: Array
-    at: Array
+    reached: Bools
+    at: Int64s
 
     @compiled
     def restart(self, edges: Edges, source: int) -> None:
@@ -147,7 +150,6 @@ METHODS = (
         "takes",
         _meets_cycle,
         flips=False,
-        pays=pays_for("one_pass"),
     ),
     Method(
         "goldberg-radzik",
@@ -160,6 +162,5 @@ METHODS = (
         "the same, also relaxing during the depth-first search",
         searching(lambda task: passes(task, EAGER)),
         "takes",
-        pays=pays_for("passes"),
     ),
 )

@@ -5,15 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
+from fw_tensor.kernels.declare import compiled
+from fw_tensor.kernels.signatures import Int64s, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import compiled
 from fw_tensor.sssp.ring import NEW, SCANNED, WAITING, Ring
-from fw_tensor.sssp.search import EMPTY, pays_for, registers, searching, vertex_array
+from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
 from fw_tensor.work.task import Method, Task
 
 FIRST_CREDIT = 1 / 4  # for each vertex
 
 
+@queue
 class TwoQueues(NamedTuple):
     """A first scan earns a credit for each of its edges, and another scan pays `price` for each.
 
@@ -22,9 +24,9 @@ class TwoQueues(NamedTuple):
 
     again: Ring
     fresh: Ring
-    status: Array
+    status: Uint8s
     price: int
-    credit: Array
+    credit: Int64s
 
     @property
     def gave_up(self) -> bool:
@@ -71,6 +73,5 @@ METHODS = (
         "a queue of vertices scanned before, then one of new ones",
         searching(two_queues),
         "takes",
-        pays=pays_for("two_queues"),
     ),
 )

@@ -14,29 +14,29 @@ import numpy as np
 from fw_tensor.graphs.edges import Edges
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import inline, kernel, wide
+from fw_tensor.kernels.intrinsics import is_set
+from fw_tensor.kernels.signatures import Bools, Float64s, Int32s, Int64s, Matrix, Out, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import is_set
-from fw_tensor.machine.jit import inline, slow_kernel, wide
 from fw_tensor.trees.loops import NO_EDGE
 
 DIGIT_BITS = 52
 HALF_DIGIT = 1 << (DIGIT_BITS - 1)
 SCREEN = 2.0**-49  # floats decide a comparison that is this far from a tie
-PYTHON_SECONDS = 10e-6  # for each edge, where Python runs these kernels
 
 
 class Forest(NamedTuple):
     """Trees in one circular list in preorder. The extra last node heads it, and holds the sum on offer."""
 
-    units: Array  # the value of a 1 in each digit
-    digits: Array  # lowest first, and all but the last between -HALF_DIGIT and HALF_DIGIT
-    rounded: Array
-    arrival: Array  # the edge into each vertex
-    following: Array
-    previous: Array
-    depth: Array  # 0 is in no tree
-    queue: Array
-    is_queued: Array
+    units: Float64s  # the value of a 1 in each digit
+    digits: Matrix[Int64s]  # lowest first, and all but the last between -HALF_DIGIT and HALF_DIGIT
+    rounded: Float64s
+    arrival: Int32s  # the edge into each vertex
+    following: Int32s
+    previous: Int32s
+    depth: Int32s  # 0 is in no tree
+    queue: Int32s
+    is_queued: Bools
 
     @classmethod
     def of(cls, network: Network) -> "Forest":
@@ -146,16 +146,24 @@ def _correct(edges: Edges, forest: Forest, waiting: int, part_of: Array, closing
                 waiting += 1
 
 
-@slow_kernel(3)
-def settle_parts(edges: Edges, forest: Forest, members: Array, part_of: Array, closing: Array, stop: Array) -> None:
+@kernel
+def settle_parts(
+    edges: Edges, forest: Out[Forest], members: Int32s, part_of: Int32s, closing: Out[Int32s], stop: Uint8s
+) -> None:
     """Potentials from zero for the parts that `members` make up, or a negative cycle in each that has one."""
     _plant(forest, members)
     _correct(edges, forest, len(members), part_of, closing, stop)
 
 
-@slow_kernel(3)
+@kernel
 def _grow(
-    edges: Edges, forest: Forest, source: Array, hints: Array, no_parts: Array, closing: Array, stop: Array
+    edges: Edges,
+    forest: Out[Forest],
+    source: Int32s,
+    hints: Int32s,
+    no_parts: Int32s,
+    closing: Out[Int32s],
+    stop: Uint8s,
 ) -> None:
     forest.rounded[:], forest.depth[:], forest.arrival[:] = np.inf, 0, NO_EDGE
     _plant(forest, source)
@@ -174,8 +182,8 @@ def _grow(
     _correct(edges, forest, count, no_parts, closing, stop)
 
 
-@slow_kernel(1)
-def _sum_again(weights: Array, tails: Array, forest: Forest) -> None:
+@kernel
+def _sum_again(weights: Float64s, tails: Int32s, forest: Out[Forest]) -> None:
     top = len(forest.rounded) - 1
     vertex = forest.following[forest.following[top]]
     while vertex != top:
@@ -198,8 +206,8 @@ class ExactSearch:
 
     def grow(self, source: int, hints: Array) -> tuple[Array, Array]:
         """The distances and the tree, until the next call. Hints that are wrong cost only time."""
-        forest, seconds = self.forest, PYTHON_SECONDS * (self.network.size + self.network.edge_count)
-        _grow.for_work(seconds)(self.guide.edges, forest, np.array([source], np.int32), hints, *self.rest)
+        forest = self.forest
+        _grow(self.guide.edges, forest, np.array([source], np.int32), hints, *self.rest)
         if self.guide is not self.network and not self.rest[-1][0]:
-            _sum_again.for_work(seconds / 2)(self.network.edges.weights, self.tails, forest)
+            _sum_again(self.network.edges.weights, self.tails, forest)
         return forest.rounded[:-1], forest.arrival[:-1]

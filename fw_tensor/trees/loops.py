@@ -1,19 +1,24 @@
 """Ties on a cycle of zero weight can close a loop in a tree. This finds such loops, and grows the tree again."""
 
+from typing import Annotated
+
 import numpy as np
 
 from fw_tensor.graphs.edges import Edges
-from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import inline, kernel
+from fw_tensor.kernels.signatures import Bools, Int32s, Int64s, Matrix, Offsets, OneOf, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import inline, kernel
+
+Distances = Annotated[Array, OneOf(np.float32, np.float64, np.int64, np.uint64)]
 
 NO_EDGE = -1
 UNKNOWN, VISITING, ROOTED, LOST = range(4)
-PYTHON_SECONDS = 2e-6  # for each vertex or edge, where Python runs these kernels
 
 
 @kernel
-def _find_loops(trees: Array, tails: Array, suspects: Array, walk_of: Array, has_loop: Array) -> None:
+def _find_loops(
+    trees: Matrix[Int32s], tails: Int32s, suspects: Int32s, walk_of: Out[Int64s], has_loop: Out[Bools]
+) -> None:
     """`walk_of` is -1 for a vertex that is no suspect, and else the last walk that met it."""
     walk = 0
     for row in range(len(trees)):
@@ -32,7 +37,7 @@ def find_loops(trees: Array, tails: Array, suspects: Array) -> list[int]:
         return []
     walk_of, has_loop = np.full(trees.shape[1], -1, np.int64), np.zeros(len(trees), bool)
     walk_of[suspects] = 0
-    _find_loops.for_work(PYTHON_SECONDS * len(trees) * len(suspects))(trees, tails, suspects, walk_of, has_loop)
+    _find_loops(trees, tails, suspects, walk_of, has_loop)
     return np.flatnonzero(has_loop).tolist()
 
 
@@ -57,7 +62,13 @@ def _mark_lost(tree: Array, tails: Array, source: int, state: Array) -> int:
 
 @kernel
 def _untangle(
-    distances: Array, trees: Array, sources: Array, edges: Edges, tails: Array, epsilon: float, scratch: Array
+    distances: Matrix[Distances],
+    trees: Out[Matrix[Int32s]],
+    sources: Int32s,
+    edges: tuple[Offsets, Int32s, Distances],
+    tails: Int32s,
+    epsilon: float,
+    scratch: Out[Matrix[Int32s]],
 ) -> None:
     """Attach the lost vertices over edges that are tight, and then over ever less tight ones."""
     offsets, heads, weights = edges
@@ -90,5 +101,4 @@ def untangle(distances: Array, trees: Array, sources: Array, edges: Edges, tails
     """A vertex that reaches its source already keeps its edge."""
     epsilon = float(np.finfo(distances.dtype).eps) if distances.dtype.kind == "f" else 0.0
     scratch = np.empty((2, trees.shape[1] + 1), np.int32)
-    mend = _untangle.for_work(PYTHON_SECONDS * len(trees) * (trees.shape[1] + len(tails)))
-    mend(frozen(distances), trees, frozen(sources), edges, tails, epsilon, scratch)
+    _untangle(distances, trees, sources, edges, tails, epsilon, scratch)

@@ -14,25 +14,25 @@ import numpy as np
 from fw_tensor.graphs.edges import Edges, group_by_tail
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.weights import frozen, no_path
+from fw_tensor.kernels.declare import inline, kernel
+from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Offsets, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import inline, kernel, slow_kernel
 from fw_tensor.native import lanes
 from fw_tensor.native.lanes import load, minimum, plus, spread, store, times, where_less
-from fw_tensor.trees.loops import NO_EDGE, find_loops, untangle
+from fw_tensor.trees.loops import NO_EDGE, Distances, find_loops, untangle
 
 HANDICAP = 1 + 2.0**-49
 FLAT = 2.0**-30  # an edge lighter than this share of the longest path may be lost in rounding
 LANES_FROM_ROWS, LANES_FROM_REACH = 8, 1 / 8  # lanes pass over every edge, whatever share the rows reach
-NUMPY_SECONDS = 15e-9  # for each edge of each row
 
 
 class Incoming(NamedTuple):
     """Edges grouped by their head, each with its own number."""
 
-    offsets: Array
-    tails: Array
-    weights: Array
-    numbers: Array
+    offsets: Offsets
+    tails: Int32s
+    weights: Distances
+    numbers: Int32s
 
 
 class Lanes(NamedTuple):
@@ -53,15 +53,26 @@ def offer_of(distance: float, weight: float) -> float:
     return distance + weight if weight else distance * HANDICAP
 
 
-@slow_kernel(2.5)
-def _best_in_lanes(table: Array, incoming: Incoming, top: float, handicap: float, bests: Array, trees: Array) -> None:
+@kernel
+def _best_in_lanes(
+    table: Matrix[Distances],
+    incoming: Incoming,
+    top: Distances,
+    handicap: float,
+    bests: Out[Matrix[Distances]],
+    trees: Out[Matrix[Int32s]],
+) -> None:
     offsets, tails, weights, numbers = incoming
     for head in range(len(offsets) - 1):
-        best, chosen = spread(top, table), spread(np.int32(NO_EDGE), table)
+        best, chosen = spread(top[0], table), spread(np.int32(NO_EDGE), table)
         for edge in range(offsets[head], offsets[head + 1]):
             row = load(table, tails[edge])
             weight = table.dtype.type(weights[edge])
-            offer = plus(row, spread(weight, table)) if weights[edge] else times(row, spread(handicap, table))
+            offer = (
+                plus(row, spread(weight, table))
+                if weights[edge]
+                else times(row, spread(table.dtype.type(handicap), table))
+            )
             chosen = where_less(offer, best, spread(numbers[edge], table), chosen)
             best = minimum(offer, best)
         store(bests, head if len(bests) > 1 else 0, best)
@@ -72,21 +83,21 @@ def best_in_lanes(
     rows: Array, incoming: Incoming, out: Array, handicap: float = 1, values: Array | None = None
 ) -> None:
     """For each row and head, the edge that minimises rows[tail] + weight, and on request that minimum."""
-    count, heads, number = lanes.lane_count(rows.dtype), len(incoming.offsets) - 1, rows.dtype.type
+    count, heads = lanes.lane_count(rows.dtype), len(incoming.offsets) - 1
     table = lanes.lane_table(rows.shape[1], rows.dtype)
     bests = lanes.lane_table(1 if values is None else heads, rows.dtype)
     trees, everyone = lanes.aligned_empty((heads, count), np.int32), np.arange(heads, dtype=np.int32)
     for first in range(0, len(rows), count):
         members = np.minimum(np.arange(first, first + count, dtype=np.int32), len(rows) - 1)
         lanes.transpose_rows(rows, members, table)
-        _best_in_lanes(table, incoming, no_path(rows.dtype), number(handicap), bests, trees)
+        _best_in_lanes(table, incoming, np.array([no_path(rows.dtype)]), handicap, bests, trees)
         lanes.transpose_rows(trees, everyone, out[first : first + count])
         if values is not None:
             lanes.transpose_rows(bests, everyone, values[first : first + count])
 
 
 @kernel
-def _best_by_row(edges: Edges, distances: Array, best: Array, trees: Array) -> None:
+def _best_by_row(edges: Edges, distances: Matrix[Float64s], best: Out[Float64s], trees: Out[Matrix[Int32s]]) -> None:
     for row in range(len(distances)):
         distance, tree = distances[row], trees[row]
         best[:], tree[:] = np.inf, NO_EDGE
@@ -99,23 +110,9 @@ def _best_by_row(edges: Edges, distances: Array, best: Array, trees: Array) -> N
                     best[head], tree[head] = offer, edge
 
 
-@_best_by_row.twin
-def _best_by_scatter(edges: Edges, distances: Array, best: Array, trees: Array) -> None:
-    tails, heads, weights = edges.tails().astype(np.intp), edges.heads.astype(np.intp), edges.weights
-    factors = np.where(weights == 0, HANDICAP, 1)
-    trees.fill(NO_EDGE)
-    for distance, tree in zip(distances, trees, strict=True):
-        offers = distance[tails] * factors + weights
-        best.fill(np.finfo(np.float64).max)
-        np.minimum.at(best, heads, offers)
-        winners = np.flatnonzero(offers == best[heads])
-        np.minimum.at(tree.view(np.uint32), heads[winners], winners.astype(np.uint32))
-
-
 def best_by_row(edges: Edges, distances: Array) -> Array:
     trees = np.empty(distances.shape, np.int32)
-    find = _best_by_row.for_work(NUMPY_SECONDS * len(distances) * len(edges.heads))
-    find(edges, frozen(distances), np.empty(distances.shape[1]), trees)
+    _best_by_row(edges, distances, np.empty(distances.shape[1]), trees)
     return trees
 
 
@@ -152,7 +149,7 @@ class TreeFinder:
         """`distances` is float64 to all vertices, and inf where there is no path."""
         edges = self.network.edges
         suits_lanes = len(sources) >= LANES_FROM_ROWS and _share_reached(distances) > LANES_FROM_REACH
-        if suits_lanes and _best_in_lanes.pays(NUMPY_SECONDS * len(sources) * len(edges.heads) / 2):
+        if suits_lanes:
             trees = np.empty(distances.shape, np.int32)
             best_in_lanes(distances, self.incoming, trees, HANDICAP)
         else:
@@ -164,8 +161,11 @@ class TreeFinder:
         if (renumbered := self._renumbered) is None or renumbered[0] is not row_of:
             renumbered = self._renumbered = row_of, self.incoming._replace(tails=frozen(row_of[self.incoming.tails]))
         chosen, trees = lanes.aligned_empty(table.shape, np.int32), np.empty((len(sources), size), np.int32)
-        top, handicap = no_path(table.dtype), table.dtype.type(HANDICAP)
-        _best_in_lanes(table, renumbered[1], top, handicap, lanes.lane_table(1, table.dtype), chosen)
+        top, incoming = (
+            np.array([no_path(table.dtype)]),
+            renumbered[1]._replace(weights=renumbered[1].weights.astype(table.dtype, copy=False)),
+        )
+        _best_in_lanes(table, incoming, top, HANDICAP, lanes.lane_table(1, table.dtype), chosen)
         lanes.transpose_rows(chosen, np.arange(size, dtype=np.int32), trees)
         return self._rooted(trees, sources, lambda lane: table[row_of, lane].astype(np.float64))
 

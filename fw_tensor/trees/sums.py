@@ -3,19 +3,20 @@
 import numpy as np
 
 from fw_tensor.graphs.edges import offset_dtype
-from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import inline, kernel
+from fw_tensor.kernels.intrinsics import prefetch
+from fw_tensor.kernels.signatures import Float64s, Floats, Int32s, Matrix, Offsets, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import prefetch
-from fw_tensor.machine.jit import inline, kernel
 from fw_tensor.machine.threads import Job, row_chunks
 from fw_tensor.trees.loops import NO_EDGE
 
 VERTICES_PER_LINE = 16
-PYTHON_SECONDS = 2e-6  # for each vertex of each tree, where Python runs these kernels
 
 
 @kernel
-def _sum_over_trees(parents: Array, sums: Array, upward: bool, scratch: Array) -> None:
+def _sum_over_trees(
+    parents: Matrix[Int32s], sums: Out[Matrix[Floats]], upward: bool, scratch: Out[Matrix[Int32s]]
+) -> None:
     children, order = scratch[0], scratch[1]
     for row in range(len(parents)):
         parent, total = parents[row], sums[row]
@@ -47,10 +48,9 @@ def sum_over_trees(parents: Array, values: Array, job: Job, *, upward: bool) -> 
     size = parents.shape[-1]
     sums = np.array(values, order="C")
     if sums.size:
-        trees, totals = frozen(np.ascontiguousarray(parents).reshape(-1, size)), sums.reshape(-1, size)
-        add_up = _sum_over_trees.for_work(PYTHON_SECONDS * sums.size)
+        trees, totals = np.ascontiguousarray(parents, np.int32).reshape(-1, size), sums.reshape(-1, size)
         job.map(
-            lambda rows: add_up(trees[rows], totals[rows], upward, np.empty((2, size + 1), np.int32)),
+            lambda rows: _sum_over_trees(trees[rows], totals[rows], upward, np.empty((2, size + 1), np.int32)),
             row_chunks(len(trees), size),
         )
     return sums
@@ -64,7 +64,15 @@ def _fetch(tree: Array) -> None:
 
 
 @kernel
-def _along(trees: Array, tails: Array, values: Array, targets: Array, scratch: Array, sums: Array, out: Array) -> None:
+def _along(
+    trees: Matrix[Int32s],
+    tails: Int32s,
+    values: Float64s,
+    targets: Int32s,
+    scratch: Out[Matrix[Int32s]],
+    sums: Out[Float64s],
+    out: Out[Matrix[Float64s]],
+) -> None:
     """Climb from each target to a vertex whose sum is known, and fill in the sums on the way back."""
     known_in, stack = scratch[0], scratch[1]
     for row in range(len(trees)):
@@ -86,14 +94,19 @@ def _along(trees: Array, tails: Array, values: Array, targets: Array, scratch: A
 def sums_along(trees: Array, tails: Array, values: Array, targets: Array) -> Array:
     """For each tree and target, the sum of the edges' values along its path; 0 where it has none."""
     size, out = trees.shape[1], np.empty((len(trees), len(targets)))
-    add_up = _along.for_work(PYTHON_SECONDS * trees.size)
-    add_up(trees, tails, frozen(values), frozen(targets), np.full((2, size), -1, np.int32), np.empty(size), out)
+    _along(trees, tails, values, targets, np.full((2, size), -1, np.int32), np.empty(size), out)
     return out
 
 
 @kernel
 def _load(
-    trees: Array, tails: Array, demand: Array, targets: Array, scratch: Array, loads: Array, flows: Array
+    trees: Matrix[Int32s],
+    tails: Int32s,
+    demand: Matrix[Float64s],
+    targets: Int32s,
+    scratch: Out[Matrix[Offsets]],
+    loads: Out[Float64s],
+    flows: Out[Float64s],
 ) -> None:
     """Climbs list the edges in use, each climb after those that it joins. So later climbs are emptied first.
 
@@ -130,5 +143,4 @@ def load_paths(trees: Array, tails: Array, demand: Array, targets: Array, flows:
     """Add the demand of each tree's targets to the flow of every edge on their paths."""
     size = trees.shape[1]
     scratch = np.full((4, size + 1), -1, offset_dtype(trees.size))
-    load = _load.for_work(PYTHON_SECONDS * trees.size)
-    load(trees, tails, frozen(demand), frozen(targets), scratch, np.zeros(size + 1), flows)
+    _load(trees, tails, demand, targets, scratch, np.zeros(size + 1), flows)

@@ -9,6 +9,7 @@ import numpy as np
 
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.weights import FLOAT32, FLOAT64, exact_below, frozen
+from fw_tensor.kernels.signatures import Float64s, Int32s
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
 from fw_tensor.work.rows import Stats, Work
@@ -94,9 +95,9 @@ def sample_of(positions: Array, count: int) -> Array:
 class SparseRows(NamedTuple):
     """For each source, some columns and their distances."""
 
-    counts: Array
-    columns: Array
-    distances: Array
+    counts: Int32s
+    columns: Int32s
+    distances: Float64s
 
 
 @dataclass(frozen=True)
@@ -116,9 +117,7 @@ class Method:
     gives_parents: Callable[[Task], bool] = lambda task: False
     gives_lanes: bool = False  # asked for trees, its solvers keep all distances in `lanes`, whatever the targets
     gives_tallies: bool = False  # its solvers can count the vertices at each distance
-    pays: Callable[[float], bool] = lambda seconds: True  # is loading its kernels worth saving this much time?
 
     # What it can answer without making whole rows.
-    from_nearest_source: Callable[[Task], tuple[Array, Array | None]] | None = None  # distances, and parents
     pairs: Callable[[Task], Array] | None = None  # from each source to the target beside it
     nearest: Callable[[Task, Array, int], list[SparseRows]] | None = None  # given each source's own vertex, and a count

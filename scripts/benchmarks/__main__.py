@@ -1,4 +1,3 @@
-import os
 import sys
 from argparse import ArgumentParser
 from importlib import import_module
@@ -8,7 +7,7 @@ from benchmarks.harness import describe_machine
 BENCHMARKS = {
     "dense": "Floyd-Warshall and minplus beside SciPy, rustworkx, tropical-gemm and this machine's limit",
     "sparse": "all pairs on sparse graphs beside SciPy, NetworKit and rustworkx; memory; results on disk",
-    "everyday": "every kind of graph and call beside SciPy, the worst first, and first runs with an empty cache",
+    "everyday": "every kind of graph and call beside SciPy, the worst first, and first calls from an installed wheel",
     "prepared": "routes, tables, nearby, summarize and the stream beside RoutingKit, SciPy, igraph and NetworKit",
     "along": "skims, flows and gradients on a real network",
     "planner": "auto beside the best method, for all pairs and for one source",
@@ -35,7 +34,6 @@ for name, summary in BENCHMARKS.items():
 flags = parser.parse_args()
 if unknown := set(flags.parts) - set(flags.known):
     parser.error(f"there is no part {unknown.pop()}; the parts are {', '.join(flags.known)}")
-os.environ.setdefault("FW_TENSOR_COMPILE", "always")  # or a warm call could still be one that waits to compile
 print(describe_machine())
 for part in flags.parts or flags.known:
     flags.known[part](flags)

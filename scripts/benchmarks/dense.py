@@ -15,8 +15,8 @@ import fw_tensor as fw
 from benchmarks import graphs, limit
 from benchmarks.harness import at_least, at_most, close_to, like_scipy, medians, peak_memory, random_matrix, table
 from fw_tensor.dense.cpu.backend import CpuBackend
+from fw_tensor.kernels.isa import supported_sets
 from fw_tensor.machine.threads import Job
-from fw_tensor.native.isa import supported_sets
 
 SIZE = 2048
 

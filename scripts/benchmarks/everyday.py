@@ -1,11 +1,6 @@
 """The calls by which a user who changes an import judges us: every kind of graph and call, cold and warm."""
 
-import compileall
-import os
 import statistics
-import subprocess
-import sys
-import tempfile
 import time
 from functools import partial
 
@@ -15,8 +10,9 @@ from scipy.sparse import csgraph
 
 import fw_tensor as fw
 from benchmarks import graphs
+from benchmarks.first_calls import cold, first
 from benchmarks.graphs import fresh, public
-from benchmarks.harness import DATA, ROOT, at_least, at_most, close_to, like_scipy, medians, random_matrix, table
+from benchmarks.harness import at_least, at_most, close_to, like_scipy, medians, random_matrix, table
 
 MOST_CELLS = 3_000_000  # of one call's result, so that SciPy finishes
 JUDGED_FROM_SECONDS = 1e-3
@@ -117,59 +113,6 @@ def warm(flags):
     table("Warm, conversion included, the worst first", ["Graph", "Call", "SciPy (ms)", "Against SciPy"], rows)
 
 
-def _first_run(arguments, expected):
-    with tempfile.TemporaryDirectory() as empty:
-        started = time.perf_counter()
-        environment = {**os.environ, "NUMBA_CACHE_DIR": empty, "FW_TENSOR_COMPILE": "auto"}
-        done = subprocess.run([sys.executable, *arguments], env=environment, capture_output=True, text=True, check=True)
-        assert expected in done.stdout, done.stdout
-        return time.perf_counter() - started
-
-
-def _first_runs():
-    only_import = ["-c", "import scipy.sparse.csgraph"], ""
-    path = ["-m", "fw_tensor", "path", ROOT / "examples" / "islands.csv", "Harbour", "Summit"]
-    yield "`path` on 7 vertices, against importing SciPy", (path, "Quarry"), only_import, 2
-    small = "import numpy as np, fw_tensor as fw; print(fw.floyd_warshall(np.ones((50, 50))).sum())"
-    yield "`floyd_warshall` of 50 vertices, against the same", (["-c", small], "2450"), only_import, 2
-    grid = """
-import scipy.sparse as sp
-from {} import csgraph
-line = sp.diags_array([[1.0] * 59] * 2, offsets=[1, -1])
-print(csgraph.dijkstra(sp.kronsum(line, line).tocsr(), return_predecessors=True{})[0].max())
-"""
-    for sources, more in (("all sources", ""), ("one source", ", indices=0")):
-        ours, theirs = ((["-c", grid.format(home, more)], "118") for home in ("fw_tensor", "scipy.sparse"))
-        yield f"`dijkstra` with predecessors on a 60 × 60 grid, {sources}", ours, theirs, 1.5
-    if (rome := DATA / "dimacs" / "rome99.gr").exists():
-        by_scipy = f"""
-import numpy as np, scipy.sparse as sp
-from scipy.sparse import csgraph
-edges = {{}}
-for _, u, v, w in (line.split() for line in open({str(rome)!r}) if line[0] == "a"):
-    edges[int(u) - 1, int(v) - 1] = min(float(w), edges.get((int(u) - 1, int(v) - 1), np.inf))
-print(csgraph.dijkstra(sp.csr_array((list(edges.values()), np.transpose(list(edges))))).max())
-"""
-        yield (
-            "`solve` on rome99",
-            (["-m", "fw_tensor", "solve", rome, "--json"], "77403"),
-            (["-c", by_scipy], "77403"),
-            1.5,
-        )
-
-
-def cold(flags):
-    compileall.compile_dir(ROOT / "fw_tensor", quiet=1)  # as pip has done for SciPy
-
-    def rows():
-        for name, ours, theirs, goal in _first_runs():
-            turns = [(_first_run(*ours), _first_run(*theirs)) for _ in range(flags.rounds)]
-            seconds, scipys = map(statistics.median, zip(*turns, strict=True))
-            yield name, seconds, at_most(seconds / scipys, goal)
-
-    table("A whole process with an empty cache", ["Run", "Seconds", "Against SciPy's time"], rows())
-
-
 def _paths_between_zones(graph, pairs):
     result = fw.shortest_paths(fresh(graph), sources="zones", targets="zones")
     started = time.perf_counter()
@@ -212,4 +155,4 @@ def calls(flags):
     table("Single calls", ["Case", "Measured"], rows())
 
 
-PARTS = {part.__name__: part for part in (warm, cold, calls)}
+PARTS = {part.__name__: part for part in (warm, first, cold, calls)}

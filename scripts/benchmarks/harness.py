@@ -19,9 +19,9 @@ import numpy as np
 import psutil
 
 from fw_tensor.graphs.weights import to_float
+from fw_tensor.kernels.isa import active_set, processor_name
 from fw_tensor.machine.resources import usable_cores
 from fw_tensor.machine.threads import row_chunks
-from fw_tensor.native.isa import active_set, processor_name
 
 ROOT = Path(__file__).parents[2]
 DATA = Path(os.environ.get("FW_TENSOR_DATA", ROOT.parent / "shared" / "data"))
@@ -38,7 +38,7 @@ def describe_machine() -> str:
 def medians(
     contenders: Mapping[Any, Callable[[], Any]], check: Check | Mapping[Any, Check], rounds: int
 ) -> dict[Any, float]:
-    """The first turn is checked. It counts only for PEERS, which have nothing to compile."""
+    """The first turn is checked. It counts only for PEERS, which have nothing to load."""
     times: dict[Any, list[float]] = {name: [] for name in contenders}
     for turn in range(rounds + 1):
         for name, run in contenders.items():

@@ -5,21 +5,19 @@ import time
 from functools import cache
 
 import numpy as np
-from llvmlite import ir
 
-from fw_tensor.dense.cpu.microkernel import Design, Emitter, compile_module
+from fw_tensor.dense.cpu.microkernel import Design, Emitter, unit_of
 from fw_tensor.dense.cpu.tuning import TUNABLE
+from fw_tensor.kernels.isa import active_set
+from fw_tensor.kernels.units import load
 from fw_tensor.machine.threads import Job
 from fw_tensor.native.arithmetic import Arithmetic
-from fw_tensor.native.isa import active_set
 
 TURNS = 10_000_000
 
 
-@cache
-def _loop(design: Design) -> "ctypes._CFuncPtr":
+def _emit_limit(module, design: Design) -> None:
     """Each accumulator feeds another, so the compiler can hoist nothing and no register is copied."""
-    module = ir.Module()
     emit = Emitter(module, "limit", 2, design)
     data, turns = emit.arguments
     places = [emit.offset(data, number, emit.vector_bytes) for number in range(design.rows + 1)]
@@ -34,7 +32,11 @@ def _loop(design: Design) -> "ctypes._CFuncPtr":
     for accumulator, place in zip(accumulators, places, strict=False):
         emit.store(emit.builder.load(accumulator), place, emit.lanes)
     emit.builder.ret_void()
-    return ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)(compile_module(module, design.isa, ("limit",))[0])
+
+
+@cache
+def _loop(design: Design) -> "ctypes._CFuncPtr":
+    return ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)(*load(unit_of(design, limit=_emit_limit), design.isa))
 
 
 def rate_of_form(dtype: str, form: str, threads: int | None = None) -> float:

@@ -28,7 +28,7 @@ def solved(seed, prepares):
 
 @pytest.mark.parametrize("prepares", [False, True])
 @pytest.mark.parametrize("seed", range(15))
-def test_flows_are_conserved_and_follow_the_paths(seed, prepares, either_way):
+def test_flows_are_conserved_and_follow_the_paths(seed, prepares):
     result, demand = solved(seed, prepares)
     edges, flows, has_path = result.graph.edges, result.flows(demand), result.distances < INF
     lengths = result.along("length")

@@ -200,7 +200,7 @@ def check_array_case(seed):
 
 @pytest.mark.filterwarnings("ignore:the matrix has zeros")
 @pytest.mark.parametrize("check", [check_graph_case, check_array_case])
-def test_against_rational_arithmetic(check, either_way):
+def test_against_rational_arithmetic(check):
     checked = 0
     for seed in range(CASES):
         try:

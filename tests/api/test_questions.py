@@ -29,10 +29,8 @@ def plain(request):
     return streets(len(request.param), **KINDS[request.param])
 
 
-@pytest.fixture(params=["plain", "prepared", "no kernels"])
+@pytest.fixture(params=["plain", "prepared"])
 def graph(plain, request):
-    if request.param == "no kernels":
-        request.getfixturevalue("without_kernels")
     return fw.prepare(plain) if request.param == "prepared" else plain
 
 

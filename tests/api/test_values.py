@@ -14,7 +14,6 @@ from reference import INF, graph_of, matrix_of
 
 import fw_tensor as fw
 
-pytestmark = pytest.mark.usefixtures("either_way")
 BACKENDS = ["auto", "cpu", "jax", pytest.param("triton", marks=needs_triton)]
 SIGNED_METHODS = ["auto", "johnson", "elimination", "floyd-warshall", "bellman-ford"]
 

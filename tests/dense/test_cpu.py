@@ -21,10 +21,11 @@ from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 import fw_tensor as fw
 from fw_tensor.dense.cpu.backend import CpuBackend
-from fw_tensor.dense.cpu.microkernel import Design, assembly
+from fw_tensor.dense.cpu.microkernel import Design, microkernel_unit
 from fw_tensor.dense.cpu.tuning import TUNABLE
 from fw_tensor.dense.settings import Request
-from fw_tensor.native import isa
+from fw_tensor.kernels import isa
+from fw_tensor.kernels.units import load_compiler
 from fw_tensor.native.arithmetic import Arithmetic
 
 ALL_DTYPES = ["float32", "float64", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"]
@@ -67,6 +68,7 @@ def test_any_size_block_and_dtype(seed, size, dtype, block_size, kappa, low, pot
     assert_valid_trees(weights, distances, predecessors)
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize("name", list(isa.supported_sets()))
 def test_every_instruction_set_shape_and_form(name, monkeypatch):
     monkeypatch.setenv("FW_TENSOR_ISA", name)
@@ -94,7 +96,8 @@ def test_an_instruction_set_that_is_not_here_is_refused(monkeypatch):
 )
 def test_the_tile_compiles_to_full_vectors_for_each_target(target, shape, add):
     design = Design(target, Arithmetic(np.dtype("float32"), "add"), *shape)
-    tile = assembly(design).partition("pack:")[0]
+    triple = f"{'aarch64' if target is isa.NEON else 'x86_64'}-unknown-linux-gnu"
+    tile = load_compiler().assembly(microkernel_unit(design), target, triple).partition("pack:")[0]
     assert len(re.findall(add, tile)) == shape[0] * shape[1] * (design.unroll + 1)
 
 

@@ -16,8 +16,6 @@ from reference import INF
 import fw_tensor as fw
 from fw_tensor.io.formats import delimited
 
-pytestmark = pytest.mark.usefixtures("either_way")
-
 
 def lines(text):
     return text.replace(" / ", "\n") + "\n"

@@ -5,16 +5,20 @@ as that dtype holds it. `threshold` turns this into one float64 for all steps to
 """
 
 import math
+from functools import cache
+from typing import Annotated
 
 import numpy as np
 
 from fw_tensor.errors import DistanceOverflowError
-from fw_tensor.graphs.weights import FLOAT32, exact_below, no_path, store_as, unbounded
+from fw_tensor.graphs.weights import FLOAT32, exact_below, no_path, unbounded
+from fw_tensor.kernels.declare import kernel
+from fw_tensor.kernels.signatures import Floats, OneOf, Out
 from fw_tensor.machine.array_types import Array, DType
-from fw_tensor.machine.jit import kernel
 
-NUMPY_SECONDS = 3e-9  # for each cell
 LARGEST = float(np.finfo(np.float64).max)
+
+Results = Annotated[Array, OneOf("f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8")]
 
 
 def threshold(limit: float, dtype: DType) -> float:
@@ -28,6 +32,12 @@ def threshold(limit: float, dtype: DType) -> float:
     return halfway if np.float32(halfway) == held else float(np.nextafter(halfway, 0))
 
 
+@cache
+def _marks(dtype: DType) -> Array:
+    return np.array([unbounded(dtype), no_path(dtype)], dtype)
+
+
+@cache
 def _open_range(dtype: DType) -> tuple[float, float]:
     """The distances that a dtype holds lie strictly between these."""
     if dtype.kind == "f":
@@ -39,8 +49,8 @@ def _open_range(dtype: DType) -> tuple[float, float]:
 
 
 @kernel
-def _convert(values: Array, limit: float, bounds: tuple[float, float], marks: tuple[float, float], out: Array) -> bool:
-    (low, high), (bottom, top), fits = bounds, marks, True
+def _convert(values: Floats, limit: float, bounds: tuple[float, float], marks: Results, out: Out[Results]) -> bool:
+    (low, high), bottom, top, fits = bounds, marks[0], marks[1], True
     for cell in range(len(values)):
         value = values[cell]
         is_missing, is_unbounded = not value <= limit, value == -np.inf
@@ -49,19 +59,15 @@ def _convert(values: Array, limit: float, bounds: tuple[float, float], marks: tu
     return fits
 
 
-@_convert.twin
-def _convert_in_numpy(values: Array, limit: float, _: object, __: object, out: Array) -> bool:
-    return store_as(np.where(values <= np.float64(limit), values, np.inf), out)
-
-
 def finish(values: Array, limit: float, out: Array) -> None:
     """`out` may be `values` itself, or lie in memory in any way."""
     if out is values:
         np.putmask(values, values > np.float64(limit), np.inf)
         return
-    packed = out if out.flags.c_contiguous else np.empty(out.shape, out.dtype)
-    convert, marks = _convert.for_work(NUMPY_SECONDS * out.size), (unbounded(out.dtype), no_path(out.dtype))
-    if not convert(values.reshape(-1), min(limit, LARGEST), _open_range(out.dtype), marks, packed.reshape(-1)):
+    packed = out if out.flags.c_contiguous and out.flags.aligned else np.empty(out.shape, out.dtype)
+    if not _convert(
+        values.reshape(-1), min(limit, LARGEST), _open_range(out.dtype), _marks(out.dtype), packed.reshape(-1)
+    ):
         raise DistanceOverflowError.of(out.dtype)
     if packed is not out:
         out[...] = packed

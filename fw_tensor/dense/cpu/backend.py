@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from fw_tensor.dense.backend import Backend
 from fw_tensor.dense.cpu import batch, paths
 from fw_tensor.dense.cpu.blocked import multiply_into
 from fw_tensor.dense.cpu.narrowing import Closure, Lanes, run_schedule
 from fw_tensor.dense.cpu.tuning import TUNABLE, design_for
-from fw_tensor.dense.host import NumpyBackend
 from fw_tensor.dense.survey import Survey, combine, survey
 from fw_tensor.errors import DistanceOverflowError
 from fw_tensor.graphs.weights import exact_below, no_path, store_as, to_float, unbounded
@@ -34,8 +34,23 @@ def _float_that_holds(weights: Array, terms: int) -> DType | None:
     return next((np.dtype(kind) for kind in ("float32", "float64") if largest * terms < exact_below(kind)), None)
 
 
-class CpuBackend(NumpyBackend):
+class CpuBackend(Backend):
     name = "cpu"
+    xp: ClassVar[Any] = np
+
+    def from_numpy(self, array: Array) -> Array:
+        return array
+
+    def to_numpy(self, tensor: Array) -> Array:
+        return tensor
+
+    def take(self, values: Array, columns: Array) -> Array:
+        return np.take_along_axis(values, columns, -1)
+
+    def scatter_add(self, values: Array, columns: Array, amounts: Array) -> Array:
+        total = values.copy()
+        np.add.at(total, (*np.indices(columns.shape, sparse=True)[:-1], columns), amounts)
+        return total
 
     def _each(self, work: Callable[..., object], *arrays: Array) -> None:
         """Call work(*matrices, job) across the batch."""
@@ -90,6 +105,10 @@ class CpuBackend(NumpyBackend):
         return result
 
     def witness(self, a: Array, b: Array) -> tuple[Array, Array]:
+        if a.dtype.kind != "f" and a.itemsize < 8:
+            values, pivots = self.witness(to_float(a), to_float(b))
+            store_as(values, narrow := np.empty(values.shape, a.dtype))
+            return narrow, pivots
         shape = (*a.shape[:-1], b.shape[-1])
         values, pivots = np.empty(shape, a.dtype), np.empty(shape, np.int32)
         self._each(paths.find_witnesses, np.ascontiguousarray(a), b, values, pivots)

@@ -1,16 +1,17 @@
 """Many small graphs in one call. Each stays in the first-level cache, and its pivots' rows in registers."""
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 from typing import Any
 
-from fw_tensor.dense.cpu.microkernel import Design, Emitter, compile_module
+from fw_tensor.dense.cpu.microkernel import Design, Emitter, unit_of
+from fw_tensor.dense.cpu.tuning import usual_designs
+from fw_tensor.kernels.intrinsics import i64
+from fw_tensor.kernels.isa import InstructionSet
+from fw_tensor.kernels.units import Unit, load, shipped
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import i64
-from fw_tensor.machine.jit import load_compiler
-from fw_tensor.machine.lazy import ir
 from fw_tensor.machine.threads import OWN_PAGE_BYTES, Job, spans
 from fw_tensor.native.arithmetic import call_intrinsic, splat
 
@@ -52,19 +53,14 @@ def _emit_close(emit: Emitter, matrix: Any, size: Any, vectors: int) -> None:
             relax_row(i, (via_first, first_row), (via_second, second_row))
 
 
-@cache
-def _compiled(design: Design) -> Callable[[int, int, int], None]:
+def _emit_batch(module: Any, design: Design) -> None:
     """close(address, count, size), for rows of `design.vectors` vectors."""
-    load_compiler()
-    module = ir.Module()
     emit = Emitter(module, "close", 3, design)
     address, count, size = emit.arguments
     with emit.loop(count) as graph:
         matrix = emit.offset(address, emit.builder.mul(graph, emit.builder.mul(size, size)), emit.item_bytes)
         _emit_close(emit, matrix, size, design.vectors)
     emit.builder.ret_void()
-    signature = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)
-    return signature(compile_module(module, design.isa, ("close",))[0])
 
 
 def _fitted(design: Design, size: int) -> Design:
@@ -74,6 +70,18 @@ def _fitted(design: Design, size: int) -> Design:
     return replace(design, isa=isa, rows=1, vectors=-(-size // lanes))
 
 
+@shipped
+def _batch_units(isa: InstructionSet) -> Iterator[Unit]:
+    for design in usual_designs(isa):
+        if design.arithmetic.dtype.kind == "f":
+            yield from (unit_of(_fitted(design, size), close=_emit_batch) for size in range(1, LARGEST_GRAPH + 1))
+
+
+@cache
+def _loaded(design: Design, isa: InstructionSet) -> Callable[[int, int, int], None]:
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)(*load(unit_of(design, close=_emit_batch), isa))
+
+
 def suits(batch: int, size: int) -> bool:
     return size <= LARGEST_GRAPH and batch > 1
 
@@ -81,7 +89,7 @@ def suits(batch: int, size: int) -> bool:
 def close_batch(weights: Array, out: Array, design: Design, job: Job) -> None:
     """Floyd-Warshall on float matrices of shape (batch, n, n). `out` is contiguous, and may be `weights`."""
     batch, size, _ = weights.shape
-    close = _compiled(_fitted(design, size))
+    close = _loaded(_fitted(design, size), design.isa)
 
     def close_some(part: slice) -> None:
         out[part] = weights[part]

@@ -9,7 +9,7 @@ import numpy as np
 from fw_tensor.dense import schedule
 from fw_tensor.dense.cpu import executor
 from fw_tensor.dense.cpu.executor import MAX_DEPTH, PIVOTS, Counters, Operands, Worker
-from fw_tensor.dense.cpu.microkernel import Design, Microkernel, compile_microkernel
+from fw_tensor.dense.cpu.microkernel import Design, Microkernel, load_microkernel
 from fw_tensor.dense.cpu.stages import (
     Layout,
     Stage,
@@ -87,7 +87,7 @@ def close_blocked(
     matrix: Array, design: Design, block_size: int, kappa: int, job: Job, checkpoint: Checkpoint | None = None
 ) -> None:
     """Run the schedule in place, on a matrix of lanes with contiguous rows."""
-    size, code = len(matrix), compile_microkernel(design)
+    size, code = len(matrix), load_microkernel(design)
     data = _operands(design, matrix, matrix, matrix)
     groups = schedule.groups(schedule.block_count(size, block_size), kappa)
     if checkpoint:
@@ -113,7 +113,7 @@ def close_blocked(
 
 def close_scan(matrix: Array, design: Design, job: Job) -> None:
     """One pivot at a time over the whole matrix, in place."""
-    size, code = len(matrix), compile_microkernel(design)
+    size, code = len(matrix), load_microkernel(design)
     data, everything = _operands(design, matrix, matrix, matrix), slice(0, size)
     pivot_work = 8 * size * size * code.item_bytes  # memory sets the pace here, not arithmetic
     if pivot_work < WORTH_THREADS:
@@ -134,7 +134,7 @@ def close_scan(matrix: Array, design: Design, job: Job) -> None:
 
 def multiply_into(c: Array, a: Array, b: Array, design: Design, job: Job) -> None:
     """c = min(c, a ⊗ b), for matrices of lanes with contiguous rows."""
-    code, data = compile_microkernel(design), _operands(design, c, a, b)
+    code, data = load_microkernel(design), _operands(design, c, a, b)
     for layers in even_spans(slice(0, len(b)), MAX_DEPTH // 2):
         stage = make_stage(code, shared=products(code, slice(0, len(c)), slice(0, c.shape[1]), layers))
         if stage.work:

@@ -8,9 +8,10 @@ of a stays in the first. Rows of a and panels of b that hold no path at all are 
 from typing import NamedTuple
 
 from fw_tensor.dense.cpu.microkernel import Microkernel
+from fw_tensor.kernels.declare import inline, kernel, subroutine, wide
+from fw_tensor.kernels.intrinsics import call_address, copy_bytes, fetch_add, is_set, prefetch_address, same_bytes
+from fw_tensor.kernels.signatures import Int64s, Matrix, Out, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import call_address, copy_bytes, fetch_add, is_set, prefetch_address, same_bytes
-from fw_tensor.machine.jit import inline, kernel, slow_kernel, wide
 
 # The kinds of update.
 PRODUCT = 0
@@ -44,23 +45,23 @@ class Operands(NamedTuple):
 class Program(NamedTuple):
     """Stages that threads go through without returning to Python, since waking one outlasts a small stage."""
 
-    updates: Array
-    bounds: Array  # of the chains, in `updates`
-    stages: Array  # their bounds among the chains; the last chain of each lists its shared products
+    updates: Matrix[Int64s]
+    bounds: Int64s  # of the chains, in `updates`
+    stages: Int64s  # their bounds among the chains; the last chain of each lists its shared products
 
 
 class Counters(NamedTuple):
     """What the workers of one run of a program share. All start as zeros."""
 
-    busy: Array  # workers, by stage
-    chains: Array  # claimed, by stage
-    rows: Array  # claimed, by update
+    busy: Int64s  # workers, by stage
+    chains: Int64s  # claimed, by stage
+    rows: Int64s  # claimed, by update
 
 
 class Worker(NamedTuple):
     share: float  # of the workers that come before it
-    scratch: Array
-    stop: Array
+    scratch: Out[Uint8s]
+    stop: Uint8s
     give_way: int  # the address of a function that lets another thread run
 
 
@@ -83,7 +84,7 @@ def _all_blank(address: int, stride: int, rows: int, row_bytes: int, blank: int)
     return True
 
 
-@kernel
+@subroutine
 def _pack(code: Microkernel, data: Operands, update: Array, scratch: Array) -> None:
     left, right, first, stop = update[3], update[4], update[5], update[6]
     panels, row_bytes = wide(scratch.ctypes.data), code.columns * code.item_bytes
@@ -101,7 +102,7 @@ def _pack(code: Microkernel, data: Operands, update: Array, scratch: Array) -> N
         scratch[PANEL_BYTES + EDGE_BYTES + panel] = blank
 
 
-@kernel
+@subroutine
 def _multiply(code: Microkernel, data: Operands, update: Array, top: int, bottom: int, scratch: Array) -> None:
     left, right, first, depth = update[3], update[4], update[5], update[6] - update[5]
     panels, row_bytes = wide(scratch.ctypes.data), code.columns * code.item_bytes
@@ -133,7 +134,7 @@ def _multiply(code: Microkernel, data: Operands, update: Array, top: int, bottom
                 copy_bytes(c + i * data.c_stride, edge + i * row_bytes, ragged_bytes)
 
 
-@kernel
+@subroutine
 def _mirror(code: Microkernel, data: Operands, update: Array) -> None:
     top, bottom, left, right, stride = update[1], update[2], update[3], update[4], data.c_stride
     for row in range(top, bottom, code.square):
@@ -189,8 +190,8 @@ def _join_products(code: Microkernel, data: Operands, shared: Array, claimed: Ar
             _multiply(code, data, update, top, min(top + claim, update[2]), worker.scratch)
 
 
-@slow_kernel(3.5)
-def run_stages(code: Microkernel, data: Operands, program: Program, counters: Counters, worker: Worker) -> None:
+@kernel
+def run_stages(code: Microkernel, data: Operands, program: Program, counters: Out[Counters], worker: Worker) -> None:
     """In each stage, claim chains until none is left, and then join the shared products.
 
     A stage ends when nobody is busy in it. So no worker is waited for before it has woken, or if it never does.
@@ -213,7 +214,7 @@ def run_stages(code: Microkernel, data: Operands, program: Program, counters: Co
 
 @kernel
 def find_asymmetry(
-    code: Microkernel, data: Operands, top: int, bottom: int, size: int, scratch: Array, differs: Array
+    code: Microkernel, data: Operands, top: int, bottom: int, size: int, scratch: Out[Uint8s], differs: Out[Uint8s]
 ) -> None:
     """Raise the flag if some cell of these rows, above the diagonal, differs from its mirror."""
     copy, copy_stride = wide(scratch.ctypes.data), COMPARED_SIDE * code.item_bytes

@@ -1,4 +1,4 @@
-"""The only machine-specific code: small functions built as LLVM vector IR and compiled at run time.
+"""The only machine-specific code: small functions written as LLVM vector IR.
 
 `tile` holds rows x vectors accumulators in registers while it runs over the pivots, as the
 micro-kernel of BLIS does for matrix products. Each pivot costs `vectors` loads and `rows`
@@ -6,17 +6,17 @@ broadcasts for rows x vectors relaxations, so the arithmetic ports set the pace,
 The loops in `executor` call these functions by address, and so compile once for all lane types.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
-from fw_tensor.machine.intrinsics import emit_prefetch, i64
-from fw_tensor.machine.jit import load_compiler
-from fw_tensor.machine.lazy import binding, cgutils, ir, lazy_module
+from fw_tensor.kernels.intrinsics import emit_prefetch, i64
+from fw_tensor.kernels.isa import InstructionSet
+from fw_tensor.kernels.lazy import cgutils, ir
+from fw_tensor.kernels.units import Unit, load, load_compiler
 from fw_tensor.native.arithmetic import Arithmetic, call_intrinsic, splat, transposed
-from fw_tensor.native.isa import InstructionSet
 
 RELAXATIONS_PER_TURN = 96  # of the inner loop, in vectors; both half and twice as many are slower
 
@@ -31,6 +31,10 @@ class Design:
     @property
     def lanes(self) -> int:
         return max(self.isa.vector_bytes // self.arithmetic.dtype.itemsize, 1)
+
+    @property
+    def variant(self) -> str:
+        return f"{self.arithmetic.dtype.name} {self.arithmetic.form} {self.rows}x{self.vectors}x{self.lanes}"
 
     @property
     def unroll(self) -> int:
@@ -56,6 +60,11 @@ class Microkernel(NamedTuple):
     columns: int
     square: int
     item_bytes: int
+
+    @classmethod
+    def of(cls, design: Design, tile: int, pack: int, pivot: int, transpose: int) -> "Microkernel":
+        columns, item_bytes = design.vectors * design.lanes, design.arithmetic.dtype.itemsize
+        return cls(tile, pack, pivot, transpose, design.rows, columns, design.square, item_bytes)
 
 
 class Emitter:
@@ -203,56 +212,25 @@ def _emit_transpose(module: Any, design: Design) -> None:
     builder.ret_void()
 
 
-def build_module(design: Design) -> Any:
+def _lower(emitters: tuple[Callable[[Any, Design], None], ...], design: Design) -> str:
     load_compiler()
     module = ir.Module()
-    for emit in (_emit_tile, _emit_pack, _emit_pivot, _emit_transpose):
+    for emit in emitters:
         emit(module, design)
-    return module
+    return str(module)
 
 
-def _optimise(module: Any, isa: InstructionSet) -> tuple[Any, Any]:
-    binding.initialize_all_targets()
-    binding.initialize_all_asmprinters()
-    target = binding.Target.from_triple(isa.triple)
-    machine = target.create_target_machine(isa.cpu, isa.features, opt=2, jit=True)
-    module.triple = isa.triple
-    parsed = binding.parse_assembly(str(module))
-    # The IR is already shaped by hand; the full pipeline would only add compile time.
-    passes = binding.create_new_module_pass_manager()
-    passes.add_sroa_pass()
-    passes.add_simplify_cfg_pass()
-    passes.add_loop_rotate_pass()
-    passes.run(parsed, binding.create_pass_builder(machine, binding.create_pipeline_tuning_options()))
-    return parsed, machine
+def unit_of(design: Design, **emitters: Callable[[Any, Design], None]) -> Unit:
+    """Each emitter adds the function of its name to a module."""
+    name, emit = next(iter(emitters.items()))
+    lower = partial(_lower, tuple(emitters.values()), design)
+    return Unit(f"{emit.__module__}.{name}", design.variant, (emit.__module__,), tuple(emitters), lower, is_shaped=True)
 
 
-def _compiler_lock() -> Any:
-    load_compiler()
-    return lazy_module("numba.core.compiler_lock").global_compiler_lock
-
-
-def assembly(design: Design) -> str:
-    """The kernel's machine code as text, for any instruction set."""
-    with _compiler_lock():
-        module, machine = _optimise(build_module(design), design.isa)
-        return str(machine.emit_assembly(module))
-
-
-_engines: list[Any] = []  # compiled code lives as long as its engine
-
-
-def compile_module(module: Any, isa: InstructionSet, names: tuple[str, ...]) -> list[int]:
-    with _compiler_lock():
-        engine = binding.create_mcjit_compiler(*_optimise(module, isa))
-        engine.finalize_object()
-        _engines.append(engine)
-        return [engine.get_function_address(name) for name in names]
+def microkernel_unit(design: Design) -> Unit:
+    return unit_of(design, tile=_emit_tile, pack=_emit_pack, pivot=_emit_pivot, transpose=_emit_transpose)
 
 
 @cache
-def compile_microkernel(design: Design) -> Microkernel:
-    names = "tile", "pack", "pivot", "transpose"
-    tile, pack, pivot, transpose = compile_module(build_module(design), design.isa, names)
-    columns, item_bytes = design.vectors * design.lanes, design.arithmetic.dtype.itemsize
-    return Microkernel(tile, pack, pivot, transpose, design.rows, columns, design.square, item_bytes)
+def load_microkernel(design: Design) -> Microkernel:
+    return Microkernel.of(design, *load(microkernel_unit(design), design.isa))

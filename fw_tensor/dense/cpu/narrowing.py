@@ -8,7 +8,7 @@ test afterwards is the proof. The narrow matrix lives inside the result, so it c
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -19,16 +19,20 @@ from fw_tensor.dense.settings import Request, Settings
 from fw_tensor.dense.survey import Survey
 from fw_tensor.errors import DistanceOverflowError
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import frozen, no_path
+from fw_tensor.graphs.weights import no_path
+from fw_tensor.kernels.declare import kernel
+from fw_tensor.kernels.intrinsics import lowest_bit
+from fw_tensor.kernels.signatures import Floats, Int32s, Matrix, OneOf, Out, Uint64s
 from fw_tensor.machine.array_types import Array, DType
-from fw_tensor.machine.intrinsics import lowest_bit
-from fw_tensor.machine.jit import kernel
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
 from fw_tensor.work.task import Checkpoint
 
 NARROW_FROM = 192  # below this size a row is shorter than a narrow tile
 DIAMETER_PER_ECCENTRICITY = 1.5
 FAR = 1 << 30
+
+ShortLanes = Annotated[Array, OneOf(np.uint8, np.uint16)]
+NarrowLanes = Annotated[Array, OneOf(np.uint8, np.uint16, np.uint32)]
 
 
 class Lanes(NamedTuple):
@@ -59,13 +63,14 @@ def run_schedule(matrix: Array, lanes: Lanes, method: str, job: Job, checkpoint:
 
 
 @kernel
-def _saturate(weights: Array, ceiling: float, out: Array) -> None:
+def _saturate(weights: Floats, ceiling: float, out: Out[ShortLanes]) -> None:
+    top = weights.dtype.type(ceiling)
     for cell in range(len(out)):
-        out[cell] = np.int32(weights[cell] if weights[cell] < ceiling else ceiling)
+        out[cell] = np.int32(weights[cell] if weights[cell] < top else top)
 
 
 @kernel
-def _probe(matrix: Array, source: int, ceiling: int, distance: Array, settled: Array) -> None:
+def _probe(matrix: Matrix[NarrowLanes], source: int, ceiling: int, distance: Out[Int32s], settled: Out[Int32s]) -> None:
     """Dijkstra on a dense matrix, written so that both loops vectorise."""
     vertex = source
     while True:
@@ -84,7 +89,7 @@ def _probe(matrix: Array, source: int, ceiling: int, distance: Array, settled: A
 
 
 @kernel
-def _leaks(sets: Array, edges: Array) -> bool:
+def _leaks(sets: Matrix[Uint64s], edges: Matrix[Uint64s]) -> bool:
     """Whether an edge leaves one of these sets of vertices. The rows of both arrays are bit sets."""
     for reached in sets:
         for word in range(len(reached)):
@@ -157,7 +162,7 @@ class Closure:
                 if matrix.dtype.kind == "f":
                     matrix[rows] = weights
                 elif weights.dtype.kind == "f" and matrix.itemsize < 4:
-                    _saturate(frozen(weights.ravel()), weights.dtype.type(ceiling), matrix[rows].ravel())
+                    _saturate(weights.ravel(), ceiling, matrix[rows].ravel())
                 else:
                     np.minimum(weights, int(ceiling), out=matrix[rows], casting="unsafe")
                     if matrix.itemsize == 8:  # a float cannot hold this ceiling
@@ -183,7 +188,7 @@ class Closure:
         reached = distance < bound
         if DIAMETER_PER_ECCENTRICITY * distance[reached].max() >= bound:
             return False
-        return bool(reached.all()) or not _leaks(frozen(_bit_sets(reached[None])), self._edges)
+        return bool(reached.all()) or not _leaks(_bit_sets(reached[None]), self._edges)
 
     def _is_exact(self, matrix: Array, ceiling: int) -> bool:
         def partial_sets(rows: slice) -> set[bytes]:

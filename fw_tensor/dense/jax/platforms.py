@@ -22,4 +22,4 @@ def by_platform(name: str, run: Callable[..., Any], *arrays: Tensor) -> Any:
         return run(name, *arrays)
     on_gpu = partial(run, _on_gpus(arrays[0].dtype.name))
     gpus = {"cuda": on_gpu, "rocm": on_gpu} if on_gpu.args != ("jax",) else {}
-    return lax.platform_dependent(*arrays, cpu=partial(run, "host"), default=partial(run, "jax"), **gpus)
+    return lax.platform_dependent(*arrays, cpu=partial(run, "cpu"), default=partial(run, "jax"), **gpus)

@@ -3,9 +3,9 @@
 import jax
 
 from fw_tensor.dense.settings import Choices, Tunable
+from fw_tensor.kernels.isa import processor_name
 from fw_tensor.machine.array_types import DType
 from fw_tensor.machine.profiles import Knobs
-from fw_tensor.native.isa import processor_name
 
 
 def _devices() -> tuple[str, ...]:

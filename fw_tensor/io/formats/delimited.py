@@ -12,7 +12,8 @@ from fw_tensor.graphs.graph import Graph
 from fw_tensor.io.formats import distance_table, edge_list, pmedian
 from fw_tensor.io.options import Options, noted
 from fw_tensor.io.parsing.cells import SPREADSHEET_ERROR, looks_numeric
-from fw_tensor.io.parsing.rows import QUOTE, SPACES, Rows, split_rows
+from fw_tensor.io.parsing.rows import SPACES, Rows, split_rows
+from fw_tensor.io.parsing.splitting import QUOTE
 
 SAMPLE_BYTES, SAMPLE_LINES = 1 << 16, 300
 COMMENTS = "#%"
@@ -109,7 +110,7 @@ def _read_in_pieces(text: bytes, options: Options, delimiter: str | None) -> Gra
     """A long list of edges, in little more memory than its graph. Anything in doubt is left to be read whole."""
     with suppress(InputError):
         text, delimiter = _declared_delimiter(text, delimiter)
-        return edge_list.read_pieces(_pieces(text, delimiter), options, len(text))
+        return edge_list.read_pieces(_pieces(text, delimiter), options)
     return None
 
 

@@ -65,8 +65,8 @@ def _narrowed(ids: Array) -> Array:
 class _Reader:
     """Learns the layout from the first rows, and then takes edges one piece after another."""
 
-    def __init__(self, rows: Rows, comments: Rows, options: Options, expected_edges: int) -> None:
-        self.options, self.expected_edges = options, expected_edges
+    def __init__(self, rows: Rows, comments: Rows, options: Options) -> None:
+        self.options = options
         self.remarks = "\n".join(comments[: preamble.MOST_PREAMBLE].column(0).tolist())
         length, self.header, self.counts = preamble.find_preamble(rows, options)
         self.skipped, edges = rows[:length], rows[length:]
@@ -122,7 +122,7 @@ class _Reader:
                 cells.refuse(
                     cells.matching(SPREADSHEET_ERROR), "has a spreadsheet's error, {}, for a vertex; mend that cell"
                 )
-        self.numbering = self.numbering or Numbering(2 * self.expected_edges)
+        self.numbering = self.numbering or Numbering()
         return self.numbering.add(tails.texts, heads.texts)
 
     def _ways(self, edges: Rows) -> dict[str, Array]:
@@ -236,7 +236,7 @@ class _Reader:
 
 
 def read(rows: Rows, comments: Rows, options: Options) -> Graph:
-    reader = _Reader(rows, comments, options, len(rows))
+    reader = _Reader(rows, comments, options)
     reader.take(reader.first_edges, is_piece=False)
     return reader.graph([comments])
 
@@ -247,12 +247,12 @@ def _may_count_the_rest(edges: Rows) -> bool:
     return all(map(is_count, first)) and ids is not None and int(ids.max(initial=0)) <= int(first[0])
 
 
-def read_pieces(pieces: Iterator[tuple[Rows, Rows]], options: Options, total_bytes: int) -> Graph | None:
+def read_pieces(pieces: Iterator[tuple[Rows, Rows]], options: Options) -> Graph | None:
     """None, or any InputError, says only that the text has to be read whole."""
     rows, comments = next(pieces)
     if not 1 < rows.usual_width <= MOST_WIDTH_IN_PIECES or rows.column(0).empty().all():
         return None
-    reader, all_comments = _Reader(rows, comments, options, total_bytes // 20), [comments]
+    reader, all_comments = _Reader(rows, comments, options), [comments]
     if reader.counts or (not reader.names and _may_count_the_rest(reader.first_edges)):
         return None
     reader.take(reader.first_edges, is_piece=True)

@@ -6,21 +6,19 @@ Arrow's dictionary encoding waits for memory at every name. Hashing a batch firs
 from typing import Any
 
 import numpy as np
-import pyarrow
 
-from fw_tensor.graphs.weights import frozen
+from fw_tensor.kernels.declare import inline, kernel, wide
+from fw_tensor.kernels.intrinsics import prefetch
+from fw_tensor.kernels.signatures import Int32s, Int64s, Matrix, Out, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.intrinsics import prefetch
-from fw_tensor.machine.jit import inline, kernel, slow_kernel, wide
 
 BATCH = 32
 FIRST_SLOTS = 1 << 12
-PYTHON_SECONDS = 0.4e-6  # for each end
 FNV_PRIME, GOLDEN = np.uint64(0x100000001B3), np.uint64(0x9E3779B97F4A7C15)
 SHORT_NAME = 7  # bytes that fit into a key, beside their count
 KEY, NUMBER = 0, 1  # the columns of the table; a key of 0 marks a free slot
 
-Texts = tuple[Array, Array]  # where each text starts, and the bytes
+Texts = tuple[Int64s, Uint8s]  # where each text starts, and the bytes
 
 
 @inline
@@ -53,8 +51,15 @@ def _holds(texts: Texts, number: int, name: Array) -> bool:
     return place == len(name)
 
 
-@slow_kernel(1.5)
-def _number(ends: tuple[Texts, Texts], table: Array, keys: Array, known: Texts, count: int, numbers: Array) -> int:
+@kernel
+def _number(
+    ends: tuple[Texts, Texts],
+    table: Out[Matrix[Int64s]],
+    keys: Out[Int64s],
+    known: Out[Texts],
+    count: int,
+    numbers: Out[Int32s],
+) -> int:
     """`table` and `known` have room for all new names. Returns the new count of names."""
     for first in range(0, len(numbers), BATCH):
         size = min(BATCH, len(numbers) - first)
@@ -86,7 +91,7 @@ def _number(ends: tuple[Texts, Texts], table: Array, keys: Array, known: Texts, 
 
 
 @kernel
-def _move(old: Array, new: Array) -> None:
+def _move(old: Matrix[Int64s], new: Out[Matrix[Int64s]]) -> None:
     for entry in old:
         if entry[KEY]:
             slot = _slot(entry[KEY], len(new))
@@ -98,7 +103,7 @@ def _move(old: Array, new: Array) -> None:
 def buffers_of(texts: Any) -> Texts:
     _, starts, data = texts.buffers()
     starts = np.frombuffer(starts, np.int64)[texts.offset :][: len(texts) + 1]
-    return frozen(starts), frozen(np.frombuffer(data or b"", np.uint8))
+    return starts, np.frombuffer(data or b"", np.uint8)
 
 
 def _grown(array: Array, least: int) -> Array:
@@ -108,8 +113,7 @@ def _grown(array: Array, least: int) -> Array:
 class Numbering:
     """Takes the ends of edges a part at a time, as Arrow arrays of large strings."""
 
-    def __init__(self, expected_ends: int) -> None:
-        self.in_python: dict[str, int] | None = None if _number.pays(PYTHON_SECONDS * expected_ends) else {}
+    def __init__(self) -> None:
         self.count, self.table = 0, np.zeros((FIRST_SLOTS, 2), np.int64)
         self.known = np.zeros(1, np.int64), np.zeros(0, np.uint8)
 
@@ -122,17 +126,12 @@ class Numbering:
             _move(old, self.table)
 
     def add(self, tails: Any, heads: Any) -> tuple[Array, Array]:
-        if (seen := self.in_python) is not None:
-            pairs = zip(tails.to_pylist(), heads.to_pylist(), strict=True)
-            numbers = np.array([seen.setdefault(name, len(seen)) for pair in pairs for name in pair], np.int32)
-        else:
-            ends = buffers_of(tails), buffers_of(heads)
-            self._make_room(ends)
-            numbers = np.empty(2 * len(tails), np.int32)
-            self.count = _number(ends, self.table, np.empty(BATCH, np.int64), self.known, self.count, numbers)
+        ends, numbers = (buffers_of(tails), buffers_of(heads)), np.empty(2 * len(tails), np.int32)
+        self._make_room(ends)
+        self.count = _number(ends, self.table, np.empty(BATCH, np.int64), self.known, self.count, numbers)
         return numbers[::2].copy(), numbers[1::2].copy()
 
     def names(self) -> list[str]:
-        if self.in_python is not None:
-            return list(self.in_python)
+        import pyarrow  # the build imports this file, and has no Arrow
+
         return list(pyarrow.LargeStringArray.from_buffers(self.count, *map(pyarrow.py_buffer, self.known)).to_pylist())

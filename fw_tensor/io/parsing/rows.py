@@ -10,101 +10,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow
 
 from fw_tensor.errors import InputError
 from fw_tensor.io.parsing.cells import Cells, arrow_integers
+from fw_tensor.io.parsing.splitting import COMMENT, FILLED, LINE, NEWLINE, TAB, WIDTH, Place, split_part
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.jit import inline, slow_kernel
 from fw_tensor.machine.threads import Job
 
 SPACES = " "  # the delimiter that stands for any run of spaces and tabs
-NEWLINE, QUOTE, SPACE, TAB, HASH = b'\n" \t#'
-START, WIDTH, FILLED, LINE = range(4)
-COMMENT = -1  # in place of a row's width
-PYTHON_SECONDS = 0.8e-6  # for each byte, where Python runs the kernel
 BYTES_PER_PART = 1 << 22
-
-
-class Place(NamedTuple):
-    """Where a part of the text begins, and where its rows and cells go."""
-
-    byte: int
-    line: int
-    cell: int
-
-
-@inline
-def _space_at(text: Array, at: int, delimiter: int) -> int:
-    """The bytes of padding at this place: a space, a tab or a no-break space."""
-    if SPACE < text[at] < 0xC2:
-        return 0
-    if text[at] == SPACE or (text[at] == TAB and delimiter != TAB):
-        return 1
-    return 2 if text[at] == 0xC2 and text[at + 1] == 0xA0 else 0
-
-
-@inline
-def _skip_spaces(text: Array, at: int, delimiter: int) -> int:
-    while _space_at(text, at, delimiter):
-        at += _space_at(text, at, delimiter)
-    return at
-
-
-@inline
-def _trim(out: Array, start: int, size: int) -> int:
-    while size > start:
-        if out[size - 1] == SPACE or out[size - 1] == TAB:
-            size -= 1
-        elif size - 1 > start and out[size - 1] == 0xA0 and out[size - 2] == 0xC2:
-            size -= 2
-        else:
-            break
-    return size
-
-
-@slow_kernel(2)
-def _split(text: Array, begin: Place, delimiter: int, is_comment: Array, out: Array, ends: Array, rows: Array) -> int:
-    """`text` ends in a newline. Returns where its rows end, or minus the line of an open quote."""
-    (at, line, cells), second_delimiter = begin, TAB if delimiter == SPACE else delimiter
-    size, count, ends[cells] = at, line, at
-    while at < len(text):
-        line += 1
-        first, first_line, filled, at = cells, line, 0, _skip_spaces(text, at, delimiter)
-        comment = is_comment[text[at]]
-        while True:
-            start = size
-            if text[at] == QUOTE:
-                at = _skip_spaces(text, at + 1, delimiter)
-                while text[at] != QUOTE or text[at + 1] == QUOTE:
-                    at += text[at] == QUOTE
-                    out[size] = text[at]
-                    line, size, at = line + (text[at] == NEWLINE), size + 1, at + 1
-                    if at == len(text):
-                        return -first_line
-                at += 1
-            while text[at] != NEWLINE and (comment or (text[at] != delimiter and text[at] != second_delimiter)):
-                out[size] = text[at]
-                size, at = size + 1, at + 1
-            ends[cells + 1] = size = _trim(out, start, size)
-            cells += 1
-            filled = cells - first if size > start else filled
-            if text[at] == NEWLINE:
-                break
-            at = _skip_spaces(text, at + 1, delimiter)
-            if delimiter == SPACE and text[at] == HASH and text[at + 1] == SPACE:
-                while text[at] != NEWLINE:
-                    at += 1
-            if delimiter == SPACE and text[at] == NEWLINE:
-                break
-        at += 1
-        rows[START, count], rows[WIDTH, count] = first, COMMENT if comment else cells - first
-        rows[FILLED, count], rows[LINE, count] = filled, first_line
-        count += filled > 0
-    return count
 
 
 @dataclass(frozen=True)
@@ -189,14 +107,8 @@ def split_rows(text: bytes, delimiter: str = SPACES, comments: str = "") -> tupl
     out, ends = np.empty(len(padded), np.uint8), np.zeros(cells + 1, np.int64)
     index = np.empty((4, lines), np.int32 if cells < 2**30 else np.int64)
 
-    # Python reads plain numbers out of a memoryview far sooner than NumPy's out of an array.
-    split_part = _split.for_work(PYTHON_SECONDS * len(text))
-    view: Any = np.asarray if split_part is _split else memoryview
-
     def split(part: tuple[Place, Place]) -> slice:
-        stop = split_part(
-            view(padded[: part[1].byte]), part[0], ord(delimiter), *map(view, (is_comment, out, ends, index))
-        )
+        stop = split_part(padded[: part[1].byte], part[0], ord(delimiter), is_comment, out, ends, index)
         if stop < 0:
             raise InputError(f"line {-stop} opens a quote that is never closed")
         return slice(part[0].line, stop)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from fw_tensor.machine.jit import intrinsic
-from fw_tensor.machine.lazy import cgutils, ir, types
+from fw_tensor.kernels.declare import intrinsic
+from fw_tensor.kernels.lazy import cgutils, ir, types
 
 
 def i32(value: int) -> Any:
@@ -18,7 +18,8 @@ def _element(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> A
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
 
-def _is_set(typing: Any, flag: Any) -> Any:
+@intrinsic
+def is_set(typing: Any, flag: Any) -> Any:
     """Read a flag that another thread raises; a plain load would be hoisted out of its loop."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -28,12 +29,12 @@ def _is_set(typing: Any, flag: Any) -> Any:
     return types.boolean(flag), emit
 
 
-is_set = intrinsic(_is_set, lambda flag: bool(flag[0]))
-
-
 def _atomic(operation: str) -> Any:
     @intrinsic
     def update(typing: Any, array: Any, index: Any, value: Any) -> Any:
+        if not array.mutable:
+            return None
+
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return builder.atomic_rmw(operation, _element(context, builder, array, *values[:2]), values[2], "seq_cst")
 
@@ -46,14 +47,12 @@ fetch_add = _atomic("add")
 fetch_min = _atomic("min")
 
 
-def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         emit_prefetch(builder, _element(context, builder, array, *values))
 
     return types.void(array, types.int64), emit
-
-
-prefetch = intrinsic(_prefetch, lambda array, index: None)
 
 
 @intrinsic
@@ -112,3 +111,20 @@ def bit_length(typing: Any, value: Any) -> Any:
         return builder.sub(i64(64), builder.ctlz(values[0], cgutils.false_bit))
 
     return types.int64(types.int64), emit
+
+
+@intrinsic
+def bits_of(typing: Any, floats: Any) -> Any:
+    """The same memory as signed integers of the same width."""
+    integers = floats.copy(dtype=types.Integer.from_bitwidth(floats.dtype.bitwidth))
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given, view = (
+            context.make_array(floats)(context, builder, values[0]),
+            context.make_array(integers)(context, builder),
+        )
+        view.nitems, view.itemsize, view.shape, view.strides = given.nitems, given.itemsize, given.shape, given.strides
+        view.data = builder.bitcast(given.data, view.data.type)
+        return view._getvalue()
+
+    return integers(floats), emit
