@@ -43,6 +43,7 @@ def lacking(sets: Sequence[InstructionSet], folders: Sequence[Path]) -> Lacking:
 
 
 def _compile(units: Lacking, folder: Path) -> int:
+    load_compiler().drop_negative_indices()
     for key, sets in units.items():
         unit = units_for(sets[0])[key]
         ir_text = unit.lower()

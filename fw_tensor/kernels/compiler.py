@@ -11,6 +11,7 @@ import numba
 from llvmlite import binding
 from numba import extending, types
 from numba.core.typing.templates import make_intrinsic_template
+from numba.np import arrayobj
 
 from fw_tensor.errors import BackendError
 from fw_tensor.kernels.entry import entry_module, numba_type
@@ -48,6 +49,16 @@ def declare_method(method: Callable[..., Any]) -> None:
         return getattr(self.instance_class, name, None)
 
     extending.overload_method(types.BaseNamedTuple, name, strict=False, jit_options=INLINE_OPTIONS)(resolve)
+
+
+def drop_negative_indices() -> None:
+    """Kernels never count from the end, and allowing for that costs every index three instructions.
+
+    This changes Numba for the whole process, so only the build's own processes do it.
+    """
+    arrayobj.fix_integer_index = lambda context, builder, kind, index, size: context.cast(
+        builder, index, kind, types.intp
+    )
 
 
 def lower_kernel(function: Callable[..., Any], shape: TupleShape, signature: Signature, *, may_reorder: bool) -> str:

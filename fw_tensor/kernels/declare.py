@@ -21,7 +21,7 @@ _Entry = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.py_object)
 
 
 class Kernel:
-    """A function that Python calls. It runs without the GIL and may not allocate.
+    """A function that Python calls. It runs without the GIL, may not allocate, and has no negative indices.
 
     `classes` gives the named tuple for a parameter that is annotated with a protocol. The kernel may write to it.
     """

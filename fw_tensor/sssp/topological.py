@@ -106,7 +106,7 @@ class Ascending(NamedTuple):
     @compiled
     def restart(self, edges: Edges, source: int) -> None:
         self.reached[:] = False
-        self.reached[-1], self.at[0] = True, source
+        self.reached[len(self.reached) - 1], self.at[0] = True, source
 
     @compiled
     def push(self, vertex: int, key: float, parent: int) -> None:

@@ -27,7 +27,8 @@ for dtype in ["float16", *dtypes]:
         distances, _ = fw.floyd_warshall_with_predecessors(weights)
         assert (fw.minplus(distances, distances) == distances).all()
 line = np.arange(225)
-whole = fw.Graph.from_edges([*line, *line], [*(line + 1) % 225, *(line + 15) % 225], rng.integers(1, 4, 450), directed=False)
+heads = np.append(line + 1, line + 15) % 225
+whole = fw.Graph.from_edges(np.tile(line, 2), heads, rng.integers(1, 4, 450), directed=False)
 expected = fw.shortest_paths(whole).distances
 for dtype in dtypes:
     for name, method in fw.METHODS.items():
