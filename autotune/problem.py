@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from fw_tensor.dense.registry import tunable
 from fw_tensor.dense.schedule import block_count
 from fw_tensor.dense.settings import Choices
 from fw_tensor.errors import BackendError, InputError, require_choice, require_count
+from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.profiles import Knobs, Profile, size_range
 from fw_tensor.machine.resources import require_memory
 

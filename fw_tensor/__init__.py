@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from fw_tensor import csgraph, generate
     from fw_tensor.api.arrays import floyd_warshall, floyd_warshall_with_predecessors, minplus
     from fw_tensor.api.differentiable import distances
-    from fw_tensor.api.methods import METHODS
     from fw_tensor.api.nearby import nearby
     from fw_tensor.api.prepare import prepare
     from fw_tensor.api.result import ShortestPaths, load
@@ -30,6 +29,7 @@ if TYPE_CHECKING:
     from fw_tensor.graphs.graph import Graph
     from fw_tensor.io.demand import read_demand
     from fw_tensor.io.read import read_graph
+    from fw_tensor.planning.methods import METHODS
 
 __version__ = "0.1.0"
 
@@ -70,7 +70,7 @@ __all__ = [
 # NetworkX imports this package whenever it starts, so everything else waits for the first real use.
 _HOMES = {
     "Graph": "graphs.graph",
-    "METHODS": "api.methods",
+    "METHODS": "planning.methods",
     "Routes": "api.routes",
     "ShortestPaths": "api.result",
     "Summary": "api.summary",
@@ -95,7 +95,9 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = import_module(f"{__name__}.{_HOMES.get(name, name)}")
+    from fw_tensor.machine.process import guarded
+
+    module = guarded(import_module)(f"{__name__}.{_HOMES.get(name, name)}")
     globals()[name] = getattr(module, name) if name in _HOMES else module
     return globals()[name]
 

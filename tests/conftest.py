@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from fw_tensor.kernels import units
+from fw_tensor.kernels import loader
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("FW_TENSOR_DATA", ROOT.parent / "shared" / "data"))
@@ -33,13 +33,13 @@ def only_shipped_code(request, monkeypatch):
     if request.node.get_closest_marker("compiles"):
         yield
         return
-    needed, compile_on_demand = [], units.compile_on_demand
+    needed, compile_on_demand = [], loader.compile_on_demand
 
     def noting(unit, isa):
         needed.append(f"{unit.name} {unit.variant}")
         return compile_on_demand(unit, isa)
 
-    monkeypatch.setattr(units, "compile_on_demand", noting)
+    monkeypatch.setattr(loader, "compile_on_demand", noting)
     yield
     assert not needed
 

@@ -1,6 +1,7 @@
 """Imports point only down the layers."""
 
 import ast
+from graphlib import TopologicalSorter
 
 from conftest import ROOT
 
@@ -10,6 +11,8 @@ LAYERS = [
     ["autotune", "fw_tensor.__main__", "fw_tensor.csgraph", "fw_tensor.__init__"],
     ["fw_tensor.cli", "fw_tensor.compat"],
     ["fw_tensor.api"],
+    ["fw_tensor.running"],
+    ["fw_tensor.planning"],
     ["fw_tensor.dense", "fw_tensor.sparse", "fw_tensor.sssp", "fw_tensor.io", "fw_tensor.generate"],
     ["fw_tensor.work", "fw_tensor.trees"],
     ["fw_tensor.graphs", "fw_tensor.native"],
@@ -54,10 +57,19 @@ def test_no_compiled_method_hides_a_field():
 def test_a_kernel_s_digest_sees_every_import():
     for path in (ROOT / "fw_tensor").rglob("*.py"):
         module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
-        homes = {name if is_module(name) else name.rpartition(".")[0] for name in imports_of(path)}
-        own = {name for name in homes if name.startswith("fw_tensor.")}
-        assert own - {"fw_tensor.csgraph"} <= sources.imports_of(module), module
+        assert modules_imported_by(path) - {"fw_tensor.csgraph"} <= sources.imports_of(module), module
 
 
-def is_module(name):
-    return (ROOT / f"{name.replace('.', '/')}.py").exists()
+def modules_imported_by(path):
+    """Inside functions and for annotations too."""
+    homes = {
+        name if (ROOT / f"{name.replace('.', '/')}.py").exists() else name.rpartition(".")[0]
+        for name in imports_of(path)
+    }
+    return {name for name in homes if name.startswith(("fw_tensor.", "autotune."))}
+
+
+def test_no_imports_form_a_circle():
+    paths = [path for package in ("fw_tensor", "autotune") for path in (ROOT / package).rglob("*.py")]
+    imports = {".".join(path.relative_to(ROOT).with_suffix("").parts): modules_imported_by(path) for path in paths}
+    assert len(list(TopologicalSorter(imports).static_order())) > 200

@@ -1,1 +1,1 @@
-"""The front door: validate once, plan, run, and wrap the result."""
+"""The public functions. Each checks its arguments once, has its question planned and run, and wraps the result."""

@@ -1,21 +1,17 @@
-"""Times methods on one query, each under a time limit, and checks that they agree."""
+"""Times methods on one question, each under a time limit, and checks that they agree."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.api.prepare import try_to_prepare
-from fw_tensor.api.query import Query
 from fw_tensor.api.result import ShortestPaths
 from fw_tensor.api.solve import solve
-from fw_tensor.api.stream import Stream
 from fw_tensor.api.verification import verify
 from fw_tensor.errors import BackendError, InputError, StoppedError, TooLargeError, VerificationError
-from fw_tensor.graphs.graph import Graph
 from fw_tensor.machine.threads import Job, row_chunks
+from fw_tensor.planning.question import Question
 
 REPEAT_WITHIN_SECONDS = 1.0
 
@@ -28,53 +24,39 @@ class Timing(NamedTuple):
     note: str = ""
 
 
-def solve_within(query: Query, seconds: float) -> ShortestPaths:
-    job = Job(query.job.threads)
+def solve_within(question: Question, seconds: float) -> ShortestPaths:
+    job = Job(question.job.threads)
     timer = threading.Timer(seconds, job.stop)
     timer.start()
     try:
-        return solve(replace(query, job=job))
+        return solve(question._replace(job=job))
     finally:
         timer.cancel()
 
 
-def compile_for(query: Query) -> None:
-    """Run on a tiny graph of the same kind, so that the time limit is not spent on compiling."""
-    if query.method == "auto":  # it would take another way for a tiny graph
-        query = replace(query, method=Stream(query).plan.method)
-    network = query.graph.routing
-    weight = 1.0 if network.whole else 0.5
-    tails, heads = ([0, 1], [1, 2]) if network.ascending else ([2, 1], [1, 0])
-    ends = np.zeros(1, np.int32) if query.shape == (1, 1) else np.arange(3, dtype=np.int32)
-    tiny = Graph.from_edges(tails, heads, [weight] * 2)
-    tiny = try_to_prepare(tiny, Job()) if query.graph.skeleton else tiny
-    solve(replace(query, graph=tiny, sources=ends, targets=ends, job=Job()))
-
-
-def _agreement(query: Query) -> Callable[[ShortestPaths], None]:
+def _agreement(question: Question) -> Callable[[ShortestPaths], None]:
     """The first result is verified. A later one is too, unless it equals the first."""
     proven: list[ShortestPaths] = []
 
     def check(result: ShortestPaths) -> None:
-        chunks = row_chunks(*query.shape)
+        chunks = row_chunks(*question.shape)
         if not proven or not all(np.array_equal(result.distances[rows], proven[0].distances[rows]) for rows in chunks):
-            verify(query.graph, result)
+            verify(question.graph, result)
             proven[:] = proven or [result]
 
     return check
 
 
-def time_methods(query: Query, methods: Sequence[str], time_limit: float, repeats: int = 3) -> Iterator[Timing]:
-    """Each method's fastest run. Slow ones run once."""
-    check = _agreement(query)
+def time_methods(question: Question, methods: Sequence[str], time_limit: float, repeats: int = 3) -> Iterator[Timing]:
+    """Each method's fastest run, since a first one also loads its code. Slow ones run once."""
+    check = _agreement(question)
     for name in methods:
-        attempt = replace(query, method=name)
+        attempt = question._replace(method=name)
         try:
-            compile_for(attempt)
             result = solve_within(attempt, time_limit)
             times = [result.stats["seconds"]]
             while len(times) < repeats and min(times) < REPEAT_WITHIN_SECONDS:
-                times.append(solve(replace(attempt, job=Job(query.job.threads))).stats["seconds"])
+                times.append(solve(attempt._replace(job=Job(question.job.threads))).stats["seconds"])
             check(result)
             yield Timing(
                 name, "agrees", min(times), result.stats.get("scans"), result.plan.method if name == "auto" else ""

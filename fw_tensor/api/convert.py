@@ -11,7 +11,7 @@ from fw_tensor.errors import InputError, InputTypeError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.matrices import graph_of_dense, graph_of_entries, graph_of_sparse, require_square
-from fw_tensor.graphs.weights import is_masked
+from fw_tensor.graphs.weights import rectangular
 
 
 def _is_instance(value: Any, module: str, name: str) -> bool:
@@ -40,10 +40,7 @@ def _graph_of_array(graph: Any, no_edge: float | None) -> Graph:
         raise InputTypeError(
             f"graph must be a Graph, a matrix, a NetworkX graph or a file's path, not {type(graph).__name__}"
         )
-    try:
-        matrix = graph if is_masked(graph) else np.asarray(graph)
-    except ValueError as error:
-        raise InputError("graph is not a square array of numbers: its rows differ in length") from error
+    matrix = rectangular("graph", graph)
     return graph_of_dense(matrix.astype(np.float32) if matrix.dtype.name == "bfloat16" else matrix, no_edge)
 
 

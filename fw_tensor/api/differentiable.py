@@ -5,22 +5,22 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.api import along
+from fw_tensor.api.arguments import positions_of, require_summable
 from fw_tensor.api.convert import as_graph
-from fw_tensor.api.operands import FLOATS, Tensor, dtype_name, library_of
-from fw_tensor.api.paths import Paths
-from fw_tensor.api.planner import SMALL, Plan
+from fw_tensor.api.operands import FLOATS, Tensor, dtype_name, library_of, narrowed
 from fw_tensor.api.prepare import prepared_once
-from fw_tensor.api.query import Query, positions_of, require_summable
-from fw_tensor.api.result import ShortestPaths
 from fw_tensor.api.solve import solve
 from fw_tensor.errors import InputError, InputTypeError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.matrices import float_rows
-from fw_tensor.graphs.weights import is_masked, no_path
+from fw_tensor.graphs.weights import is_masked, no_path, rectangular
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job
+from fw_tensor.planning.choosing import SMALL
+from fw_tensor.planning.question import Question
+from fw_tensor.running.paths import Paths
 
 WORTH_PREPARING = 16  # sources
 
@@ -43,12 +43,11 @@ class _Solver:
             self._last = last
         return last[1]
 
-    def _paths(self, weights: Array) -> ShortestPaths:
-        graph, nothing = self._weighted(weights), np.empty((0, 0))
-        return ShortestPaths(graph, self.sources, self.targets, nothing, np.inf, Plan("", "", ""), {}, Paths(graph))
+    def _paths(self, weights: Array) -> along.PathTable:
+        return along.PathTable(Paths(self._weighted(weights)), self.sources, self.targets)
 
     def distances(self, weights: Array, out: Array) -> None:
-        solve(Query(self._weighted(weights), self.sources, self.targets, Job(), out.dtype), out)
+        solve(Question(self._weighted(weights), self.sources, self.targets, Job(), dtype=out.dtype), out)
 
     def along(self, weights: Array, values: Array, out: Array) -> None:
         out[...] = along.sum_along(self._paths(weights), [values.astype(np.float64)], 0, None)[0]
@@ -65,14 +64,16 @@ class _Solver:
 
 def _checked(graph: Graph, weights: Tensor) -> Tensor:
     if library_of(weights) == "numpy":
-        weights = graph.edges[weights] if isinstance(weights, str) else weights
+        weights = graph.edges[weights] if isinstance(weights, str) else rectangular("weights", weights)
         is_number = np.asarray(weights).dtype.kind in "fiu"
         weights = np.asarray(weights.filled(no_path(weights.dtype)) if is_masked(weights) and is_number else weights)
         weights = weights.astype(weights.dtype.newbyteorder("="), copy=False)
     if (kind := dtype_name(weights)) not in FLOATS and not kind.startswith(("int", "uint")):
         raise InputTypeError(f"weights has dtype {kind}; use float32, float64 or an integer type")
-    if tuple(weights.shape[-1:]) != (len(graph.table),):
-        raise InputError(f"weights has shape {tuple(weights.shape)}, and graph.edges has {len(graph.table)} entries")
+    if tuple(weights.shape[-1:]) != (len(graph.edge_table),):
+        raise InputError(
+            f"weights has shape {tuple(weights.shape)}, and graph.edges has {len(graph.edge_table)} entries"
+        )
     return weights
 
 
@@ -109,6 +110,5 @@ def distances(graph: Any, weights: Tensor, *, sources: Any = None, targets: Any 
     solver = _Solver(graph, *ends)
     if not dtype_name(weights).endswith("float16"):
         return _in_library(solver, weights)
-    if library_of(weights) == "torch":
-        return _in_library(solver, weights.float()).to(weights.dtype)
-    return _in_library(solver, weights.astype("float32")).astype(weights.dtype)
+    widened = weights.float() if library_of(weights) == "torch" else weights.astype("float32")
+    return narrowed(_in_library(solver, widened), weights.dtype)

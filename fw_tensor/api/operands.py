@@ -8,7 +8,7 @@ import numpy as np
 
 from fw_tensor.dense import devices
 from fw_tensor.errors import DistanceOverflowError, InputError, InputTypeError
-from fw_tensor.graphs.weights import is_masked, no_path, store_as, to_float
+from fw_tensor.graphs.weights import is_masked, no_path, rectangular, store_as, to_float
 from fw_tensor.machine.array_types import Array
 
 Tensor = Any
@@ -31,10 +31,7 @@ def dtype_name(array: Tensor) -> str:
 def _as_numpy(name: str, value: Any) -> Array:
     if hasattr(value, "tocsr") or hasattr(value, "todense"):
         raise InputTypeError(f"{name} is a sparse matrix; give it to shortest_paths instead")
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise InputError(f"{name} is not a rectangular array of numbers") from error
+    array = np.asarray(rectangular(name, value))
     if is_masked(value) and array.dtype.kind in "fiu":
         array = np.asarray(value.filled(no_path(array.dtype)))
     return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
@@ -65,6 +62,19 @@ def _for_jax(name: str, array: Array) -> Array:
             f"{name} has a weight that does not fit JAX's {dtype}; turn on jax_enable_x64, or pass only NumPy arrays"
         )
     return narrow
+
+
+def narrowed(matrices: Tensor, dtype: Any) -> Tensor:
+    """Distances in a half float. One that overflows raises, or under tracing fills its matrix with NaN."""
+    library = library_of(matrices)
+    xp = sys.modules["jax.numpy" if library == "jax" else library]
+    result = matrices.to(dtype) if library == "torch" else matrices.astype(dtype)
+    overflow = (xp.isinf(result) & ~xp.isinf(matrices)).any(-1).any(-1)[..., None, None]
+    if library == "jax" and isinstance(overflow, sys.modules["jax"].core.Tracer):
+        return xp.where(overflow, math.nan, result)
+    if overflow.any():
+        raise DistanceOverflowError.of(dtype)
+    return result
 
 
 class Operands:
@@ -118,15 +128,7 @@ class Operands:
 
     def restore(self, result: Tensor) -> Tensor:
         """Back to the caller's dtype, if that was a half float."""
-        if result.dtype == self.dtype:
-            return result
-        narrowed = self._cast(result, self.dtype)
-        overflow = (self.xp.isinf(narrowed) & ~self.xp.isinf(result)).any(-1).any(-1)[..., None, None]
-        if self.is_traced(overflow):
-            return self.xp.where(overflow, math.nan, narrowed)
-        if overflow.any():
-            raise DistanceOverflowError.of(self.dtype)
-        return narrowed
+        return result if result.dtype == self.dtype else narrowed(result, self.dtype)
 
     def without_paths(self, shape: tuple[int, ...], *, as_predecessors: bool) -> Tensor:
         """The result where some axis is empty, on the device of the input."""

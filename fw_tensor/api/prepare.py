@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.api.convert import as_graph
-from fw_tensor.api.paths import Paths
 from fw_tensor.errors import warn
-from fw_tensor.graphs.edges import group_by_tail, tidy_in_place
+from fw_tensor.graphs.adjacency import group_by_tail, simplify_in_place
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.skeleton import build_skeleton, with_core_last
+from fw_tensor.graphs.supergraph import build_supergraph, with_core_last
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Job, Progress
+from fw_tensor.running.paths import Paths
 from fw_tensor.sparse.metis import nested_dissection
 from fw_tensor.sparse.probe import has_small_separators
 
@@ -34,7 +34,7 @@ def prepare(graph: Any, *, threads: int | None = None, progress: bool | Progress
     with progress_bar(progress, "Preparing") as job.progress:
         prepared = try_to_prepare(graph, job)
         job.report(1.0)
-    if not prepared.skeleton:
+    if not prepared.supergraph:
         warn(
             "the graph has no small separators, so its shortcuts would explode; it is left unprepared, and still works"
         )
@@ -42,11 +42,11 @@ def prepare(graph: Any, *, threads: int | None = None, progress: bool | Progress
 
 
 def try_to_prepare(graph: Graph, job: Job) -> Graph:
-    if graph.skeleton:
+    if graph.supergraph:
         return graph
-    size, (tails, heads) = graph.num_vertices + graph.closed_count, graph.routing_ends()
+    size, (tails, heads) = graph.num_vertices + graph.closed_count, graph.split_ends()
     both_ways = np.concatenate([tails, heads]), np.concatenate([heads, tails]), np.ones(2 * len(tails))
-    neighbours, _ = tidy_in_place(group_by_tail(*both_ways, size))
+    neighbours, _ = simplify_in_place(group_by_tail(*both_ways, size))
     if not has_small_separators(neighbours.sealed()):
         return graph
     started = time.perf_counter()
@@ -57,9 +57,9 @@ def try_to_prepare(graph: Graph, job: Job) -> Graph:
 
     order = nested_dissection(neighbours.offsets, neighbours.heads, while_waiting)
     job.report(0.9)
-    if (skeleton := build_skeleton(*with_core_last(order, tails, heads), tails, heads)) is None:
+    if (supergraph := build_supergraph(*with_core_last(order, tails, heads), tails, heads)) is None:
         return graph
-    prepared = replace(graph, skeleton=skeleton)
+    prepared = replace(graph, supergraph=supergraph)
     if hierarchy := Paths(prepared, threads=job.threads).hierarchy:
         hierarchy.into_core(job)
     return prepared

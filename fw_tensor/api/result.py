@@ -2,24 +2,24 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import asdict
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from fw_tensor.api import along
-from fw_tensor.api.paths import Paths
-from fw_tensor.api.planner import Plan
-from fw_tensor.api.steps.finish import threshold
 from fw_tensor.errors import LabelError, NoPathError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.weights import to_float
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.files import PathLike
 from fw_tensor.machine.optional import import_extra
 from fw_tensor.machine.process import guarded
+from fw_tensor.planning.plan import Plan
+from fw_tensor.planning.question import threshold
+from fw_tensor.running.paths import Paths
 
 
 class ShortestPaths:
@@ -60,7 +60,11 @@ class ShortestPaths:
     @guarded
     def predecessors(self) -> Array:
         """For each source and every vertex, the position of the vertex before it, or -1."""
-        return along.predecessors(self)
+        return along.predecessors(self._table)
+
+    @property
+    def _table(self) -> along.PathTable:
+        return along.PathTable(self._paths, self._rows, self._columns, self.distances)
 
     @cached_property
     def _places(self) -> Array:
@@ -112,12 +116,12 @@ class ShortestPaths:
         >>> shortest_paths(Graph.from_edges([0, 1, 0], [1, 2, 2], [2, 3, 9])).along([10, 20, 1])[0]
         array([ 0., 10., 30.])
         """
-        return along.along(self, [values])[0]
+        return along.along(self._table, [values])[0]
 
     @guarded
     def flows(self, demand: Any) -> Array:
         """The load on each entry of `graph.edges` when a demand of sources by targets takes the shortest paths."""
-        return along.flows(self, demand)
+        return along.flows(self._table, demand)
 
     @guarded
     def save(self, path: PathLike) -> None:

@@ -1,31 +1,31 @@
 """`routes`: a list of pairs, with no table between all their ends."""
 
-from functools import cached_property
 from operator import index
 from typing import Any
 
 import numpy as np
 
-from fw_tensor.api import methods
-from fw_tensor.api.consumers import Consumer
-from fw_tensor.api.paths import Paths
+from fw_tensor.api.arguments import checked_question
 from fw_tensor.api.prepare import prepared_once
-from fw_tensor.api.query import Query, make_query
-from fw_tensor.api.steps.block import Block
-from fw_tensor.api.steps.finish import finish
-from fw_tensor.api.steps.marks import needs_marks
-from fw_tensor.api.stream import Stream
 from fw_tensor.errors import InputError, InputTypeError, NoPathError, PositionError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Job, Progress
-from fw_tensor.work.task import Method, Task
-
-WORTH_PREPARING = 200  # distinct sources
-PAIRS_PER_SEARCH = 3  # so many searches from both ends cost as much as one whole row
+from fw_tensor.planning.planner import make_plan
+from fw_tensor.planning.question import Question
+from fw_tensor.planning.reduction import needs_marks
+from fw_tensor.planning.without_rows import method_for_pairs, pairs_are_worth_preparing
+from fw_tensor.running.block import Block
+from fw_tensor.running.consumers import Consumer
+from fw_tensor.running.paths import Paths
+from fw_tensor.running.steps.finish import finish
+from fw_tensor.running.stream import Stream
+from fw_tensor.work.method import Method
+from fw_tensor.work.task import Task, Wanted
 
 
 class Routes:
@@ -67,7 +67,7 @@ class Routes:
     def edges(self, i: int) -> Array:
         """The positions in `graph.edges` of the edges along route i."""
         positions = np.array(self._positions(i), np.int32)
-        return self.graph.table.cheapest(positions[:-1], positions[1:])
+        return self.graph.edge_table.cheapest(positions[:-1], positions[1:])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.graph, self._sources, self._targets, self.distances, Paths(self.graph))
@@ -88,40 +88,23 @@ class _Picking(Consumer):
         self.distances[self.order[cells]] = block.distances[self.rows[cells] - block.rows.start, self.columns[cells]]
 
 
-def _from_table(query: Query) -> Array:
-    sources, rows = np.unique(query.sources, return_inverse=True)
-    targets, columns = np.unique(query.targets, return_inverse=True)
+def _from_table(question: Question) -> Array:
+    sources, rows = np.unique(question.sources, return_inverse=True)
+    targets, columns = np.unique(question.targets, return_inverse=True)
     picking = _Picking(rows, columns)
-    Stream(Query(query.graph, sources, targets, query.job, room="blocks")).pour(picking)
+    Stream(make_plan(Question(question.graph, sources, targets, question.job, room="blocks"))).run(picking)
     return picking.distances
 
 
-def _pair_by_pair(query: Query, paths: Paths, method: Method) -> Array:
-    assert method.pairs
-    graph, verdict = query.graph, paths.verdict
-    departures = graph.departures(query.sources)
-    distances = method.pairs(Task(verdict.reduced if verdict else graph.routing, departures, query.targets, query.job))
-    if verdict:
-        distances += verdict.potentials[query.targets] - verdict.potentials[departures]
-    distances[query.sources == query.targets] = 0
+def _pair_by_pair(question: Question, paths: Paths, method: Method) -> Array:
+    graph, reweighting = question.graph, paths.reweighting
+    departures = graph.departures(question.sources)
+    network = reweighting.reduced if reweighting else graph.split_network
+    distances: Array = method.answers[Wanted.PAIRS](Task(network, departures, question.targets, question.job))
+    if reweighting:
+        distances += reweighting.potentials[question.targets] - reweighting.potentials[departures]
+    distances[question.sources == question.targets] = 0
     return distances
-
-
-def _method_for_pairs(query: Query) -> tuple[Graph, Method | None]:
-    """The graph to ask, which may have been prepared for this, and a method that needs no rows."""
-    graph = query.graph
-    if graph.skeleton:
-        return graph, methods.CLIMBS
-    sources, targets = np.unique(query.sources), np.unique(query.targets)
-    searches = min(len(sources), len(targets))
-    table_cells, least_work = len(sources) * len(targets), max(graph.num_vertices, len(query.sources))
-    is_large_table = searches > WORTH_PREPARING and table_cells > 64 * least_work
-    if is_large_table:
-        graph = prepared_once(graph, query.job)
-        if graph.skeleton:
-            return graph, methods.CLIMBS
-    has_lone_pairs = len(query.sources) <= PAIRS_PER_SEARCH * searches
-    return graph, methods.ONE_PAIR if has_lone_pairs else None
 
 
 @guarded
@@ -134,23 +117,24 @@ def routes(
     >>> found.distances, found.path(0), found.edges(0)
     (array([ 5., inf]), ['a', 'b', 'c'], array([0, 1]))
     """
-    query = make_query(graph, sources=sources, targets=targets, negative_cycles=None, job=Job(threads))
-    if sources is None or targets is None or len(query.sources) != len(query.targets):
+    question = checked_question(graph, sources=sources, targets=targets, negative_cycles=None, job=Job(threads))
+    if sources is None or targets is None or len(question.sources) != len(question.targets):
         raise InputError(
-            f"sources has {len(query.sources)} labels and targets has {len(query.targets)}; give one of each for "
+            f"sources has {len(question.sources)} labels and targets has {len(question.targets)}; give one of each for "
             "every pair, or use shortest_paths for a table"
         )
-    given = query.graph
-    with progress_bar(progress, "Routing") as query.job.progress:
+    given = question.graph
+    with progress_bar(progress, "Routing") as question.job.progress:
         paths = Paths(given, threads=threads)
-        if paths.verdict:
-            needs_marks(query, paths.verdict, given.departures(query.sources))
-        method = None
-        if not paths.verdict or paths.verdict.is_exact:  # exact sums need whole rows
-            query.graph, method = _method_for_pairs(query)
-        paths = paths if query.graph is given else Paths(query.graph, threads=threads)
-        distances = _pair_by_pair(query, paths, method) if method else _from_table(query)
-        query.job.report(1.0)
-    if distances.dtype != query.dtype:
-        finish(distances, np.inf, distances := np.empty(len(distances), query.dtype))
-    return Routes(given, query.sources, query.targets, distances, paths)
+        if paths.reweighting:
+            needs_marks(question, paths.reweighting, given.departures(question.sources))
+        needs_whole_rows = paths.reweighting and not paths.reweighting.is_exact
+        if not needs_whole_rows and pairs_are_worth_preparing(question):
+            question = question._replace(graph=prepared_once(given, question.job))
+            paths = Paths(question.graph, threads=threads)
+        method = None if needs_whole_rows else method_for_pairs(question)
+        distances = _pair_by_pair(question, paths, method) if method else _from_table(question)
+        question.job.report(1.0)
+    if distances.dtype != question.dtype:
+        finish(distances, np.inf, distances := np.empty(len(distances), question.dtype))
+    return Routes(given, question.sources, question.targets, distances, paths)

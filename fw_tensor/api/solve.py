@@ -1,5 +1,6 @@
-"""`shortest_paths` and its kin: check the arguments, find room for the result, and pour the stream into it."""
+"""`shortest_paths` and its kin: check the arguments, find room for the result, and run the plan into it."""
 
+import hashlib
 import os
 import shutil
 import tempfile
@@ -9,12 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.api.consumers import IntoMatrix
-from fw_tensor.api.paths import Paths
-from fw_tensor.api.planner import Plan
-from fw_tensor.api.query import Query, make_query
+from fw_tensor.api.arguments import checked_question
 from fw_tensor.api.result import ShortestPaths
-from fw_tensor.api.stream import Stream
 from fw_tensor.errors import InputError, InputTypeError
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike, draft_folder, file_errors, is_special, require_writable
@@ -24,6 +21,16 @@ from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.resources import ALWAYS_FITS, fits_easily, require_disk, require_memory
 from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.native.lanes import aligned_empty
+from fw_tensor.planning import methods
+from fw_tensor.planning.plan import ExecutionPlan, Plan
+from fw_tensor.planning.planner import make_plan
+from fw_tensor.planning.question import Question
+from fw_tensor.running.consumers import IntoMatrix
+from fw_tensor.running.paths import Paths
+from fw_tensor.running.pulling import pull_blocks
+from fw_tensor.running.stream import Stream
+from fw_tensor.sparse.elimination import WorkWithHierarchy
+from fw_tensor.sparse.hierarchy import Hierarchy
 from fw_tensor.work.rows import Stats
 
 
@@ -55,7 +62,7 @@ def shortest_paths(
     >>> result.distance("a", "c"), result.path("a", "c")
     (5.0, ['a', 'b', 'c'])
     """
-    query = make_query(
+    question = checked_question(
         graph,
         sources=sources,
         targets=targets,
@@ -69,11 +76,11 @@ def shortest_paths(
         job=Job(threads),
         room="file" if out is not None and isinstance(out, str | os.PathLike) else "memory",
     )
-    require_room(query, out)
+    require_room(question, out)
     if progress is None:
-        return solve(query, out)
-    with progress_bar(progress, "Solving") as query.job.progress:
-        return solve(query, out)
+        return solve(question, out)
+    with progress_bar(progress, "Solving") as question.job.progress:
+        return solve(question, out)
 
 
 @guarded
@@ -93,7 +100,7 @@ def plan(
 ) -> Plan:
     """What `shortest_paths` would run with these arguments, and why, without solving."""
     arguments = dict(locals())
-    return Stream(make_query(job=Job(arguments.pop("threads")), **arguments)).plan
+    return make_plan(checked_question(job=Job(arguments.pop("threads")), **arguments)).explained()
 
 
 @guarded
@@ -120,22 +127,50 @@ def iter_distances(
     [([0, 1], [[0.0, 2.0], [5.0, 0.0]])]
     """
     arguments = {name: value for name, value in locals().items() if name not in ("threads", "progress")}
-    return _blocks(Stream(make_query(job=Job(threads), room="blocks", **arguments)), progress)
+    return _blocks(Stream(make_plan(checked_question(job=Job(threads), room="blocks", **arguments))), progress)
 
 
 def _blocks(stream: Stream, progress: bool | Progress | None) -> Iterator[tuple[Array, Array]]:
-    blocks, pull = stream.blocks(), guarded(next)
-    with progress_bar(progress, "Solving") as stream.query.job.progress:
+    blocks, pull = pull_blocks(stream), guarded(next)
+    with progress_bar(progress, "Solving") as stream.plan.question.job.progress:
         while found := pull(blocks, None):
             rows, block = found
             yield np.arange(rows.start, rows.stop), block
 
 
+def fingerprint(plan: ExecutionPlan) -> bytes:
+    """Two plans that share this fill a file in the same way."""
+    question, reduction, digest = plan.question, plan.reduction, hashlib.sha256()
+    for array in (*question.graph.split_network.adjacency, reduction.sources, reduction.targets):
+        digest.update(np.ascontiguousarray(array).data)
+    may_count_pivots = plan.choice.method is methods.DENSE and plan.task.is_all_pairs
+    order = reduction.is_reversed, may_count_pivots and plan.task.backend
+    digest.update(repr((question.shape, question.dtype.str, question.graph.dtype.str, question.limit, order)).encode())
+    return digest.digest()
+
+
+def _stats_of(stream: Stream) -> Stats:
+    notes = {name: value for name, value in stream.notes.items() if name not in ("gave_up", "settings")}  # see the plan
+    times = {"seconds": stream.seconds, "planning_seconds": stream.plan.choosing_seconds}
+    return {
+        "scans": stream.solvers.scans if stream.solvers else 0,
+        **notes,
+        **times,
+        "threads": stream.plan.task.job.threads,
+    }
+
+
+def _hierarchy_of(stream: Stream) -> Hierarchy | None:
+    """The shortcuts that the method has made, from which paths can be read."""
+    work = stream.solvers and stream.solvers.work
+    return work.hierarchy if isinstance(work, WorkWithHierarchy) and not stream.plan.reduction.is_reversed else None
+
+
 def _into_file(stream: Stream, out: PathLike) -> Stats:
-    query = stream.query
-    with mapped_result(out, query.shape, query.dtype, stream.fingerprint()) as file:
-        stream.pour(IntoMatrix(file.matrix, file))
-        return {**stream.stats, "resumed_at": file.resumed_at}
+    question = stream.plan.question
+    with mapped_result(out, question.shape, question.dtype, fingerprint(stream.plan)) as file:
+        stream.run(IntoMatrix(file.matrix, file))
+        return {**_stats_of(stream), "resumed_at": file.resumed_at}
 
 
 def _into_pipe(stream: Stream, out: PathLike) -> tuple[Array, Stats]:
@@ -147,30 +182,33 @@ def _into_pipe(stream: Stream, out: PathLike) -> tuple[Array, Stats]:
         return np.load(draft, mmap_mode=None if fits_easily(draft.stat().st_size) else "r"), stats
 
 
-def solve(query: Query, out: Any = None) -> ShortestPaths:
-    stream = Stream(query)
-    if query.room != "file":
-        matrix = aligned_empty(query.shape, query.dtype) if out is None else out
-        stream.pour(IntoMatrix(np.asarray(matrix)))
-        stats = stream.stats
+def solve(question: Question, out: Any = None) -> ShortestPaths:
+    stream = Stream(make_plan(question))
+    if question.room != "file":
+        matrix = aligned_empty(question.shape, question.dtype) if out is None else out
+        stream.run(IntoMatrix(np.asarray(matrix)))
+        stats = _stats_of(stream)
     elif is_special(out):
         matrix, stats = _into_pipe(stream, out)
     else:
         stats = _into_file(stream, out)
         matrix = np.load(out, mmap_mode="r")
-    paths = Paths.after(stream, matrix)
-    return ShortestPaths(query.graph, query.sources, query.targets, matrix, query.limit, stream.plan, stats, paths)
+    paths = Paths(question.graph, stream.plan.reduction.limit, question.job.threads, _hierarchy_of(stream))
+    explained = stream.plan.explained(stream.notes)
+    return ShortestPaths(
+        question.graph, question.sources, question.targets, matrix, question.limit, explained, stats, paths
+    )
 
 
-def require_room(query: Query, out: Any) -> None:
-    rows, columns = query.shape
-    needed = rows * columns * query.dtype.itemsize
+def require_room(question: Question, out: Any) -> None:
+    rows, columns = question.shape
+    needed = rows * columns * question.dtype.itemsize
     if out is None and needed <= ALWAYS_FITS:
         return
     if out is None:
         advice = "ask for fewer sources or targets or a narrower dtype, or stream it to a file with out='distances.npy'"
         require_memory(needed, f"a result of {rows:,} by {columns:,} distances", advice)
-    elif query.room == "file":
+    elif question.room == "file":
         require_writable(out)
         if Path(out).suffix.lower() in (".npz", ".csv", ".omx", ".parquet"):
             raise InputError(
@@ -180,7 +218,7 @@ def require_room(query: Query, out: Any) -> None:
             require_disk(needed, draft_folder(out))
     elif not isinstance(out, np.ndarray):
         raise InputTypeError(f"out must be a path or a NumPy array, not {type(out).__name__}")
-    elif (out.shape, out.dtype, out.flags.writeable) != (query.shape, query.dtype, True):
+    elif (out.shape, out.dtype, out.flags.writeable) != (question.shape, question.dtype, True):
         raise InputError(
-            f"out must be a writable {query.dtype} array of shape {query.shape}, not {out.dtype} {out.shape}"
+            f"out must be a writable {question.dtype} array of shape {question.shape}, not {out.dtype} {out.shape}"
         )

@@ -2,27 +2,29 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fw_tensor.api.consumers import Consumer
-from fw_tensor.api.query import Query, make_query
-from fw_tensor.api.steps.block import Block
-from fw_tensor.api.steps.zones import OwnCells
-from fw_tensor.api.stream import Stream
+from fw_tensor.api.arguments import checked_question
 from fw_tensor.errors import InputError, require_count
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.weights import FLOAT64
+from fw_tensor.graphs.weights import FLOAT64, rectangular
 from fw_tensor.kernels.declare import reducing_kernel
 from fw_tensor.kernels.signatures import Float64s, Matrix, Out
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Job, Progress
+from fw_tensor.planning.planner import make_plan
+from fw_tensor.planning.question import Question
+from fw_tensor.running.block import Block
+from fw_tensor.running.consumers import Consumer
+from fw_tensor.running.steps.zones import OwnCells
+from fw_tensor.running.stream import Stream
 from fw_tensor.work.rows import Tallies
+from fw_tensor.work.task import Wanted
 
 REACHED, TOTAL, HARMONIC, FARTHEST, NEAREST, OTHERS = range(6)
 USUAL_BINS = 10
@@ -48,12 +50,10 @@ def _reduce(distances: Matrix[Float64s], figures: Out[Matrix[Float64s]]) -> None
 
 
 class _Summing(Consumer):
-    takes_tallies = True
-
-    def __init__(self, query: Query, edges: Array | None, *, is_range: bool = False) -> None:
-        self.own = OwnCells(query.sources, query.targets, query.graph.num_vertices)
-        self.figures = np.zeros((len(query.sources), OTHERS + 1))
-        self.figures[:, OTHERS] = len(query.targets) - np.diff(self.own.bounds)
+    def __init__(self, question: Question, edges: Array | None, *, is_range: bool = False) -> None:
+        self.own = OwnCells(question.sources, question.targets, question.graph.num_vertices)
+        self.figures = np.zeros((len(question.sources), OTHERS + 1))
+        self.figures[:, OTHERS] = len(question.targets) - np.diff(self.own.bounds)
         self.edges, self.is_range = edges, is_range
         self.counts, self._lock = np.zeros(0 if edges is None else len(edges) - 1, np.int64), threading.Lock()
 
@@ -110,7 +110,7 @@ class Summary:
 
 
 def checked_bins(bins: Any) -> int | Array | None:
-    if bins is None or np.ndim(bins) == 0:
+    if bins is None or not rectangular("bins", bins).ndim:
         return bins if bins is None else require_count("bins", bins)
     edges = np.asarray(bins)
     if edges.dtype.kind not in "fiu" or edges.ndim != 1 or len(edges) < 2 or not (edges[1:] >= edges[:-1]).all():
@@ -118,12 +118,23 @@ def checked_bins(bins: Any) -> int | Array | None:
     return edges.copy()
 
 
+def _even_bins(distances: Array, count: int) -> Array:
+    """NumPy widens a range of one value, but refuses one that is only a few roundings wide."""
+    low, high = (distances.min(), distances.max()) if distances.size else (0.0, 1.0)
+    needed = 4 * count * np.spacing(max(abs(low), abs(high)))
+    margin = max(0.5, needed) if high - low < needed else 0
+    return np.linspace(low - margin, high + margin, count + 1)
+
+
 def summary_of(
-    query: Query, bins: int | Array | None, rows: slice | None = None, combine: Combine | None = None
+    question: Question, bins: int | Array | None, rows: slice | None = None, combine: Combine | None = None
 ) -> Summary:
     """With `rows`, this process takes only those, and `combine` brings in the others."""
-    query, combine = replace(query, dtype=FLOAT64, room="blocks"), combine or (lambda _, values: values)
-    stream, job, show = Stream(query), query.job, query.job.progress
+    question, combine = (
+        question._replace(wanted=Wanted.TALLIES, dtype=FLOAT64, room="blocks"),
+        combine or (lambda _, values: values),
+    )
+    stream, job, show = Stream(make_plan(question)), question.job, question.job.progress
     passes = 2 if isinstance(bins, int) else 1
 
     def report_pass(number: int) -> None:
@@ -131,8 +142,8 @@ def summary_of(
             job.progress = lambda done: show((number + done) / passes)
 
     report_pass(0)
-    first = _Summing(query, bins if isinstance(bins, np.ndarray) else None)
-    stream.pour(first, rows)
+    first = _Summing(question, bins if isinstance(bins, np.ndarray) else None)
+    stream.run(first, rows)
     is_own = np.zeros((len(first.figures), 1), bool)
     is_own[rows or slice(None)] = True
     figures = combine("figures", np.where(is_own, first.figures, 0))
@@ -142,12 +153,12 @@ def summary_of(
         if isinstance(bins, np.ndarray):
             return combine("counts", first.counts), bins
         seen = figures[figures[:, REACHED] > 0]
-        edges = np.histogram_bin_edges(seen[:, [NEAREST, FARTHEST]], bins or USUAL_BINS)
-        second = _Summing(query, edges, is_range=True)
-        (stream or Stream(replace(query, job=Job(job.threads)))).pour(second, rows)
+        edges = _even_bins(seen[:, [NEAREST, FARTHEST]], bins or USUAL_BINS)
+        second = _Summing(question, edges, is_range=True)
+        (stream or Stream(make_plan(question._replace(job=Job(job.threads))))).run(second, rows)
         return combine("counts", second.counts), edges
 
-    sources = query.graph.labels.take(query.sources)
+    sources = question.graph.labels.take(question.sources)
     if bins is None:
         return Summary(sources, figures, count_pairs)
     histogram = count_pairs(stream)
@@ -174,8 +185,8 @@ def summarize(
     (array([5., 3., 5.]), 5.0)
     """
     bins = checked_bins(bins)
-    query = make_query(
+    question = checked_question(
         graph, sources=sources, targets=targets, limit=limit, dtype=FLOAT64, negative_cycles=None, job=Job(threads)
     )
-    with progress_bar(progress, "Summarizing") as query.job.progress:
-        return summary_of(query, bins)
+    with progress_bar(progress, "Summarizing") as question.job.progress:
+        return summary_of(question, bins)

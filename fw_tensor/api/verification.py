@@ -9,25 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.api.consumers import Consumer
+from fw_tensor.api.arguments import require_summable
 from fw_tensor.api.convert import as_graph
-from fw_tensor.api.query import Query, require_summable
 from fw_tensor.api.result import ShortestPaths
-from fw_tensor.api.steps.block import Block
-from fw_tensor.api.steps.finish import threshold
-from fw_tensor.api.stream import Stream
 from fw_tensor.errors import InputTypeError, LabelError, VerificationError
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.weights import FLOAT64, exact_below, to_float
+from fw_tensor.graphs.weights import FLOAT64, exact_below, rectangular, to_float
 from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.signatures import Float64s, Int32s, Int64s, Matrix, Out
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.threads import Job, spans
-from fw_tensor.sssp.potentials import judge
+from fw_tensor.planning.planner import make_plan
+from fw_tensor.planning.question import Question, threshold
+from fw_tensor.running.block import Block
+from fw_tensor.running.consumers import Consumer
+from fw_tensor.running.stream import Stream
+from fw_tensor.sssp.potentials import reweight
 from fw_tensor.trees.exact import ExactSearch, Forest
-from fw_tensor.trees.predecessors import best_by_row
+from fw_tensor.trees.reader import TreeReader
 from fw_tensor.work.task import everyone, is_everyone
 
 EDGES_PER_TASK = 2_000_000
@@ -50,7 +51,7 @@ def _measure_paths(forest: Forest, tails: Int32s, weights: Float64s, measures: O
 
 @kernel
 def _lowest_sums(
-    edges: Edges,
+    edges: Adjacency,
     order: Int64s,
     unit: float,
     tiny: float,
@@ -74,22 +75,22 @@ class _Checker(Consumer):
     def __init__(self, graph: Graph, sources: Array, targets: Array, distances: Array, limit: float) -> None:
         self.graph, self.sources, self.targets, self.distances = graph, sources, targets, distances
         self.job, self.limit = Job(), threshold(limit, distances.dtype)
-        self.verdict = judge(graph.routing, graph.dtype, self.job)
-        self.network = self.verdict.cleaned if self.verdict else graph.routing
+        self.reweighting = reweight(graph.split_network, graph.dtype, self.job)
+        self.network = self.reweighting.pruned if self.reweighting else graph.split_network
         precision: DType = distances.dtype if distances.dtype.kind == "f" and distances.itemsize < 8 else FLOAT64
         self.unit, self.tiny = float(np.finfo(precision).eps) / 2, float(np.finfo(precision).smallest_subnormal)
         self.exact_below = exact_below(precision)
-        self.negative_tails = np.unique(self.network.edges.tails()[self.network.edges.weights < 0])
+        self.negative_tails = np.unique(self.network.adjacency.tails()[self.network.adjacency.weights < 0])
 
     def take(self, block: Block) -> None:
-        guide = self.verdict.raised if self.verdict else self.network
+        guide = self.reweighting.raised if self.reweighting else self.network
         search = ExactSearch(self.network, guide, self.job.stop_flag)
         for row, hint in enumerate(block.distances, block.rows.start):
             self._check_row(search, int(self.sources[row]), hint, to_float(np.asarray(self.distances[row])))
 
     def _tolerances(self, search: ExactSearch, right: Array) -> tuple[Array, Array]:
         measures = np.zeros((3, len(right)))
-        _measure_paths(search.forest, search.tails, self.network.edges.weights, measures)
+        _measure_paths(search.forest, search.tails, self.network.adjacency.weights, measures)
         terms, bulk, fractions = measures
         is_exact, roundings = (fractions == 0) & (bulk < self.exact_below), terms + 2
         if (right[self.negative_tails] < np.inf).any():
@@ -98,7 +99,7 @@ class _Checker(Consumer):
         return np.where(is_exact, 0, roundings * (self.unit * bulk + self.tiny * (terms > 0))), terms
 
     def _floors(self, right: Array, tolerances: Array, terms: Array) -> Array:
-        floors, edges = right - tolerances, self.network.edges
+        floors, edges = right - tolerances, self.network.adjacency
         order = np.lexsort((terms, right))[: np.count_nonzero(right < np.inf)]
         if not (self.network.whole and self.network.paths_stay_below(self.exact_below)):
             _lowest_sums(edges, order, self.unit, self.tiny, right.copy(), terms.copy(), floors)
@@ -110,13 +111,14 @@ class _Checker(Consumer):
         guess = np.full((1, self.network.size), np.inf)
         guess[0, : len(hint)] = np.where(np.isfinite(hint), hint, np.inf)
         guess[0, source], guess[0, departure] = np.inf, 0
-        right, tree = search.grow(departure, best_by_row(self.network.edges, guess)[0])
+        hints = TreeReader.of(self.network).trees(np.array([departure], np.int32), guess)
+        right, tree = search.grow(departure, hints[0])
         self.job.check()
         tolerances, terms = self._tolerances(search, right)
         expected = right.copy()
         expected[source] = tolerances[source] = 0
-        if self.verdict and self.verdict.cycles:
-            expected[self.verdict.unbounded_from(departure)] = -np.inf
+        if self.reweighting and self.reweighting.cycles:
+            expected[self.reweighting.unbounded_from(departure)] = -np.inf
 
         wanted, slack = expected[targets], tolerances[targets]
         is_right = (given == wanted) | (np.abs(given - wanted) <= slack)
@@ -151,7 +153,8 @@ class _Checker(Consumer):
     def check_all(self) -> None:
         graph, count = self.graph, len(self.sources)
         if self.limit < np.inf or not is_everyone(self.targets, graph.num_vertices):
-            Stream(Query(graph, self.sources, everyone(graph.num_vertices), self.job, room="blocks")).pour(self)
+            question = Question(graph, self.sources, everyone(graph.num_vertices), self.job, room="blocks")
+            Stream(make_plan(question)).run(self)
             return
         rows_per_task = EDGES_PER_TASK // (4 * self.network.size + self.network.edge_count + 1) + 1
         blocks = spans(0, count, rows_per_task)
@@ -187,7 +190,10 @@ def verify(graph: Any, result: ShortestPaths | Any) -> None:
         (sources, targets), distances, limit = _ends_in(graph, result), result.distances, result.limit
     else:
         sources = targets = everyone(graph.num_vertices)
-        distances, limit = np.asarray(result.detach().cpu() if hasattr(result, "detach") else result), np.inf
+        distances, limit = (
+            np.asarray(rectangular("result", result.detach().cpu() if hasattr(result, "detach") else result)),
+            np.inf,
+        )
     if distances.dtype.kind not in "fiu":
         raise InputTypeError(f"result must be a ShortestPaths or a matrix of numbers, not of dtype {distances.dtype}")
     if distances.shape != (len(sources), len(targets)):

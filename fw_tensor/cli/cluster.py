@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fw_tensor.api import methods
-from fw_tensor.api.stream import Stream
+from fw_tensor.api.solve import fingerprint
 from fw_tensor.api.summary import summary_of
 from fw_tensor.cli import flags as shared
 from fw_tensor.cli import launcher, summarize
@@ -26,6 +25,9 @@ from fw_tensor.io.formats.numpy_files import mapped_npy
 from fw_tensor.io.writers.records import SUFFIXES, suffix_of
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import file_errors, is_special
+from fw_tensor.planning import methods
+from fw_tensor.planning.planner import make_plan
+from fw_tensor.running.stream import Stream
 
 if TYPE_CHECKING:
     from fw_tensor.dense.jax.hosts import Team
@@ -80,50 +82,63 @@ def _mapped_matrix(flags: Namespace) -> Array | None:
 
 
 def _solve_mapped(flags: Namespace, team: "Team", array: Array) -> dict[str, Any]:
-    from fw_tensor.api import shares
+    from fw_tensor.api import cluster
 
     # An empty graph stands in, so that the flags are checked as they always are.
-    query = shared.query_from(flags, replace(Graph.from_edges([], []), dtype=result_dtype(array.dtype)), None, None)
-    lanes = FLOAT32 if query.dtype == FLOAT32 else FLOAT64
-    matrix = shares.matrix_of_array(array, lanes, flags.no_edge, whole=query.dtype.kind != "f")
+    question = shared.question_from(
+        flags, replace(Graph.from_edges([], []), dtype=result_dtype(array.dtype)), None, None
+    )
+    lanes = FLOAT32 if question.dtype == FLOAT32 else FLOAT64
+    matrix = cluster.matrix_of_array(array, lanes, flags.no_edge, whole=question.dtype.kind != "f")
     status = os.stat(flags.file)
-    job = repr((status.st_size, status.st_mtime_ns, status.st_ino, flags.no_edge, query.dtype, query.options)).encode()
-    with shares.shared_result(team, flags.out, (len(array), len(array)), query.dtype, job) as share:
-        shares.solve_by_block(
-            team, matrix, share, marks_cycles=bool(query.marks_cycles), backend=query.backend, **query.options
+    job = repr(
+        (status.st_size, status.st_mtime_ns, status.st_ino, flags.no_edge, question.dtype, question.options)
+    ).encode()
+    with cluster.shared_result(team, flags.out, (len(array), len(array)), question.dtype, job) as share:
+        cluster.solve_by_block(
+            team, matrix, share, marks_cycles=bool(question.marks_cycles), backend=question.backend, **question.options
         )
-    shape = {"sources": len(array), "targets": len(array), "dtype": query.dtype.name}
+    shape = {"sources": len(array), "targets": len(array), "dtype": question.dtype.name}
     return {**shape, "method": methods.DENSE.name, "split_by": "block", "resumed_at": share.resumed_at}
 
 
 def _solve_graph(flags: Namespace, team: "Team") -> dict[str, Any]:
-    from fw_tensor.api import shares
+    from fw_tensor.api import cluster
 
     graph = shared.graph_from(flags)
-    query = shared.query_from(flags, graph, *shared.ends_from(flags, graph), room="file")
-    stream = Stream(query)
-    is_whole = stream.task.is_all_pairs and query.limit == np.inf and not graph.closed_count
-    is_dense = stream.choice.method is methods.DENSE and is_whole and (not stream.verdict or stream.verdict.is_exact)
+    question = shared.question_from(flags, graph, *shared.ends_from(flags, graph), room="file")
+    plan = make_plan(question)
+    is_whole = plan.task.is_all_pairs and question.limit == np.inf and not graph.closed_count
+    is_dense = plan.choice.method is methods.DENSE and is_whole and not plan.reduction.needs_exact_sums
     split_by = team.follow_first("split", "block" if is_dense else "source")
-    job = stream.fingerprint() + repr((split_by, query.options)).encode()
-    with shares.shared_result(team, flags.out, query.shape, query.dtype, job) as share:
+    job = fingerprint(plan) + repr((split_by, question.options)).encode()
+    with cluster.shared_result(team, flags.out, question.shape, question.dtype, job) as share:
         if split_by == "block":
-            matrix = shares.matrix_of_network(graph.routing, FLOAT64 if stream.verdict else stream.task.lane_dtype)
-            shares.solve_by_block(
-                team, matrix, share, marks_cycles=bool(query.marks_cycles), backend=query.backend, **query.options
+            matrix = cluster.matrix_of_network(
+                graph.split_network, FLOAT64 if plan.reduction.reweighting else plan.task.lane_dtype
+            )
+            cluster.solve_by_block(
+                team,
+                matrix,
+                share,
+                marks_cycles=bool(question.marks_cycles),
+                backend=question.backend,
+                **question.options,
             )
         else:
-            shares.solve_by_source(team, stream, share)
-    shape = {"sources": query.shape[0], "targets": query.shape[1], "dtype": query.dtype.name}
-    return {**shape, "method": stream.plan.method, "split_by": split_by, "resumed_at": share.resumed_at}
+            cluster.solve_by_source(team, Stream(plan), share)
+    shape = {"sources": question.shape[0], "targets": question.shape[1], "dtype": question.dtype.name}
+    return {**shape, "method": plan.choice.method.name, "split_by": split_by, "resumed_at": share.resumed_at}
 
 
 def _summarize(flags: Namespace, team: "Team") -> dict[str, Any]:
-    from fw_tensor.api import shares
+    from fw_tensor.api import cluster
 
     bins, graph = summarize.bins_from(flags), shared.graph_from(flags)
-    query = shared.query_from(flags, graph, *shared.ends_from(flags, graph), dtype="float64", negative_cycles=None)
-    summary = summary_of(query, bins, shares.own_rows(team, len(query.sources)), team.add_up)
+    question = shared.question_from(
+        flags, graph, *shared.ends_from(flags, graph), dtype="float64", negative_cycles=None
+    )
+    summary = summary_of(question, bins, cluster.own_rows(team, len(question.sources)), team.add_up)
     if team.rank == 0:
         summarize.write_table(flags.out, suffix_of(flags.out), summary)
     team.barrier("table is written")

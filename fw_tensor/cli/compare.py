@@ -1,16 +1,15 @@
 """Time every method that fits the graph, and check that they agree."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
 
 from fw_tensor.api.compare import Timing, time_methods
-from fw_tensor.api.methods import METHODS
-from fw_tensor.api.stream import Stream
 from fw_tensor.cli import flags as shared
 from fw_tensor.cli.terminal import print_json, print_rows, shows_progress
 from fw_tensor.errors import VerificationError, require_choice, require_count, require_positive
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.resources import require_memory
+from fw_tensor.planning.methods import METHODS
+from fw_tensor.planning.planner import make_plan
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -45,14 +44,14 @@ def run(flags: Namespace) -> None:
         require_choice("method", name, ["auto", *METHODS])
     require_positive("--time-limit", flags.time_limit)
     graph, repeats = shared.graph_from(flags), require_count("--repeats", flags.repeats)
-    query = shared.query_from(flags, graph, *shared.ends_from(flags, graph))
+    question = shared.question_from(flags, graph, *shared.ends_from(flags, graph))
     require_memory(
-        3 * query.shape[0] * query.shape[1] * query.dtype.itemsize, "comparing results", "give fewer --sources"
+        3 * question.shape[0] * question.shape[1] * question.dtype.itemsize, "comparing results", "give fewer --sources"
     )
-    Stream(replace(query, backend="auto"))  # a negative cycle is an error once, not once for each method
+    make_plan(question._replace(backend="auto"))  # a negative cycle is an error once, not once for each method
     timings = []
     with progress_bar(shows_progress(flags.progress), "Comparing") as report:
-        for timing in time_methods(query, names, flags.time_limit, repeats):
+        for timing in time_methods(question, names, flags.time_limit, repeats):
             timings.append(timing)
             if report:
                 report(len(timings) / len(names))

@@ -7,18 +7,19 @@ import re
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from typing import Any
 
-from fw_tensor.api.methods import METHODS
-from fw_tensor.api.query import Query, make_query
+from fw_tensor.api.arguments import checked_question
 from fw_tensor.dense.registry import BACKENDS
 from fw_tensor.errors import InputError
+from fw_tensor.graphs.edge_table import DUPLICATE_RULES
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.table import DUPLICATE_RULES
 from fw_tensor.io.formats.gmns import links_in
 from fw_tensor.io.read import FORMATS, read_graph
 from fw_tensor.io.writers.records import suffix_of
 from fw_tensor.machine.files import require_writable
 from fw_tensor.machine.threads import Job
+from fw_tensor.planning.methods import METHODS
+from fw_tensor.planning.question import Question
 
 _READING = (
     "format",
@@ -153,11 +154,11 @@ def ends_from(flags: Namespace, graph: Graph) -> tuple[Any, Any]:
     return _labels_from(flags.sources, graph), _labels_from(flags.targets, graph)
 
 
-def query_from(flags: Namespace, graph: Graph, sources: Any, targets: Any, **fixed: Any) -> Query:
+def question_from(flags: Namespace, graph: Graph, sources: Any, targets: Any, **fixed: Any) -> Question:
     given = {**vars(flags), **fixed}
     options = {name: value for option in given.get("options") or [] for name, value in option.items()}
     options.update({name: given[name] for name in ("block_size", "kappa") if given.get(name) is not None})
-    return make_query(
+    return checked_question(
         graph,
         sources=sources,
         targets=targets,

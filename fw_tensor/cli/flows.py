@@ -27,18 +27,18 @@ def run(flags: Namespace) -> None:
     if flags.file == flags.demand == "-":
         raise InputError("only one of FILE and DEMAND can be standard input")
     suffix, graph = shared.table_suffix(flags, flags.demand), shared.graph_from(flags)
-    allowed = shared.query_from(flags, graph, *shared.ends_from(flags, graph))
+    allowed = shared.question_from(flags, graph, *shared.ends_from(flags, graph))
     ends = [graph.labels.take(positions) for positions in (allowed.sources, allowed.targets)]
     trips = read_trips(flags.demand, flags.amount)
     if trips.is_bare and graph.zone_count and flags.sources is None and flags.targets is None:
         ends = [graph.zones, graph.zones]
     demand = demand_between(flags.demand, trips, *ends)
     rows, columns = demand.count_nonzero(1).nonzero()[0], demand.count_nonzero(0).nonzero()[0]
-    query = shared.query_from(flags, graph, ends[0].take(rows), ends[1].take(columns))
-    require_room(query, None)
+    question = shared.question_from(flags, graph, ends[0].take(rows), ends[1].take(columns))
+    require_room(question, None)
     with progress_bar(shows_progress(flags.progress), "Loading") as report:
-        flows = along.flows(solve(query), demand[rows][:, columns], query.job.part(progress=report))
-    table, labels = graph.table, Coded(graph.labels)
+        flows = along.flows(solve(question)._table, demand[rows][:, columns], question.job.part(progress=report))
+    table, labels = graph.edge_table, Coded(graph.labels)
     records = {
         "source": labels.at(table.tails),
         "target": labels.at(table.heads),

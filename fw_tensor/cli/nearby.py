@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.api.nearby import nearby_of
-from fw_tensor.api.query import Query
 from fw_tensor.cli import flags as shared
 from fw_tensor.cli.terminal import shows_progress
 from fw_tensor.errors import InputError, require_count
 from fw_tensor.io.writers.csv_text import CELLS_PER_CHUNK
 from fw_tensor.io.writers.records import Batch, Coded, write_records
 from fw_tensor.machine.threads import spans
+from fw_tensor.planning.question import Question
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -24,12 +24,12 @@ def configure(parser: ArgumentParser) -> None:
     shared.add_running(parser)
 
 
-def _batches(query: Query, found: Any) -> Iterator[Batch]:
+def _batches(question: Question, found: Any) -> Iterator[Batch]:
     """Each source's targets come nearest first."""
-    labels, height = Coded(query.graph.labels), len(query.sources)
+    labels, height = Coded(question.graph.labels), len(question.sources)
     for rows in spans(0, height, CELLS_PER_CHUNK * height // max(found.nnz, 1) + 1) or [slice(0, 0)]:
         entries = found[rows].tocoo()
-        sources, targets = query.sources[rows][entries.row], query.targets[entries.col]
+        sources, targets = question.sources[rows][entries.row], question.targets[entries.col]
         order = np.lexsort((sources != targets, entries.data, entries.row))
         yield {
             "source": labels.at(sources[order]),
@@ -43,5 +43,5 @@ def run(flags: Namespace) -> None:
         raise InputError("nearby needs --limit or --count; for all pairs, use solve")
     count = None if flags.count is None else require_count("--count", flags.count)
     suffix, graph = shared.table_suffix(flags), shared.graph_from(flags)
-    query = shared.query_from(flags, graph, *shared.ends_from(flags, graph), room="blocks")
-    write_records(flags.out, suffix, _batches(query, nearby_of(query, count, shows_progress(flags.progress))))
+    question = shared.question_from(flags, graph, *shared.ends_from(flags, graph), room="blocks")
+    write_records(flags.out, suffix, _batches(question, nearby_of(question, count, shows_progress(flags.progress))))

@@ -27,9 +27,9 @@ def run(flags: Namespace) -> None:
         graph.labels[graph.labels.position(shared.label_from(text, graph.labels))] for text in (flags.start, flags.end)
     )
     if result is None:
-        query = shared.query_from(flags, graph, [start], [end])
-        with progress_bar(shows_progress(flags.progress), "Solving") as query.job.progress:
-            result = solve(query)
+        question = shared.question_from(flags, graph, [start], [end])
+        with progress_bar(shows_progress(flags.progress), "Solving") as question.job.progress:
+            result = solve(question)
     route, legs, total = result.path(start, end), result.legs(start, end), result.distance(start, end)
     if flags.json:
         print_json({"path": route, "weights": [weight for *_, weight in legs], "distance": total})

@@ -23,5 +23,5 @@ def run(flags: Namespace) -> None:
     graph = prepare(graph, threads=flags.threads, progress=shows_progress(flags.progress))
     seconds = time.perf_counter() - started
     graph.save(flags.out)
-    state = f"prepared in {seconds:.3g} s" if graph.skeleton else "not prepared"
+    state = f"prepared in {seconds:.3g} s" if graph.supergraph else "not prepared"
     print(f"Wrote {graph.num_vertices:,} vertices and {graph.num_edges:,} edges, {state}, to {flags.out}")

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.api.planner import Plan
 from fw_tensor.api.result import ShortestPaths
 from fw_tensor.cli.terminal import number
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.weights import to_float
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, row_chunks
+from fw_tensor.planning.plan import Plan
 
 Summary = dict[str, Any]
 
@@ -22,14 +22,14 @@ FEW_EDGES_BACK = 0.1
 def of_graph(file: str, graph: Graph) -> Summary:
     facts = {"file": file, "vertices": graph.num_vertices, "edges": graph.num_edges, "directed": graph.directed}
     zones = {"zones": graph.zone_count, "closed_zones": graph.closed_count}
-    return {**facts, **graph.reading, **zones, "prepared": bool(graph.skeleton), "hint": _direction_hint(graph)}
+    return {**facts, **graph.reading, **zones, "prepared": bool(graph.supergraph), "hint": _direction_hint(graph)}
 
 
 def _direction_hint(graph: Graph) -> str | None:
     """A list that names each two-way link once has hardly an edge back, and read one way it falls apart."""
     if graph.reading.get("direction") != "assumed" or not graph.num_edges:
         return None
-    edges = graph.network.edges
+    edges = graph.network.adjacency
     tails = edges.tails()
     sample = slice(None, None, len(tails) // SAMPLE_EDGES + 1)
     ends = zip(tails[sample].tolist(), edges.heads[sample].tolist(), strict=True)

@@ -6,15 +6,12 @@ import tempfile
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from fw_tensor.api import along
-from fw_tensor.api.query import Query
 from fw_tensor.api.result import ShortestPaths
 from fw_tensor.api.solve import require_room, solve
-from fw_tensor.api.stream import Stream
 from fw_tensor.cli import flags as shared
 from fw_tensor.cli import report
 from fw_tensor.cli.terminal import print_json, print_rows, shows_progress
@@ -28,6 +25,8 @@ from fw_tensor.machine.files import is_special
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.resources import fits_easily, require_disk
 from fw_tensor.machine.threads import Job
+from fw_tensor.planning.planner import make_plan
+from fw_tensor.planning.question import Question
 
 SUFFIXES = (".npz", ".npy", ".csv", ".omx", ".parquet")
 
@@ -69,9 +68,9 @@ def _checked_suffix(flags: Namespace) -> str | None:
 
 
 @contextmanager
-def _place_for_rows(query: Query, out: str | None, suffix: str | None) -> Iterator[str | None]:
+def _place_for_rows(question: Question, out: str | None, suffix: str | None) -> Iterator[str | None]:
     """A result too large for memory goes through a mapped file, which a killed run resumes."""
-    needed = query.shape[0] * query.shape[1] * query.dtype.itemsize
+    needed = question.shape[0] * question.shape[1] * question.dtype.itemsize
     if out is None or suffix == ".npy" or fits_easily(needed):
         yield out if suffix == ".npy" else None
     elif out == "-" or is_special(out):
@@ -86,17 +85,17 @@ def _place_for_rows(query: Query, out: str | None, suffix: str | None) -> Iterat
 def _matrices(result: ShortestPaths, flags: Namespace) -> dict[str, Array]:
     """A column that is itself called "distance" gets another name."""
     names = list(dict.fromkeys(flags.along or []))
-    skims = along.along(result, names, Job(flags.threads)) if names else []
+    skims = along.along(result._table, names, Job(flags.threads)) if names else []
     titles = [f"along_{name}" if name in ("distance", "source", "target") else name for name in names]
     return {"distance": result.distances, **dict(zip(titles, skims, strict=True))}
 
 
-def _solve_and_write(query: Query, flags: Namespace, suffix: str | None, place: str | None) -> dict[str, Any]:
+def _solve_and_write(question: Question, flags: Namespace, suffix: str | None, place: str | None) -> dict[str, Any]:
     """The result, and with it any mapped file, is let go on return."""
-    query = replace(query, room="memory" if place is None else "file")
-    require_room(query, place)
-    with progress_bar(shows_progress(flags.progress), "Solving") as query.job.progress:
-        result = solve(query, place)
+    question = question._replace(room="memory" if place is None else "file")
+    require_room(question, place)
+    with progress_bar(shows_progress(flags.progress), "Solving") as question.job.progress:
+        result = solve(question, place)
     if suffix == ".npz":
         result.save(flags.out)
     elif suffix not in (None, ".npy"):
@@ -112,13 +111,15 @@ def run(flags: Namespace) -> None:
     suffix, graph = _checked_suffix(flags), shared.graph_from(flags)
     for name in flags.along or []:
         along.finite_values(graph, name)
-    query = shared.query_from(flags, graph, *shared.ends_from(flags, graph))
+    question = shared.question_from(flags, graph, *shared.ends_from(flags, graph))
     facts = report.of_graph(flags.file, graph)
     if flags.plan:
-        facts.update(report.of_plan(Stream(replace(query, room="file" if suffix == ".npy" else "memory")).plan))
+        facts.update(
+            report.of_plan(make_plan(question._replace(room="file" if suffix == ".npy" else "memory")).explained())
+        )
     else:
-        with _place_for_rows(query, flags.out, suffix) as place:
-            facts.update(_solve_and_write(query, flags, suffix, place))
+        with _place_for_rows(question, flags.out, suffix) as place:
+            facts.update(_solve_and_write(question, flags, suffix, place))
     stream = sys.stderr if flags.out == "-" else sys.stdout
     if flags.json:
         print_json(facts, stream)

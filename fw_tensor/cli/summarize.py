@@ -70,9 +70,9 @@ def print_figures(figures: dict[str, Any], stream: Any, *, as_json: bool) -> Non
 
 def run(flags: Namespace) -> None:
     bins, suffix, graph = bins_from(flags), shared.table_suffix(flags), shared.graph_from(flags)
-    query = shared.query_from(flags, graph, *shared.ends_from(flags, graph), dtype="float64")
-    with progress_bar(shows_progress(flags.progress), "Summarizing") as query.job.progress:
-        summary = summary_of(query, bins)
+    question = shared.question_from(flags, graph, *shared.ends_from(flags, graph), dtype="float64")
+    with progress_bar(shows_progress(flags.progress), "Summarizing") as question.job.progress:
+        summary = summary_of(question, bins)
     write_table(flags.out, suffix, summary)
     sys.stdout.flush()
     figures = figures_of(summary, with_histogram=bins is not None)

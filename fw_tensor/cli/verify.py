@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fw_tensor.api.planner import Plan
-from fw_tensor.api.query import make_query
+from fw_tensor.api.arguments import checked_question
 from fw_tensor.api.result import ShortestPaths, load
 from fw_tensor.api.verification import verify
 from fw_tensor.cli import flags as shared
@@ -16,6 +15,7 @@ from fw_tensor.io.formats.solved_csv import read_csv
 from fw_tensor.machine.archive import damage_errors
 from fw_tensor.machine.files import file_errors
 from fw_tensor.machine.threads import Job
+from fw_tensor.planning.plan import Plan
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -40,9 +40,9 @@ def _load(flags: Namespace, graph: Graph) -> ShortestPaths:
     else:
         with file_errors("read", flags.result), damage_errors(flags.result, "a whole .npy file"):
             distances = np.lib.format.open_memmap(flags.result, "r")
-    query = make_query(graph, sources=sources, targets=targets, limit=flags.limit, job=Job())
+    question = checked_question(graph, sources=sources, targets=targets, limit=flags.limit, job=Job())
     return ShortestPaths(
-        graph, query.sources, query.targets, distances, query.limit, Plan("unknown", "unknown", ""), {}
+        graph, question.sources, question.targets, distances, question.limit, Plan("unknown", "unknown", ""), {}
     )
 
 

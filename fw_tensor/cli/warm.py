@@ -11,7 +11,8 @@ from fw_tensor.dense.settings import Request
 from fw_tensor.errors import FileError
 from fw_tensor.kernels.build import compile_into, lacking
 from fw_tensor.kernels.isa import active_set
-from fw_tensor.kernels.units import SHIPPED_FOLDER, cache_folder, load
+from fw_tensor.kernels.loader import load
+from fw_tensor.kernels.units import SHIPPED_FOLDER, cache_folder
 from fw_tensor.machine.profiles import read_profiles
 from fw_tensor.machine.progress import progress_bar
 

@@ -4,6 +4,7 @@ A zero in a dense array is no edge, and -9999 is no predecessor. Each function k
 signature, but all run the same planner. docs/compatibility.md lists where the answers differ on purpose.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,34 +12,48 @@ from scipy import sparse
 from scipy.sparse.csgraph import NegativeCycleError
 
 from fw_tensor import errors
-from fw_tensor.api.consumers import IntoMatrix
-from fw_tensor.api.nearest_source import from_nearest_source, roots_of
-from fw_tensor.api.paths import tails_of
-from fw_tensor.api.query import Query, require_summable
+from fw_tensor.api.arguments import is_summable
+from fw_tensor.api.multi_source import multi_source, roots_of
 from fw_tensor.api.solve import require_room
-from fw_tensor.api.steps.block import Block
-from fw_tensor.api.stream import Stream
 from fw_tensor.errors import InputError, require_choice
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.matrices import dense_network, edges_of_entries
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import float_weights, is_masked
+from fw_tensor.graphs.weights import float_weights, is_masked, rectangular
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.threads import Job
 from fw_tensor.native.lanes import aligned_empty
+from fw_tensor.planning.planner import make_plan
+from fw_tensor.planning.question import Question
+from fw_tensor.running.block import Block
+from fw_tensor.running.consumers import IntoMatrix
+from fw_tensor.running.steps.finish import LARGEST
+from fw_tensor.running.stream import Stream
+from fw_tensor.trees.reader import write_parents
 from fw_tensor.work.rows import NO_PARENT
-from fw_tensor.work.task import everyone
+from fw_tensor.work.task import Wanted, everyone
+
+HUGE_SCALE = 2.0**40  # brings any path of the largest floats within range
+
+Solve = Callable[[Question], tuple[Array, Array | None]]
 
 
 class _CycleError(errors.NegativeCycleError, NegativeCycleError):
     """Caught as SciPy's class and as ours."""
 
 
+def _floats(values: Any) -> Array:
+    """As in SciPy, an integer that float64 cannot hold is rounded."""
+    values = rectangular("csgraph", values.detach().cpu() if hasattr(values, "detach") else values)
+    values = values.astype(np.float64) if values.dtype.kind in "iu" else values
+    return float_weights(values, copy=False).astype(np.float64, copy=False)
+
+
 def _dense_network(matrix: Any, directed: bool, unweighted: bool) -> Network:
-    values = float_weights(matrix, copy=False).astype(np.float64, copy=False)
+    values = _floats(matrix)
     is_edge = np.isfinite(values) if is_masked(matrix) else np.isfinite(values) & (values != 0)
     weights = np.where(is_edge, 1.0 if unweighted else values, np.inf)
     return dense_network(weights if directed else np.minimum(weights, weights.T))
@@ -46,7 +61,7 @@ def _dense_network(matrix: Any, directed: bool, unweighted: bool) -> Network:
 
 def _weights_of(data: Array, unweighted: bool) -> Array:
     """NaN is no edge."""
-    weights = float_weights(data, copy=False).astype(np.float64, copy=False)
+    weights = _floats(data)
     return np.where(weights < np.inf, 1.0 if unweighted else weights, np.inf)
 
 
@@ -55,21 +70,21 @@ def _borrowed_network(matrix: Any, unweighted: bool) -> Network:
     count = matrix.indptr[-1]
     heads, data = matrix.indices[:count], matrix.data[:count]
     if unweighted and data.dtype.kind in "fiu" and data.max(initial=0) < np.inf:
-        network = Network(Edges(matrix.indptr, heads, np.ones(count)), is_tidy=False)
+        network = Network(Adjacency(matrix.indptr, heads, np.ones(count)), is_simple=False)
         network.lightest = network.heaviest = 1.0
         return network
     if data.dtype == np.float64 and not unweighted:
-        network = Network(Edges(matrix.indptr, heads, data), is_tidy=False)
+        network = Network(Adjacency(matrix.indptr, heads, data), is_simple=False)
         if network.lightest > -np.inf:
             return network
-    return Network(Edges(matrix.indptr, heads, _weights_of(data, unweighted)), is_tidy=False)
+    return Network(Adjacency(matrix.indptr, heads, _weights_of(data, unweighted)), is_simple=False)
 
 
 def _graph(csgraph: Any, directed: bool, unweighted: bool) -> Graph:
     if hasattr(type(csgraph), "to_scipy_sparse"):
         csgraph = csgraph.to_scipy_sparse()
     is_sparse = sparse.issparse(csgraph)
-    matrix: Any = csgraph if is_sparse or is_masked(csgraph) else float_weights(csgraph, copy=False)
+    matrix: Any = csgraph if is_sparse or is_masked(csgraph) else _floats(csgraph)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"compressed-sparse graph must be shape (N, N), not {matrix.shape}")
     labels = Labels(range(matrix.shape[0]))
@@ -77,7 +92,7 @@ def _graph(csgraph: Any, directed: bool, unweighted: bool) -> Graph:
         return Graph(_dense_network(matrix, directed, unweighted), labels)
     if matrix.format == "coo":
         edges = edges_of_entries(matrix.row, matrix.col, _weights_of(matrix.data, unweighted), len(labels))
-        network = Network(edges, is_tidy=False)
+        network = Network(edges, is_simple=False)
     else:
         network = _borrowed_network(matrix if matrix.format == "csc" else matrix.tocsr(), unweighted)
     if network.lightest == -np.inf:
@@ -96,30 +111,34 @@ def _positions(indices: Any, size: int) -> Array:
 
 
 class _WithPredecessors(IntoMatrix):
-    parents: Array
-
-    def __init__(self, matrix: Array, stream: Stream) -> None:
-        super().__init__(matrix)
-        self.stream, self.parents = stream, np.empty(matrix.shape, np.int32)
+    def __init__(self, matrix: Array, limit: float) -> None:
+        super().__init__(matrix, parents=np.empty(matrix.shape, np.int32))
+        self.limit = limit
 
     def take(self, block: Block) -> None:
-        if block.trees is None:  # the method wrote the parents itself
-            return
-        assert self.stream.tree_network
-        out = self.parents[block.rows]
-        tails_of(self.stream.tree_network, NO_PARENT).take(block.trees, out=out, mode="wrap")
-        if self.stream.verdict and self.stream.limit < np.inf:
-            out[block.distances == np.inf] = NO_PARENT
+        if block.trees:  # or else the method has written the parents itself
+            is_within = block.distances < np.inf if self.limit < np.inf else None
+            write_parents(
+                block.trees.edges, block.trees.network.tails_or(NO_PARENT), self.parents[block.rows], is_within
+            )
 
 
-def _rows(query: Query) -> tuple[Array, Array | None]:
-    if len(query.sources) == 1 and not query.graph.network.negative:  # one search needs no plan
-        return from_nearest_source(query)
-    require_room(query, None)
-    stream, distances = Stream(query), aligned_empty(query.shape, np.float64)
-    consumer = _WithPredecessors(distances, stream) if query.trees else IntoMatrix(distances)
-    stream.pour(consumer)
-    return distances, consumer.parents
+def _rows(question: Question) -> tuple[Array, Array | None]:
+    if len(question.sources) == 1 and not question.graph.network.negative:  # one search needs no plan
+        return multi_source(question)
+    require_room(question, None)
+    distances = aligned_empty(question.shape, np.float64)
+    consumer = _WithPredecessors(distances, question.limit) if question.needs_trees else IntoMatrix(distances)
+    Stream(make_plan(question)).run(consumer)
+    return distances, consumer.parents if question.needs_trees else None
+
+
+def _with_huge_weights(question: Question, solve: Solve) -> tuple[Array, Array | None]:
+    """Scaling by a power of two rounds nothing. A sum that overflows on the way back is no path, as in SciPy."""
+    network = question.graph.network.simplified
+    graph = Graph(network.with_weights(network.adjacency.weights / HUGE_SCALE), question.graph.labels)
+    distances, parents = solve(question._replace(graph=graph, limit=min(question.limit, LARGEST) / HUGE_SCALE))
+    return distances * HUGE_SCALE, parents
 
 
 @guarded
@@ -136,14 +155,14 @@ def _solve(
     size = graph.num_vertices
     if not limit >= 0:
         raise InputError("limit must be >= 0")
-    if limit == np.inf or graph.network.negative:
-        require_summable(graph)
     positions = everyone(size) if indices is None else _positions(indices, size)
     sources = positions if positions.ndim == 1 else positions.reshape(-1)
-    query = Query(graph, sources, everyone(size), Job(), limit=limit, marks_cycles=None)
-    query.trees = "any" if return_predecessors else None
+    wanted = Wanted.PARENTS if return_predecessors else Wanted.ROWS
+    question = Question(graph, sources, everyone(size), Job(), wanted, limit=limit, marks_cycles=None)
+    solve = multi_source if min_only else _rows
+    may_overflow = (limit == np.inf or graph.network.negative) and not is_summable(graph)
     try:
-        distances, parents = from_nearest_source(query) if min_only else _rows(query)
+        distances, parents = _with_huge_weights(question, solve) if may_overflow else solve(question)
     except errors.NegativeCycleError as error:
         raise _CycleError(f"Negative cycle detected: {error}", error.cycle) from None
     if min_only:

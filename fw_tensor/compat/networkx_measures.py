@@ -4,25 +4,29 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.api import methods
-from fw_tensor.api.query import Query
 from fw_tensor.api.summary import Summary, summary_of
 from fw_tensor.compat.networkx_backend import LeftToNetworkX
 from fw_tensor.compat.networkx_paths import graph_of, has_integer_weights
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job
+from fw_tensor.planning import methods
+from fw_tensor.planning.question import Question
 from fw_tensor.work.task import everyone
 
 NEAR_TIE = 1e-9
 WEIGHTED_METHODS = (None, "dijkstra", "bellman-ford", "floyd-warshall", "floyd-warshall-numpy")
 
 
-def _graph(G: Any, weight: Any, *, incoming: bool = False) -> Graph:
+def _graph(G: Any, weight: Any) -> Graph:
     graph = graph_of(G, weight)
     if graph.network.negative or graph.num_vertices < 2:
         raise LeftToNetworkX
-    return Graph(graph.network.reversed, graph.labels, reading=graph.reading) if incoming and G.is_directed() else graph
+    return graph
+
+
+def _reversed(graph: Graph) -> Graph:
+    return Graph(graph.network.reversed, graph.labels, reading=graph.reading)
 
 
 def _summary(graph: Graph, sources: Any = None, targets: Any = None, method: str = "auto") -> Summary:
@@ -30,7 +34,7 @@ def _summary(graph: Graph, sources: Any = None, targets: Any = None, method: str
         everyone(graph.num_vertices) if nodes is None else graph.labels.positions(list(nodes), "nodes")
         for nodes in (sources, targets)
     ]
-    return summary_of(Query(graph, ends[0], ends[1], Job(), method=method), None)
+    return summary_of(Question(graph, ends[0], ends[1], Job(), method=method), None)
 
 
 def _of_connected(graph: Graph, sources: Any = None) -> Summary:
@@ -49,14 +53,21 @@ def _numbers(graph: Graph, values: Array) -> list[Any]:
 def closeness_centrality(G: Any, u: Any = None, distance: Any = None, wf_improved: bool = True) -> Any:
     if u is not None and u not in G:
         raise LeftToNetworkX
-    summary = _summary(_graph(G, distance, incoming=True), None if u is None else [u])
+    if G.is_directed():  # NetworkX searches the reversed graph, so a function gets the ends of its edges
+        weight = (lambda tail, head, edge: distance(head, tail, edge)) if callable(distance) else distance
+        graph = _reversed(_graph(G, weight))
+    else:
+        graph = _graph(G, distance)
+    summary = _summary(graph, None if u is None else [u])
     plain = np.divide(summary.reached, summary.total, out=np.zeros(len(summary.total)), where=summary.total > 0)
     values = (plain * (summary.reached / (len(G) - 1)) if wf_improved else plain).tolist()
     return dict(zip(G, values, strict=True)) if u is None else values[0]
 
 
 def harmonic_centrality(G: Any, nbunch: Any = None, distance: Any = None, sources: Any = None) -> dict[Any, float]:
-    graph = _graph(G, distance, incoming=True)
+    if callable(distance) and not (nbunch is sources is None):
+        raise LeftToNetworkX  # which way round it passes the ends to a function hangs on the numbers of nodes
+    graph = _reversed(_graph(G, distance))
     nodes, origins = (None if bunch is None else set(G.nbunch_iter(bunch)) for bunch in (nbunch, sources))
     summary = _summary(graph, nodes, origins)
     return dict(zip(summary.sources, summary.harmonic.tolist(), strict=True))
@@ -81,7 +92,7 @@ def _extreme(G: Any, e: Any, weight: Any, pick: Any) -> tuple[Any, list[Any]]:
     if graph.network.sums_exactly:
         values = values[graph.labels.positions(nodes, "nodes")]
     else:  # ties hang on the last digit, so add in the order that NetworkX does
-        values = _summary(graph, nodes, method=methods.NEAR.name).eccentricity
+        values = _summary(graph, nodes, method=methods.TRUNCATED.name).eccentricity
     best = pick(values, keepdims=True)
     return _numbers(graph, best)[0], [node for node, value in zip(nodes, values, strict=True) if value == best[0]]
 

@@ -37,7 +37,7 @@ def graph_of(G: Any, weight: Any) -> Graph:
         raise NotImplementedError(f"weights of type {odd[0]} cannot be added exactly as floats")
     if has_integer_weights(graph) and not graph.network.paths_stay_below(exact_below(np.float64)):
         raise NotImplementedError("sums of these integers are too large for float64")
-    if not has_integer_weights(graph) and (graph.table.weights == np.inf).any():
+    if not has_integer_weights(graph) and (graph.edge_table.weights == np.inf).any():
         raise LeftToNetworkX  # it follows such an edge, and reaches its head at inf
     return graph
 

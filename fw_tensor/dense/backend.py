@@ -13,9 +13,10 @@ import numpy as np
 
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import DistanceOverflowError, InputError
-from fw_tensor.graphs.weights import ROUNDING_EPSILONS, exact_below, no_path, rounding_allowance, unbounded
+from fw_tensor.graphs.weights import exact_below, no_path, rounding_allowance, unbounded
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
+from fw_tensor.trees.rule import flat_share
 
 Tensor = Any  # an array of the back end's own library
 State = TypeVar("State")
@@ -121,43 +122,46 @@ class Backend(ABC):
         return self.refuse(overflow, lambda: DistanceOverflowError.of(self.dtype(a)), result)
 
     def predecessors(self, weights: Tensor, distances: Tensor) -> Tensor:
-        """Shortest-path trees, read off the finished distances.
+        """Read off the finished distances, because tracking them through blocked updates goes wrong on zero cycles."""
+        return self.read_trees(*self.guide_for_trees(weights, distances))
 
-        Tracking predecessors inside the blocked updates goes wrong on zero-weight cycles. Here each
-        vertex takes its best incoming edge. Where ties close a loop, the vertices cut off from the
-        source are attached again, nearest first, by edges from those that are not.
-        """
-        weights, distances = self.guide_for_trees(weights, distances)
-        xp, (top, bottom) = self.xp, self.marks(weights)
-        rows, columns = self.indices(weights)
-        dtype = self.dtype(weights)
-        finite = (distances != top) if dtype.kind == "u" else (distances != top) & (distances != bottom)
-        wanted = finite & (rows != columns)
-        edges = xp.where(rows == columns, top, weights)
-        best, parents = self.witness(xp.where(finite, distances, top), edges)
-        wanted = wanted & (parents >= 0)
+    def _flat_edges(self, edges: Tensor, distances: Tensor) -> Tensor:
+        """Those on a cycle that weighs nothing, or less than rounding."""
+        xp, dtype, (top, _), back = self.xp, self.dtype(edges), self.marks(edges), distances.mT
+        if dtype.kind == "u":
+            return (edges == 0) & (back == 0)
+        is_on_cycle = (edges != top) & (back != top)
+        if dtype.kind == "i":
+            return is_on_cycle & (edges + back == 0)
+        longest = xp.amax(xp.where(distances != top, xp.abs(distances), 0), (-2, -1))[..., None, None]
+        heaviest = xp.where(
+            self.any_in_matrix(self._is_rounded(edges)), flat_share(dtype, self.size(edges)) * longest, 0
+        )
+        return is_on_cycle & (edges + back <= heaviest)
 
-        def cut_off(parents: Tensor) -> Tensor:
-            def climb(state: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
-                return self.take(state[0], state[0]), state[1] * 2
+    def read_trees(self, weights: Tensor, distances: Tensor) -> Tensor:
+        """The rule of `trees/rule.py`: the best edge that is not flat, and then rounds over the flat ones."""
+        xp, (top, bottom), (rows, columns) = self.xp, self.marks(weights), self.indices(weights)
+        kind = self.dtype(weights).kind
+        has_path = (distances != top) if kind == "u" else (distances != top) & (distances != bottom)
+        distances, edges = xp.where(has_path, distances, top), xp.where(rows == columns, top, weights)
+        wanted, is_flat = has_path & (rows != columns), self._flat_edges(edges, distances)
 
-            start = xp.where(wanted, parents, rows), xp.ones_like(rows[:1])
-            roots, _ = self.repeat(lambda state: (state[0] != rows) & (state[1] < self.size(edges)), climb, start)
-            return roots != rows
+        offers, parents = self.witness(distances, xp.where(is_flat, top, edges))
+        offers = xp.where(wanted, offers, distances)
 
-        def attach(state: tuple[Tensor, Tensor]) -> tuple[Tensor, Tensor]:
-            parents, lost = state
-            offers, via = self.witness(xp.where(finite & ~lost, distances, top), edges)
-            chosen = lost & (offers == best)
-            if dtype.kind == "f":
-                slack = xp.where(lost & (via >= 0), offers - best, top)
-                allowance = xp.abs(best) * (ROUNDING_EPSILONS * xp.finfo(weights.dtype).eps)
-                chosen = lost & (via >= 0) & (slack <= xp.amin(slack, -1)[..., None] + allowance)
-            parents = xp.where(chosen, via, parents)
-            return parents, cut_off(parents) & chosen.any(-1)[..., None]
+        def take_round(state: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
+            offers, excess, *_ = state
+            new_offers, via = self.witness(offers, xp.where(is_flat, edges, top))
+            new_excess = new_offers
+            if kind == "f":  # where weights cancel, rounding could lower an offer on its way round a cycle
+                new_excess = xp.maximum(new_offers - distances, self.take(excess, xp.where(via < 0, 0, via)))
+            is_less = wanted & (new_excess < excess)
+            kept = (xp.where(is_less, new, old) for new, old in zip((new_offers, new_excess, via), state, strict=False))
+            return *kept, self.any_in_matrix(is_less)
 
-        parents, _ = self.repeat(lambda state: state[1], attach, (parents, cut_off(parents)))
-        return xp.where(wanted, parents, -1)
+        start = offers, offers - distances if kind == "f" else offers, parents, self.any_in_matrix(is_flat)
+        return xp.where(wanted, self.repeat(lambda state: state[3], take_round, start)[2], -1)
 
     def minplus_pivots(self, a: Tensor, b: Tensor) -> Tensor:
         return self.witness(a, b)[1]
@@ -261,7 +265,7 @@ class Backend(ABC):
             matrix, overflow = state
             past_cycle = self.joined((matrix != top) & on_cycle, matrix != top)
             too_low = self.any_in_matrix((matrix == bottom) & ~past_cycle)
-            # A matrix that overflowed is refused anyway. Waiting for that verdict lets XLA mark in place.
+            # A matrix that overflowed is refused anyway. Waiting for that lets XLA mark in place.
             return xp.where(past_cycle | too_low, bottom, matrix), overflow | too_low
 
         def find_too_high(overflow: Tensor) -> Tensor:
@@ -287,8 +291,8 @@ class Backend(ABC):
         allowance = rounding_allowance(dtype) * xp.abs(weights) + float(np.finfo(dtype).smallest_subnormal)
         return self._with_zero_diagonal(xp.where(weights != 0, weights + times * allowance, weights))
 
-    def _judged(self, weights: Tensor, raised_and_closed: Tensor) -> Tensor:
-        """Whole weights were never rounded, so they are not raised for the verdict on a cycle."""
+    def _cycle_test(self, weights: Tensor, raised_and_closed: Tensor) -> Tensor:
+        """Whole weights were never rounded, so they are not raised for the test of a cycle."""
         is_rounded = self._is_rounded(weights)
         has_whole = self.any_in_matrix(~is_rounded & (weights != 0) & self.xp.isfinite(weights))
 
@@ -301,12 +305,12 @@ class Backend(ABC):
         """Raising once and twice shows what the raising added to each distance, and so how far rounding can move it."""
         xp, (rows, columns) = self.xp, self.indices(weights)
         once, twice = self.close_each([self._raised(weights, 1), self._raised(weights, 2)])
-        added, judged = twice - once, self._judged(weights, once)
+        added, tested = twice - once, self._cycle_test(weights, once)
         estimate = once - added
-        margin = xp.where(judged == raw, 2 * added, added / 2)  # a sum of whole weights is exact, and so is kept
+        margin = xp.where(tested == raw, 2 * added, added / 2)  # a sum of whole weights is exact, and so is kept
         is_sound = (added != 0) & (xp.abs(raw - estimate) <= margin)
-        keeps_verdict = (rows == columns) | ~xp.isfinite(estimate)
-        return xp.where(keeps_verdict, judged, xp.where(is_sound, raw, estimate))
+        keeps_test = (rows == columns) | ~xp.isfinite(estimate)
+        return xp.where(keeps_test, tested, xp.where(is_sound, raw, estimate))
 
     def guide_for_trees(self, weights: Tensor, distances: Tensor) -> tuple[Tensor, Tensor]:
         """The weights and distances by which to choose paths."""

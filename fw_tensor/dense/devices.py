@@ -80,9 +80,9 @@ class Driver:
 
     def launch_a_kernel(self) -> None:
         """Raises where Triton has no C compiler for its launcher, or does not support the device."""
-        from fw_tensor.dense.triton.backend import launch_a_kernel
+        from fw_tensor.dense.triton.smoke_test import launch_a_kernel
 
-        launch_a_kernel()
+        launch_a_kernel(self.torch_device())
 
 
 driver = Driver()

@@ -14,8 +14,9 @@ from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.resources import available_memory, require_memory
 from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks
 from fw_tensor.native.lanes import aligned_empty
+from fw_tensor.work.method import Method
 from fw_tensor.work.rows import MatrixRows, Stats, Work
-from fw_tensor.work.task import Checkpoint, Method, Task
+from fw_tensor.work.task import Checkpoint, Task, Wanted, Workspace
 
 RESUMES_FROM = 8192  # a smaller run is over sooner in narrow lanes, which cannot be resumed
 FILE_DEPTH = 2048  # pivots for each pass over a file that does not fit in memory
@@ -26,7 +27,7 @@ def _describe(settings: Settings, lanes: DType) -> Stats:
     return {"block_size": settings.block_size, "kappa": settings.kappa, "lanes": lanes.name, "origin": settings.origin}
 
 
-def _settings(task: Task) -> Stats:
+def settings_for(task: Task) -> Stats:
     dtype = task.dtype if task.backend == "cpu" else task.lane_dtype
     lanes = dtype if dtype.kind == "f" else np.dtype(f"u{dtype.itemsize}")
     return _describe(tunable(task.backend).resolve(Request(**task.options), lanes, task.network.size), lanes)
@@ -48,7 +49,7 @@ def _close_on_cpu(task: Task, matrix: Array, checkpoint: Checkpoint | None = Non
     if checkpoint:
         checkpoint.patience = max(checkpoint.patience, matrix.nbytes / SAVED_BYTES_PER_SECOND)
         if request.kappa is None and matrix.nbytes > available_memory() // 2:
-            request = replace(request, kappa=max(FILE_DEPTH // _settings(task)["block_size"], 1))
+            request = replace(request, kappa=max(FILE_DEPTH // settings_for(task)["block_size"], 1))
     lanes = Closure.of_network(network, matrix, task.job, task.limit).solve(request, checkpoint)
     return _describe(lanes.settings, lanes.design.arithmetic.dtype)
 
@@ -64,20 +65,23 @@ def _cut_at_limit(task: Task, matrix: Array) -> None:
     task.job.map(lambda rows: np.putmask(matrix[rows], matrix[rows] > limit, top), row_chunks(*matrix.shape))
 
 
+def _fill(task: Task, workspace: Workspace) -> Stats | None:
+    if not works_in_place(task, workspace.matrix.dtype):
+        return None
+    settings = _close_on_cpu(task, workspace.matrix, workspace.checkpoint)
+    if task.limit < np.inf:
+        _cut_at_limit(task, workspace.matrix)
+    return {"settings": settings}
+
+
 def _start(task: Task) -> Work:
-    size, workspace = task.network.size, task.workspace
-    if workspace and works_in_place(task, workspace.matrix.dtype):
-        settings = _close_on_cpu(task, workspace.matrix, workspace.checkpoint)
-        if task.limit < np.inf:
-            _cut_at_limit(task, workspace.matrix)
-        return Work(None, stats={"settings": settings})
-    dtype = task.lane_dtype
+    size, dtype = task.network.size, task.lane_dtype
     require_memory(size * size * dtype.itemsize, f"floyd-warshall on {size:,} vertices", "use method='auto'")
     matrix = aligned_empty((size, size), dtype)
     if task.backend == "cpu":
         settings = _close_on_cpu(task, matrix)
     else:
-        matrix, settings = _close_elsewhere(task, matrix), _settings(task)
+        matrix, settings = _close_elsewhere(task, matrix), settings_for(task)
     return Work(lambda: MatrixRows(matrix, task.targets), CHUNK_CELLS // size + 1, stats={"settings": settings})
 
 
@@ -93,8 +97,6 @@ METHODS = (
             "method": lambda name, value: require_choice(name, value, ["blocked", "scan"]),
         },
         backends=BACKENDS,
-        settings=_settings,
-        fills_workspace=True,
-        adds_in_order=False,
+        answers={Wanted.MATRIX: _fill},
     ),
 )

@@ -5,14 +5,16 @@ It is the fastest way on a few dozen vertices.
 
 import numpy as np
 
+from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.kernels.declare import inline, kernel
 from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import CHUNK_CELLS
-from fw_tensor.trees.predecessors import FLAT
-from fw_tensor.work.rows import NO_PARENT, NO_PARENTS, MatrixRows, Work
-from fw_tensor.work.task import Method, Task, everyone
+from fw_tensor.trees.reader import TreeReader, lightest_sure_weight, write_parents
+from fw_tensor.work.method import Method
+from fw_tensor.work.rows import NO_PARENT, NO_PARENTS, MatrixRows, Stats, Work
+from fw_tensor.work.task import Task, Wanted, Workspace, everyone
 
 RELAXATIONS_PER_CALL = 1 << 27
 
@@ -32,6 +34,8 @@ def _adopt_parents(row: Array, base: float, pivot_row: Array, parents: Array, pi
 
 @kernel
 def _take_pivots(distances: Out[Matrix[Float64s]], parents: Out[Matrix[Int32s]], first: int, stop: int) -> None:
+    for vertex in range(len(distances)):
+        distances[vertex, vertex] = 0
     for pivot in range(first, stop):
         for source in range(len(distances)):
             base = distances[source, pivot]
@@ -42,44 +46,48 @@ def _take_pivots(distances: Out[Matrix[Float64s]], parents: Out[Matrix[Int32s]],
             _relax(distances[source], base, distances[pivot])
 
 
-def _room_for(task: Task) -> tuple[Array, Array, bool]:
-    """For distances and parents, and whether that is the result's own."""
-    size, workspace = task.network.size, task.workspace
-    if workspace and not workspace.checkpoint and workspace.matrix.dtype == np.float64 and task.is_all_pairs:
-        return workspace.matrix, NO_PARENTS if workspace.parents is None else workspace.parents, True
-    require_memory(20 * size * size, f"floyd-warshall on {size:,} vertices", "use method='auto'")
-    return np.empty((size, size)), np.empty((size, size), np.int32) if task.wants_parents else NO_PARENTS, False
+def _note_parents(task: Task, distances: Array, parents: Array) -> Array:
+    """The array in which the pivots are to keep parents: none where rounding could lead those round a cycle."""
+    network = task.network
+    if not (network.lightest > lightest_sure_weight(network, FLOAT64) or network.simplified.sums_exactly):
+        return NO_PARENTS
+    parents[...] = np.where(distances < np.inf, everyone(network.size)[:, None], NO_PARENT)
+    parents.reshape(-1)[:: network.size + 1] = NO_PARENT
+    return parents
 
 
-def _start(task: Task) -> Work:
-    size, (distances, parents, is_in_place) = task.network.size, _room_for(task)
-    distances[...] = task.network.rows(slice(0, size))
-    if task.wants_parents:
-        parents[...] = np.where(distances < np.inf, everyone(size)[:, None], NO_PARENT)
-        parents.reshape(-1)[:: size + 1] = NO_PARENT
-    distances.reshape(-1)[:: size + 1] = 0
-
+def _solve(task: Task, distances: Array, parents: Array) -> None:
+    size, wants_parents = task.network.size, task.wanted is Wanted.PARENTS
+    task.network.write_rows(0, distances)
+    noted = _note_parents(task, distances, parents) if wants_parents else NO_PARENTS
     step = RELAXATIONS_PER_CALL // (size * size) + 1
     for first in range(0, size, step):
         task.job.check()
-        _take_pivots(distances, parents, first, min(first + step, size))
-
+        _take_pivots(distances, noted, first, min(first + step, size))
+    if wants_parents and noted is NO_PARENTS:
+        network = task.network.simplified
+        write_parents(TreeReader.of(network).trees(everyone(size), distances), network.tails_or(NO_PARENT), parents)
     if task.limit < np.inf:
         is_too_far = distances > task.limit
         distances[is_too_far] = np.inf
-        if task.wants_parents:
+        if wants_parents:
             parents[is_too_far] = NO_PARENT
-    if is_in_place:
-        return Work(None)
+
+
+def _fill(task: Task, workspace: Workspace) -> Stats | None:
+    if workspace.checkpoint or workspace.matrix.dtype != FLOAT64 or not task.is_all_pairs:
+        return None
+    _solve(task, workspace.matrix, workspace.parents)
+    return {}
+
+
+def _start(task: Task) -> Work:
+    size = task.network.size
+    require_memory(20 * size * size, f"floyd-warshall on {size:,} vertices", "use method='auto'")
+    distances = np.empty((size, size))
+    parents = np.empty((size, size), np.int32) if task.wanted is Wanted.PARENTS else NO_PARENTS
+    _solve(task, distances, parents)
     return Work(lambda: MatrixRows(distances, task.targets, parents), CHUNK_CELLS // size + 1, threads=1)
-
-
-def _gives_parents(task: Task) -> bool:
-    """Rounding could lead them round a cycle that weighs next to nothing."""
-    network = task.network
-    if network.rough_bound == np.inf:
-        return False
-    return network.lightest > FLAT * network.rough_bound or network.sums_exactly
 
 
 METHODS = (
@@ -88,9 +96,6 @@ METHODS = (
         "Floyd-Warshall one pivot at a time, for small graphs",
         _start,
         "potentials",
-        needs_tidy=False,
-        flips=False,
-        adds_in_order=False,
-        gives_parents=_gives_parents,
+        answers={Wanted.PARENTS: _start, Wanted.MATRIX: _fill},
     ),
 )

@@ -56,8 +56,8 @@ class Parts:
         """Add as few edges as let the source reach every vertex."""
         network = self.graph().network
         of_vertex, members, bounds = network.components
-        tails, heads = of_vertex[network.edges.tails()], of_vertex[network.edges.heads]
+        tails, heads = of_vertex[network.adjacency.tails()], of_vertex[network.adjacency.heads]
         entered = np.zeros(len(bounds) - 1, bool)
         entered[heads[tails != heads]] = entered[of_vertex[0]] = True
         roots = members[bounds[:-1][~entered]]
-        self.add(self.rng.choice(np.flatnonzero(reachable(network.edges, 0)), len(roots)), roots, weights)
+        self.add(self.rng.choice(np.flatnonzero(reachable(network.adjacency, 0)), len(roots)), roots, weights)

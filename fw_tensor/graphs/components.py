@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.signatures import Bools, Int32s, Int64s, Matrix, Out
 from fw_tensor.machine.array_types import Array
@@ -20,7 +20,7 @@ class Components(NamedTuple):
 
 @kernel
 def _tarjan(
-    edges: Edges, found: Out[Components], low: Out[Int32s], cursor: Out[Int64s], stacks: Out[Matrix[Int32s]]
+    edges: Adjacency, found: Out[Components], low: Out[Int32s], cursor: Out[Int64s], stacks: Out[Matrix[Int32s]]
 ) -> int:
     """Fills `found` from the back, because components finish in reverse topological order."""
     size, path, pending = len(low), stacks[0], stacks[1]
@@ -54,7 +54,7 @@ def _tarjan(
     return number
 
 
-def strong_components(edges: Edges) -> Components:
+def strong_components(edges: Adjacency) -> Components:
     size = len(edges.offsets) - 1
     found = Components(np.empty(size, np.int32), np.empty(size, np.int32), np.full(size + 1, size, np.int32))
     first = _tarjan(edges, found, np.full(size, -1, np.int32), np.empty(size, np.int64), np.empty((2, size), np.int32))
@@ -62,7 +62,7 @@ def strong_components(edges: Edges) -> Components:
 
 
 @kernel
-def _flood(edges: Edges, reached: Out[Bools], queue: Out[Int32s]) -> None:
+def _flood(edges: Adjacency, reached: Out[Bools], queue: Out[Int32s]) -> None:
     count = position = 0
     for vertex in range(len(reached)):
         queue[count] = vertex
@@ -76,7 +76,7 @@ def _flood(edges: Edges, reached: Out[Bools], queue: Out[Int32s]) -> None:
         position += 1
 
 
-def reachable(edges: Edges, starts: Array | int) -> Array:
+def reachable(edges: Adjacency, starts: Array | int) -> Array:
     """A mask of what the starts reach, themselves included. `starts` is anything that indexes vertices."""
     reached = np.zeros(len(edges.offsets) - 1, bool)
     reached[starts] = True

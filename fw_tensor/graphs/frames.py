@@ -8,11 +8,11 @@ import numpy as np
 
 from fw_tensor.errors import InputError, InputTypeError, did_you_mean, warn
 from fw_tensor.graphs import columns as rules
-from fw_tensor.graphs import ways
+from fw_tensor.graphs import directions
+from fw_tensor.graphs.directions import EdgeRows
 from fw_tensor.graphs.graph import Graph, build_graph
 from fw_tensor.graphs.labels import Labels, number_ends, vertex_column, warn_of_spellings
 from fw_tensor.graphs.matrices import graph_of_dense
-from fw_tensor.graphs.ways import EdgeRows
 from fw_tensor.machine.array_types import Array
 
 
@@ -116,14 +116,14 @@ def _numbers_among(objects: Array) -> Array | None:
 def _ways_in(frame: Frame, places: list[int]) -> tuple[str, Array] | None:
     found = {}
     for place in places:
-        if ways.may_give_ways(name := frame.names[place]):
+        if directions.may_give_ways(name := frame.names[place]):
             texts, codes = np.unique(frame.objects(place).astype(str), return_inverse=True)
-            if meanings := ways.ways_of(name, texts.tolist()):
+            if meanings := directions.ways_of(name, texts.tolist()):
                 if None in meanings:
                     unknown = texts[meanings.index(None)].item()
-                    raise InputError(f"column {name!r} has the value {unknown!r}, {ways.unknown_way(name)}")
+                    raise InputError(f"column {name!r} has the value {unknown!r}, {directions.unknown_way(name)}")
                 found[name] = np.array(meanings, np.int8)[codes]
-    ways.require_one_way_column(list(found), list(found.values()))
+    directions.require_one_way_column(list(found), list(found.values()))
     return next(iter(found.items()), None)
 
 

@@ -2,19 +2,19 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fw_tensor.errors import InputError, require_choice, require_count
-from fw_tensor.graphs.edges import Edges, tidy_in_place
+from fw_tensor.graphs.adjacency import Adjacency, simplify_in_place
+from fw_tensor.graphs.edge_table import DUPLICATE_RULES, OWN_COLUMNS, EdgeColumns, EdgeTable
 from fw_tensor.graphs.labels import Labels, number_ends, vertex_column
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.skeleton import Skeleton
-from fw_tensor.graphs.table import DUPLICATE_RULES, OWN_COLUMNS, EdgeColumns, EdgeTable
-from fw_tensor.graphs.weights import FLOAT64, bad_weight, float_weights, is_marked
+from fw_tensor.graphs.supergraph import Supergraph
+from fw_tensor.graphs.weights import FLOAT64, bad_weight, float_weights, is_marked, rectangular
 from fw_tensor.machine.array_types import Array, DType
+from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.files import PathLike
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.resources import require_memory
@@ -35,7 +35,7 @@ class Graph:
     closed_count: int = 0  # paths may start or end at this many first vertices, but not cross them
     reading: Mapping[str, Any] = field(default_factory=dict)  # how the input was understood
     given_table: EdgeTable | None = None  # None where the network says it all, as for a matrix
-    skeleton: Skeleton | None = None  # what `prepare` adds
+    supergraph: Supergraph | None = None  # what `prepare` adds
 
     @classmethod
     @guarded
@@ -95,20 +95,20 @@ class Graph:
     @property
     def num_edges(self) -> int:
         """Directed edges, so an undirected one counts twice."""
-        return self.network.tidied.edge_count
+        return self.network.simplified.edge_count
 
     @property
     def zones(self) -> Labels:
         return Labels(self.labels[: self.zone_count].tolist())
 
     @cached_property
-    def table(self) -> EdgeTable:
+    def edge_table(self) -> EdgeTable:
         return EdgeTable.of_network(self.network, self.dtype) if self.given_table is None else self.given_table
 
     @cached_property
     def edges(self) -> Mapping[str, Array]:
         """Read-only arrays by name, with an entry for each edge of the input, in its order."""
-        return EdgeColumns(self.table, self.labels)
+        return EdgeColumns(self.edge_table, self.labels)
 
     @guarded
     def with_weights(self, values: Any) -> "Graph":
@@ -117,7 +117,7 @@ class Graph:
         >>> Graph.from_edges([0, 1], [1, 2], [4, 1]).with_weights([2, float("inf")])
         Graph(3 vertices, 1 edges)
         """
-        table = replace(self.table, weights=float_weights(self.values_by_entry(values, "values")))
+        table = replace(self.edge_table, weights=float_weights(self.values_by_entry(values, "values")))
         _require_weights(table, self.labels)
         network, _ = table.network(self.num_vertices)
         reading = {**self.reading, "weight": values if isinstance(values, str) else "given values"}
@@ -127,15 +127,16 @@ class Graph:
         """A column for its name, or else the values themselves once their shape is known to fit."""
         if isinstance(values, str):
             return self.edges[values]
-        if np.shape(values) != (len(self.table),):
+        values = values if hasattr(values, "shape") else rectangular(argument, values)
+        if np.shape(values) != (len(self.edge_table),):
             raise InputError(
-                f"{argument} has shape {tuple(np.shape(values))}, and graph.edges has {len(self.table)} entries; "
+                f"{argument} has shape {tuple(np.shape(values))}, and graph.edges has {len(self.edge_table)} entries; "
                 "give one value for each, or a column's name"
             )
         return values
 
     def without_marked(self, no_edge: float) -> "Graph":
-        weights = self.table.weights
+        weights = self.edge_table.weights
         return replace(self.with_weights(np.where(is_marked(weights, no_edge), np.inf, weights)), reading=self.reading)
 
     @guarded
@@ -143,7 +144,7 @@ class Graph:
         """A CSR array in which a stored zero is an edge. It does not carry the rule about zones."""
         from scipy.sparse import csr_array
 
-        (offsets, heads, weights), _ = tidy_in_place(Edges(*map(np.array, self.network.edges)))
+        (offsets, heads, weights), _ = simplify_in_place(Adjacency(*map(np.array, self.network.adjacency)))
         matrix = csr_array((weights.astype(self.dtype), heads, offsets), shape=(self.num_vertices,) * 2)
         matrix.sort_indices()
         return matrix
@@ -156,37 +157,37 @@ class Graph:
         save_graph(path, self)
 
     @cached_property
-    def routing(self) -> Network:
-        """The network to search: the edges out of each closed vertex leave from a copy that no edge enters."""
-        network = self.network.tidied
+    def split_network(self) -> Network:
+        """The network to search. Each zone that no path may cross is split: its edges out leave from a copy."""
+        network = self.network.simplified
         if not self.closed_count:
-            return network if self.skeleton is None else Network(network.edges, self.skeleton)
-        offsets, heads, weights = network.edges
+            return network if self.supergraph is None else Network(network.adjacency, self.supergraph)
+        offsets, heads, weights = network.adjacency
         moved = offsets[self.closed_count]
         of_originals = np.maximum(offsets - moved, 0)
         of_copies = offsets[1 : self.closed_count + 1] + (len(heads) - moved)
-        edges = Edges(np.concatenate([of_originals, of_copies]), np.roll(heads, -moved), np.roll(weights, -moved))
-        return Network(edges, self.skeleton)
+        edges = Adjacency(np.concatenate([of_originals, of_copies]), np.roll(heads, -moved), np.roll(weights, -moved))
+        return Network(edges, self.supergraph)
 
-    def routing_ends(self) -> tuple[Array, Array]:
-        """The ends in `routing` of every entry, open or closed, since new weights may open it."""
-        tails, heads, _ = self.table.one_way(self.table.weights)
+    def split_ends(self) -> tuple[Array, Array]:
+        """The ends in `split_network` of every entry, open or closed, since new weights may open it."""
+        tails, heads, _ = self.edge_table.one_way(self.edge_table.weights)
         return self.departures(tails), heads
 
     def departures(self, positions: Array) -> Array:
-        """Where paths from these vertices start in `routing`."""
+        """Where paths from these vertices start in `split_network`."""
         if not self.closed_count:
             return positions
         return np.where(positions < self.closed_count, positions + self.num_vertices, positions).astype(np.int32)
 
     def originals(self, positions: Array) -> Array:
-        """The vertices that these positions in `routing` stand for."""
+        """The vertices that these positions in `split_network` stand for."""
         if not self.closed_count:
             return positions
         return np.where(positions >= self.num_vertices, positions - self.num_vertices, positions)
 
     def __repr__(self) -> str:
-        return f"Graph({self.num_vertices} vertices, {self.num_edges} edges{', prepared' * bool(self.skeleton)})"
+        return f"Graph({self.num_vertices} vertices, {self.num_edges} edges{', prepared' * bool(self.supergraph)})"
 
 
 def _are_positions(ends: Array) -> bool:

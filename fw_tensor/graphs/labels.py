@@ -2,14 +2,14 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fw_tensor.errors import InputError, InputTypeError, LabelError, did_you_mean, warn
-from fw_tensor.graphs.weights import exact_below, is_masked
+from fw_tensor.graphs.weights import exact_below, is_masked, rectangular
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
 
 WORTH_HASHING = 1 << 20
@@ -138,7 +138,7 @@ def vertex_column(name: str, values: Any, *, floats_are_labels: bool = False) ->
         if isinstance(values, str) or not hasattr(values, "__iter__"):
             raise InputTypeError(f"{name} must be a sequence of vertices, not {type(values).__name__}")
         values = np.fromiter(values, object)
-    column = np.asarray(values)
+    column = np.asarray(rectangular(name, values))
     if column.ndim != 1:
         raise InputError(f"{name} has shape {column.shape}; it needs one axis")
     if column.dtype.kind == "O":

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError, warn
-from fw_tensor.graphs.edges import Edges, compress_rows, group_by_tail, offset_dtype
+from fw_tensor.graphs.adjacency import Adjacency, compress_rows, group_by_tail, offset_dtype
 from fw_tensor.graphs.graph import Graph, require_vertices
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.network import DenseNetwork, Network
@@ -84,18 +84,18 @@ def dense_network(matrix: Array, no_edge: float | None = None) -> Network:
     return DenseNetwork(copy, sum(counts), np.nan if any(has_nan) else min(lightest), max(heaviest), all(whole))
 
 
-def _room_for_edges(size: int, count: int) -> Edges:
+def _room_for_edges(size: int, count: int) -> Adjacency:
     """Edges that would crowd the memory go to a nameless mapped file."""
     needed = BYTES_PER_EDGE * count
     if fits_easily(needed):
-        return Edges.with_room(size, count)
+        return Adjacency.with_room(size, count)
     folder = Path(tempfile.gettempdir())
     require_disk(needed, folder, f"a graph of {count:,} edges", "set TMPDIR to a folder with more room")
     with file_errors("write", folder), tempfile.TemporaryFile() as file:
         reserve(file.fileno(), needed, folder)
         cells = np.asarray(np.memmap(file, np.uint8, "r+", shape=needed))
     offsets = np.zeros(size + 1, offset_dtype(count))
-    return Edges(offsets, cells[8 * count :].view(np.int32), cells[: 8 * count].view(np.float64))
+    return Adjacency(offsets, cells[8 * count :].view(np.int32), cells[: 8 * count].view(np.float64))
 
 
 def _compressed_network(matrix: Array, no_edge: float | None) -> Network:
@@ -116,7 +116,7 @@ def _compressed_network(matrix: Array, no_edge: float | None) -> Network:
 
 def require_real_weights(network: Network, labels: Labels) -> None:
     if not network.lightest > -np.inf:
-        edges = network.edges
+        edges = network.adjacency
         edge = np.argmin(edges.weights > -np.inf)
         raise bad_weight(edges.weights[edge], labels[edges.tails()[edge]], labels[edges.heads[edge]])
 
@@ -124,7 +124,7 @@ def require_real_weights(network: Network, labels: Labels) -> None:
 def _looks_like_adjacency(matrix: Array, network: Network) -> bool:
     if network.lightest > 0 or network.edge_count < network.size * (network.size - 1):
         return False
-    has_zero = network.lightest == 0 or not network.edges.weights.all()
+    has_zero = network.lightest == 0 or not network.adjacency.weights.all()
     return has_zero and bool((float_rows(matrix.diagonal(), slice(None), None) < np.inf).all())
 
 
@@ -164,7 +164,7 @@ def graph_of_sparse(matrix: Any, no_edge: float | None = None) -> Graph:
     offsets = matrix.indptr.copy()
     heads, weights = matrix.indices[: offsets[-1]].copy(), float_weights(matrix.data[: offsets[-1]], no_edge)
     _require_sound_indices(offsets, heads, size)
-    return _graph_of_rows(Edges(offsets, heads, weights), labels, weights.dtype)
+    return _graph_of_rows(Adjacency(offsets, heads, weights), labels, weights.dtype)
 
 
 def graph_of_entries(tails: Array, heads: Array, weights: Array, labels: Labels, no_edge: float | None) -> Graph:
@@ -172,15 +172,15 @@ def graph_of_entries(tails: Array, heads: Array, weights: Array, labels: Labels,
     return _graph_of_rows(edges_of_entries(tails, heads, weights, len(labels)), labels, weights.dtype)
 
 
-def edges_of_entries(tails: Array, heads: Array, weights: Array, size: int) -> Edges:
+def edges_of_entries(tails: Array, heads: Array, weights: Array, size: int) -> Adjacency:
     require_vertices(size)
     if len(tails) and not 0 <= min(tails.min(), heads.min()) <= max(tails.max(), heads.max()) < size:
         raise InputError("the sparse matrix has indices that are out of range")
     return group_by_tail(tails, heads, weights, size)
 
 
-def _graph_of_rows(edges: Edges, labels: Labels, dtype: DType) -> Graph:
-    network, weights = Network(edges, is_tidy=False), edges.weights
+def _graph_of_rows(edges: Adjacency, labels: Labels, dtype: DType) -> Graph:
+    network, weights = Network(edges, is_simple=False), edges.weights
     if len(weights):  # on a small array these take a quarter of the time of `min` and `max`
         network.lightest, network.heaviest = weights.item(weights.argmin()), weights.item(weights.argmax())
     require_real_weights(network, labels)

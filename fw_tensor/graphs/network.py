@@ -2,26 +2,24 @@
 
 import math
 from collections.abc import Callable, Hashable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from fw_tensor.graphs.components import Components, strong_components
-from fw_tensor.graphs.edges import (
-    Edges,
+from fw_tensor.graphs.adjacency import (
+    Adjacency,
     compress_rows,
     expand_rows,
     group_by_tail,
-    tidy_in_place,
+    simplify_in_place,
     with_mirrors,
 )
+from fw_tensor.graphs.components import Components, strong_components
+from fw_tensor.graphs.supergraph import Supergraph
 from fw_tensor.graphs.weights import exact_below, frozen
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks, spans
-
-if TYPE_CHECKING:
-    from fw_tensor.graphs.skeleton import Skeleton
 
 Value = TypeVar("Value")
 
@@ -30,25 +28,25 @@ HUGE = 2_000_000  # vertices and edges
 
 
 class Network:
-    """A *tidy* network has no closed edge and no harmless loop. Only the plainest search takes any other."""
+    """A *simple* network has no closed edge and no loop but a negative one. Few methods take any other."""
 
-    def __init__(self, edges: Edges, skeleton: "Skeleton | None" = None, *, is_tidy: bool = True) -> None:
-        self.edges = edges.sealed()
+    def __init__(self, edges: Adjacency, supergraph: Supergraph | None = None, *, is_simple: bool = True) -> None:
+        self.adjacency = edges.sealed()
         self.size, self.edge_count = len(edges.offsets) - 1, len(edges.heads)
-        self.skeleton, self.is_tidy = skeleton, is_tidy
+        self.supergraph, self.is_simple = supergraph, is_simple
         self._memory: dict[Hashable, Any] = {}
 
     def remember(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """Networks never change, so what is derived from one can be kept with it."""
         if key not in self._memory:
-            self._memory[key] = compute()
+            self._memory.setdefault(key, compute())
         value: Value = self._memory[key]
         return value
 
     # Facts.
 
     def _any_weight(self, test: Callable[[Array], Array]) -> bool:
-        weights = self.edges.weights
+        weights = self.adjacency.weights
         return any(test(weights[part]).any() for part in spans(0, len(weights), CHUNK_CELLS))
 
     @property
@@ -58,11 +56,11 @@ class Network:
 
     @cached_property
     def lightest(self) -> float:
-        return float(self.edges.weights.min()) if self.edge_count else 1.0
+        return float(self.adjacency.weights.min()) if self.edge_count else 1.0
 
     @cached_property
     def heaviest(self) -> float:
-        return float(self.edges.weights.max()) if self.edge_count else 1.0
+        return float(self.adjacency.weights.max()) if self.edge_count else 1.0
 
     @property
     def negative(self) -> bool:
@@ -80,7 +78,7 @@ class Network:
     @cached_property
     def path_bound(self) -> float:
         """The same, from each vertex's own largest edge."""
-        offsets, _, weights = self.edges
+        offsets, _, weights = self.adjacency
         starts = offsets[:-1][offsets[1:] > offsets[:-1]]
         sizes = np.abs(weights) if self.negative else weights
         return float(np.maximum.reduceat(sizes, starts).sum()) if len(starts) else 0.0
@@ -99,53 +97,61 @@ class Network:
     @cached_property
     def ascending(self) -> bool:
         """Whether every edge leads to a higher vertex, so that there is no cycle."""
-        offsets, heads, _ = self.edges
+        offsets, heads, _ = self.adjacency
         if self.edge_count and offsets[heads[-1]] < self.edge_count:  # the last edge alone nearly always says no
             return False
         tails = np.flatnonzero(offsets[1:] > offsets[:-1])
         return not len(tails) or bool((np.minimum.reduceat(heads, offsets[tails]) > tails).all())
 
+    def tails_or(self, none: int) -> Array:
+        """The tail of each edge, and after them the value that the -1 of "no edge" indexes."""
+        return self.remember(("tails", none), lambda: frozen(np.append(self.adjacency.tails(), np.int32(none))))
+
     @cached_property
     def components(self) -> Components:
-        return strong_components(self.edges)
+        return strong_components(self.adjacency)
 
     # Other forms of it.
 
     @cached_property
-    def _tidied(self) -> "Network":
-        return Network(tidy_in_place(Edges(*map(np.array, self.edges)))[0], self.skeleton)
+    def _simplified(self) -> "Network":
+        return Network(simplify_in_place(Adjacency(*map(np.array, self.adjacency)))[0], self.supergraph)
 
     @property
-    def tidied(self) -> "Network":
-        return self if self.is_tidy else self._tidied
+    def simplified(self) -> "Network":
+        return self if self.is_simple else self._simplified
 
     @cached_property
     def reversed(self) -> "Network":
-        edges = group_by_tail(self.edges.heads, self.edges.tails(), self.edges.weights, self.size)
-        return self._with_same_range(edges, self.skeleton, is_tidy=self.is_tidy)
+        edges = group_by_tail(self.adjacency.heads, self.adjacency.tails(), self.adjacency.weights, self.size)
+        return self._with_same_range(edges, self.supergraph, is_simple=self.is_simple)
 
     def both_ways(self) -> "Network":
         """Each edge together with its mirror."""
-        return self._with_same_range(with_mirrors(self.edges), None, is_tidy=False)
+        return self._with_same_range(with_mirrors(self.adjacency), None, is_simple=False)
 
-    def _with_same_range(self, edges: Edges, skeleton: "Skeleton | None", *, is_tidy: bool) -> "Network":
-        network = Network(edges, skeleton, is_tidy=is_tidy)
+    def _with_same_range(self, edges: Adjacency, supergraph: Supergraph | None, *, is_simple: bool) -> "Network":
+        network = Network(edges, supergraph, is_simple=is_simple)
         network.lightest, network.heaviest = self.lightest, self.heaviest
         return network
 
     def with_weights(self, weights: Array) -> "Network":
-        return Network(self.edges._replace(weights=weights), self.skeleton)
+        return Network(self.adjacency._replace(weights=weights), self.supergraph)
 
     def only(self, keep: Array) -> "Network":
-        return Network(self.edges.only(keep), self.skeleton)
+        return Network(self.adjacency.only(keep), self.supergraph)
 
     def rows(self, rows: slice) -> Array:
         """Those rows of the weight matrix, not to be written to."""
-        return expand_rows(self.edges, rows)
+        self.write_rows(rows.start, out := np.empty((rows.stop - rows.start, self.size)))
+        return out
+
+    def write_rows(self, first: int, out: Array) -> None:
+        expand_rows(self.adjacency, first, out)
 
     def weight(self, tail: int, head: int) -> float:
-        span = slice(*self.edges.offsets[tail : tail + 2])
-        return float(self.edges.weights[span].min(initial=np.inf, where=self.edges.heads[span] == head))
+        span = slice(*self.adjacency.offsets[tail : tail + 2])
+        return float(self.adjacency.weights[span].min(initial=np.inf, where=self.adjacency.heads[span] == head))
 
 
 class DenseNetwork(Network):
@@ -156,7 +162,7 @@ class DenseNetwork(Network):
         self.lightest, self.heaviest = (
             (float(lightest), float(heaviest)) if edge_count or lightest != lightest else (1.0, 1.0)
         )
-        self.whole, self.skeleton, self.is_tidy, self._memory = whole, None, True, {}
+        self.whole, self.supergraph, self.is_simple, self._memory = whole, None, True, {}
 
     def _any_weight(self, test: Callable[[Array], Array]) -> bool:
         return any(test(self.matrix[rows]).any() for rows in row_chunks(self.size, self.size))
@@ -171,14 +177,17 @@ class DenseNetwork(Network):
         return not any((self.matrix[row, : row + 1] < np.inf).any() for row in reversed(range(self.size)))
 
     @cached_property
-    def edges(self) -> Edges:  # type: ignore[override]
-        edges = Edges.with_room(self.size, self.edge_count)
+    def adjacency(self) -> Adjacency:  # type: ignore[override]
+        edges = Adjacency.with_room(self.size, self.edge_count)
         for rows in row_chunks(self.size, self.size):
             compress_rows(self.matrix[rows], self.matrix[rows] != np.inf, rows.start, edges)
         return edges.sealed()
 
     def rows(self, rows: slice) -> Array:
         return self.matrix[rows]
+
+    def write_rows(self, first: int, out: Array) -> None:
+        out[...] = self.matrix[first : first + len(out)]
 
     def weight(self, tail: int, head: int) -> float:
         return float(self.matrix[tail, head])

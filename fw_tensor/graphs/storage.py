@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
+from fw_tensor.graphs.edge_table import EdgeTable
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.label_codes import decode_labels, encode_labels, plain
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.skeleton import MOST_CORE, build_skeleton
-from fw_tensor.graphs.table import EdgeTable
+from fw_tensor.graphs.supergraph import MOST_CORE, build_supergraph
 from fw_tensor.graphs.weights import FLOAT32, FLOAT64
 from fw_tensor.machine.archive import read_member, write_archive
 from fw_tensor.machine.array_types import Array
@@ -37,17 +37,17 @@ def arrays_of(graph: Graph, format: str, version: int, notes: About) -> dict[str
         "reading": dict(graph.reading),
         **notes,
     }
-    if graph.given_table is None and graph.network.is_tidy:
-        arrays.update(graph.network.edges._asdict())
+    if graph.given_table is None and graph.network.is_simple:
+        arrays.update(graph.network.adjacency._asdict())
     else:
-        table = graph.table
+        table = graph.edge_table
         arrays.update(
             entry_tails=table.tails, entry_heads=table.heads, entry_weights=table.weights, two_way=table.two_way
         )
         arrays.update({f"column_{number}": values for number, values in enumerate(table.columns.values())})
         about.update(columns=list(table.columns), keeps_parallel=table.keeps_parallel)
-    if graph.skeleton:
-        arrays["order"], about["core_start"] = graph.skeleton.order, graph.skeleton.core_start
+    if graph.supergraph:
+        arrays["order"], about["core_start"] = graph.supergraph.order, graph.supergraph.core_start
     return {**arrays, "about": np.array(json.dumps(about, default=plain))}
 
 
@@ -62,11 +62,13 @@ def require_within(positions: Array, stop: int) -> Array:
 
 
 def _read_network(archive: zipfile.ZipFile, size: int) -> Network:
-    offsets, heads, weights = (read_member(archive, name) for name in Edges._fields)
+    offsets, heads, weights = (read_member(archive, name) for name in Adjacency._fields)
+    if offsets.dtype.kind not in "iu" or weights.dtype.kind != "f":
+        raise ValueError("its edges are inconsistent")
     shapes_fit = offsets.shape == (size + 1,) and weights.shape == heads.shape == (offsets[-1],)
     if not shapes_fit or offsets[0] != 0 or (offsets[1:] < offsets[:-1]).any() or not np.isfinite(weights).all():
         raise ValueError("its edges are inconsistent")
-    return Network(Edges(offsets, require_within(heads, size), weights))
+    return Network(Adjacency(offsets, require_within(heads, size), weights))
 
 
 def _read_table(archive: zipfile.ZipFile, about: About, size: int) -> EdgeTable:
@@ -86,10 +88,10 @@ def _with_order(graph: Graph, order: Array, core_start: Any) -> Graph:
     is_permutation = len(require_within(order, size)) == size and np.bincount(order, minlength=size).all()
     if not is_permutation or type(core_start) is not int or not max(size - MOST_CORE, 0) <= core_start <= size:
         raise ValueError("its order of elimination is not one of its vertices")
-    skeleton = build_skeleton(order, core_start, *graph.routing_ends())
-    if skeleton is None:
+    supergraph = build_supergraph(order, core_start, *graph.split_ends())
+    if supergraph is None:
         raise ValueError("its order of elimination does not fit its edges")
-    return replace(graph, skeleton=skeleton)
+    return replace(graph, supergraph=supergraph)
 
 
 def read_graph_from(archive: zipfile.ZipFile, path: PathLike, versions: dict[str, int]) -> tuple[Graph, About]:

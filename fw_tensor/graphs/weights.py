@@ -122,6 +122,14 @@ def is_masked(values: Any) -> bool:
     return isinstance(values, np.ndarray) and hasattr(values, "mask")
 
 
+def rectangular(name: str, values: Any) -> Array:
+    """As an array, which keeps its mask if it has one."""
+    try:
+        return values if is_masked(values) else np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"{name} is not a rectangular array of numbers: its rows differ in length") from error
+
+
 def _real_numbers(values: Any) -> Array:
     try:
         weights = np.asarray(values)

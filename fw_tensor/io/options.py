@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError, InputTypeError, require_choice
+from fw_tensor.graphs.directions import EdgeRows
+from fw_tensor.graphs.edge_table import DUPLICATE_RULES
 from fw_tensor.graphs.graph import Graph, build_graph, require_vertices
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.matrices import graph_of_dense
-from fw_tensor.graphs.table import DUPLICATE_RULES
-from fw_tensor.graphs.ways import EdgeRows
 from fw_tensor.graphs.weights import float_weights
 from fw_tensor.io.parsing.cells import Cells
 from fw_tensor.machine.array_types import Array
@@ -130,6 +130,6 @@ def graph_of_matrix(
     options.require_no_columns("a matrix")
     graph = graph_of_dense(matrix, options.no_edge, labels, warns=warn)
     if options.weight is False or (options.directed is False and not symmetric):
-        table = graph.table
+        table = graph.edge_table
         return graph_of_edges(table.tails, table.heads, table.weights, graph.labels, replace(options, no_edge=None))
     return replace(graph, directed=not symmetric)

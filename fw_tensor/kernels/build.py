@@ -13,8 +13,9 @@ from pathlib import Path
 from unittest import mock
 
 from fw_tensor.kernels.isa import InstructionSet, shipped_sets
+from fw_tensor.kernels.loader import load_compiler
 from fw_tensor.kernels.sources import PACKAGE
-from fw_tensor.kernels.units import SHIPPED_FOLDER, Unit, catalogues, load_compiler, read_object, store_object
+from fw_tensor.kernels.units import SHIPPED_FOLDER, Unit, catalogues, read_object, store_object
 from fw_tensor.machine.resources import usable_cores
 
 MOST_WORKERS = 8  # each takes a second to start, and some hundred megabytes

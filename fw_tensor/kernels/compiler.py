@@ -15,9 +15,10 @@ from numba.np import arrayobj
 
 from fw_tensor.errors import BackendError
 from fw_tensor.kernels.entry import entry_module, numba_type
+from fw_tensor.kernels.interpreter import PYTHON_FUNCTIONS
 from fw_tensor.kernels.isa import InstructionSet
 from fw_tensor.kernels.signatures import Signature, TupleShape
-from fw_tensor.kernels.units import PYTHON_FUNCTIONS, Unit
+from fw_tensor.kernels.units import Unit
 
 # Kernels allocate nothing, so they need no reference counts, which would slow their inner loops.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}

@@ -2,14 +2,16 @@
 
 import ctypes
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial, update_wrapper
+from functools import partial, update_wrapper
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from fw_tensor.kernels.isa import InstructionSet, active_set
+from fw_tensor.kernels.loader import load, load_compiler, with_compiler
 from fw_tensor.kernels.signatures import Signature, TupleShape, fit, shape_of, signatures_of
-from fw_tensor.kernels.units import Unit, load, load_compiler, shipped, with_compiler
+from fw_tensor.kernels.units import Unit, shipped
+from fw_tensor.machine.cached import cached_property
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

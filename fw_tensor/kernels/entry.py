@@ -14,8 +14,8 @@ from numba.core import cgutils
 from numba.np.arrayobj import populate_array
 from numba.np.numpy_support import as_dtype, from_dtype
 
+from fw_tensor.kernels.interpreter import Interpreter
 from fw_tensor.kernels.signatures import ArrayShape, Shape, TupleShape
-from fw_tensor.kernels.units import Interpreter
 from fw_tensor.machine.array_types import DType
 
 I8, I32, I64, DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.DoubleType()

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from fw_tensor.errors import BackendError, TooLargeError, require_choice
-from fw_tensor.machine.resources import address_space_left, format_bytes
+from fw_tensor.errors import BackendError, require_choice
+from fw_tensor.machine.resources import require_address_space
 
 LLVM_BYTES = 180 << 20  # of address space, of which loading machine code touches little
 
@@ -39,11 +39,7 @@ _BY_MACHINE = {"x86_64": _X86, "amd64": _X86, "aarch64": _ARM, "arm64": _ARM}
 @cache
 def llvm() -> Any:
     """llvmlite's binding, ready to load code for this machine."""
-    if (left := address_space_left()) < LLVM_BYTES:
-        raise TooLargeError(
-            f"loading machine code needs {format_bytes(LLVM_BYTES)} of memory, and the cap on this process "
-            f"leaves {format_bytes(left)}; raise it"
-        )
+    require_address_space(LLVM_BYTES, "loading machine code")
     try:
         from llvmlite import binding
     except (ImportError, OSError) as error:

@@ -10,11 +10,21 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from fw_tensor.errors import Error, TooLargeError
+from fw_tensor.machine.resources import address_space_left
 
 Parameters = ParamSpec("Parameters")
 Outcome = TypeVar("Outcome")
 
+LIBRARY_BYTES = 256 << 20  # of address space; more than loading any one library needs
 FLOAT_SETTINGS_BYTES = 512  # more than any C library's fenv_t
+
+
+def _is_at_its_cap() -> bool:
+    """Then an import fails in whatever way the library that finds no memory chooses."""
+    try:
+        return address_space_left() < LIBRARY_BYTES
+    except (MemoryError, ImportError):
+        return True
 
 
 def guarded(function: Callable[Parameters, Outcome]) -> Callable[Parameters, Outcome]:
@@ -27,7 +37,9 @@ def guarded(function: Callable[Parameters, Outcome]) -> Callable[Parameters, Out
                 return function(*arguments, **named)
         except Error:
             raise
-        except MemoryError as error:
+        except (MemoryError, ImportError, OSError, SystemError) as error:
+            if not (isinstance(error, MemoryError) or _is_at_its_cap()):
+                raise
             raise TooLargeError(
                 f"the process ran out of memory ({error or 'a cap was reached'}); ask for less, or allow it more"
             ) from error

@@ -70,6 +70,15 @@ def address_space_left() -> float:
     return max(min(cap - getattr(used, name, 0) for name, cap in caps.items()), 0)
 
 
+def require_address_space(needed: int, purpose: str) -> None:
+    """For libraries that abort the process where they find no memory."""
+    if (left := address_space_left()) < needed:
+        raise TooLargeError(
+            f"{purpose} needs {format_bytes(needed)} of memory, and the cap on this process leaves "
+            f"{format_bytes(left)}; raise it"
+        )
+
+
 @cache
 def _memory_limit_files() -> list[Path]:
     """Looking for them takes longer than many calls."""

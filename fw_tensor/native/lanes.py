@@ -1,7 +1,8 @@
 """Wide vectors as values inside Numba kernels.
 
 A lane table is a C-ordered array of shape (vertices, lane_count(dtype)): each lane works on
-another source or graph. LLVM splits a row over as many registers as the processor needs.
+another source or graph. LLVM splits a row over as many registers as the processor needs. An array with
+one axis serves as a table of one lane, so that one kernel can be written for both.
 """
 
 import math
@@ -41,26 +42,42 @@ def lane_table(vertices: int, dtype: Any) -> Array:
     return aligned_empty((vertices, lane_count(dtype)), dtype)
 
 
-def _vector(dtype: Any, count: int | None = None) -> Any:
+def _vector(dtype: Any, count: int) -> Any:
     from fw_tensor.native.vector_type import Vector
 
-    return Vector(dtype, count or lane_count(dtype.name))
+    return Vector(dtype, count)
+
+
+def _lanes_of(table: Any) -> int:
+    return 1 if table.ndim == 1 else lane_count(table.dtype.name)
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: list[Any], target: Any) -> Any:
     fields = context.make_array(kind)(context, builder, array)
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, fields, index), target.as_pointer())
+    return builder.bitcast(
+        cgutils.get_item_pointer(context, builder, kind, fields, index[: kind.ndim]), target.as_pointer()
+    )
 
 
-@intrinsic
-def load(typing: Any, table: Any, row: Any) -> Any:
-    vector = _vector(table.dtype)
-
+def _loading(table: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = _pointer(context, builder, table, values[0], [values[1], i64(0)], vector.llvm)
         return builder.load(pointer, align=1)
 
-    return vector(table, types.int64), emit
+    return emit
+
+
+@intrinsic
+def load(typing: Any, table: Any, row: Any) -> Any:
+    vector = _vector(table.dtype, _lanes_of(table))
+    return vector(table, types.int64), _loading(table, vector)
+
+
+@intrinsic
+def load_beside(typing: Any, table: Any, row: Any, like: Any) -> Any:
+    """From a table that has as many lanes as `like`, whatever its own dtype."""
+    vector = _vector(table.dtype, _lanes_of(like))
+    return vector(table, types.int64, like), _loading(table, vector)
 
 
 @intrinsic
@@ -78,8 +95,22 @@ def store(typing: Any, table: Any, row: Any, vector: Any) -> Any:
 @intrinsic
 def spread(typing: Any, value: Any, like: Any) -> Any:
     """`value` in as many lanes as a row of the table `like` has."""
-    vector = _vector(value, lane_count(like.dtype.name))
+    vector = _vector(value, _lanes_of(like))
     return vector(value, like), lambda context, builder, _, values: splat(builder, values[0], vector.count)
+
+
+@intrinsic
+def no_paths(typing: Any, like: Any) -> Any:
+    vector = _vector(like.dtype, _lanes_of(like))
+    return vector(like), lambda context, builder, *_: vector.arithmetic.ceilings(builder, vector.count)
+
+
+@intrinsic
+def store_lane(typing: Any, table: Any, row: Any, lane: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[3], _pointer(context, builder, table, values[0], values[1:3], values[3].type))
+
+    return (types.void(table, types.int64, types.int64, table.dtype), emit) if table.mutable else None
 
 
 @intrinsic

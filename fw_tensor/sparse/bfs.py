@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import inline, kernel
 from fw_tensor.kernels.intrinsics import bit_length, is_set
 from fw_tensor.kernels.signatures import Bools, Cube, Floats, Int32s, Matrix, Out, Uint8s, Uint32s, Uint64s
 from fw_tensor.machine.array_types import Array
+from fw_tensor.work.method import Method
 from fw_tensor.work.rows import SLOW_FROM, RowSolver, Tallies, Work
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.task import Task, Wanted
 
 WORDS = 4
 SOURCES = 64 * WORDS
@@ -48,7 +49,7 @@ def _tally(frontier: Array, vertices: Array, sums: Array, counts: Array) -> None
 
 
 @kernel
-def _search(edges: Edges, sources: Int32s, last_level: int, scratch: Out[Scratch], stop: Uint8s) -> tuple[int, int]:
+def _search(edges: Adjacency, sources: Int32s, last_level: int, scratch: Out[Scratch], stop: Uint8s) -> tuple[int, int]:
     """Returns the number of levels, and of scans."""
     frontier, arriving, planes, lists, listed, sums, tallies = scratch
     seen, active, touched = planes[0], lists[0], lists[1]
@@ -130,7 +131,7 @@ class BitSearch(RowSolver):
         self.task, self.dtype, size = task, task.lane_dtype, task.network.size
         self.weight = task.network.heaviest
         self.last_level = int(min(task.limit / self.weight + 1, size)) if self.weight else size
-        digits = 0 if task.wants_tallies else size.bit_length()
+        digits = 0 if (wants_tallies := task.wanted is Wanted.TALLIES) else size.bit_length()
         self.scratch = Scratch(
             frontier=np.zeros((size, WORDS), np.uint64),
             arriving=np.zeros((size, WORDS), np.uint64),
@@ -138,7 +139,7 @@ class BitSearch(RowSolver):
             lists=np.empty((2, size + 1), np.int32),
             listed=np.zeros(size, bool),
             sums=np.empty((8, WORDS), np.uint64),
-            tallies=np.empty((self.last_level + 1 if task.wants_tallies else 0, SOURCES), np.uint32),
+            tallies=np.empty((self.last_level + 1 if wants_tallies else 0, SOURCES), np.uint32),
         )
         self.columns = np.empty((1 + digits, len(task.targets)), np.uint32)
         self.levels = np.empty(len(task.targets), np.int32)
@@ -146,11 +147,11 @@ class BitSearch(RowSolver):
     def start(self, sources: Array) -> None:
         task, self.sources = self.task, sources
         self.level_count, scans = _search(
-            task.network.edges, self.sources, self.last_level, self.scratch, task.job.stop_flag
+            task.network.adjacency, self.sources, self.last_level, self.scratch, task.job.stop_flag
         )
         self.scans += scans
 
-    def tally(self) -> Tallies:
+    def tallies(self) -> Tallies:
         counts = self.scratch.tallies[1 : self.level_count, : len(self.sources)]
         return Tallies(self.weight * np.arange(1, self.level_count), counts)
 
@@ -174,7 +175,6 @@ METHODS = (
         "breadth-first search with one bit a source, for equal weights",
         _start,
         refusal=needs_equal_weights,
-        adds_in_order=False,
-        gives_tallies=True,
+        answers={Wanted.TALLIES: _start},
     ),
 )

@@ -5,23 +5,24 @@ meets at a shared ancestor, or crosses the closed core from an entry to an entry
 crossing is two min-plus products, which the dense kernel makes.
 """
 
-from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fw_tensor.dense.cpu.backend import CpuBackend
-from fw_tensor.graphs.edges import Edges, group_by_tail
+from fw_tensor.graphs.adjacency import Adjacency, group_by_tail
 from fw_tensor.graphs.weights import frozen
 from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import spans
-from fw_tensor.sparse.elimination import hierarchy_for
+from fw_tensor.sparse.elimination import WorkWithHierarchy, hierarchy_for
 from fw_tensor.sparse.hierarchy import Hierarchy
+from fw_tensor.work.method import Method
 from fw_tensor.work.rows import RowSolver, Work
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.task import Task, Wanted
 
 PAIRS_PER_BLOCK = 4096
 MOST_ROWS = 240
@@ -31,12 +32,12 @@ CELLS_PER_BLOCK = 1 << 20
 class Climber(NamedTuple):
     """One way through the hierarchy, and distances that are all inf between two climbs."""
 
-    edges: Edges
+    edges: Adjacency
     following: Int32s
     distance: Out[Float64s]
 
     @classmethod
-    def of(cls, hierarchy: Hierarchy, edges: Edges) -> "Climber":
+    def of(cls, hierarchy: Hierarchy, edges: Adjacency) -> "Climber":
         return cls(edges, hierarchy.following, np.full(len(hierarchy.rank), np.inf))
 
 
@@ -127,7 +128,7 @@ def _pairs(task: Task) -> Array:
 
 
 @kernel
-def _climb_all(climber: Climber, ranks: Int32s, to_core: Out[Matrix[Float64s]], met: Out[Edges]) -> None:
+def _climb_all(climber: Climber, ranks: Int32s, to_core: Out[Matrix[Float64s]], met: Out[Adjacency]) -> None:
     """A row of `to_core` and of `met`, the ancestors below the core, for each of the ranks."""
     following, distance, count = climber.following, climber.distance, 0
     for row in range(len(ranks)):
@@ -151,16 +152,16 @@ def _count_ancestors(following: Int32s, ranks: Int32s) -> int:
     return count
 
 
-def _climbs_from(climber: Climber, ranks: Array) -> tuple[Array, Edges]:
+def _climbs_from(climber: Climber, ranks: Array) -> tuple[Array, Adjacency]:
     room, core = _count_ancestors(climber.following, ranks) + 1, len(climber.distance) - len(climber.following)
     to_core = np.empty((len(ranks), core))
-    met = Edges.with_room(len(ranks), room)
+    met = Adjacency.with_room(len(ranks), room)
     _climb_all(climber, ranks, to_core, met)
     return to_core, met.trimmed()
 
 
 @kernel
-def _meet_below_core(met: Edges, buckets: Edges, out: Out[Matrix[Float64s]]) -> None:
+def _meet_below_core(met: Adjacency, buckets: Adjacency, out: Out[Matrix[Float64s]]) -> None:
     for row in range(len(out)):
         distances = out[row]
         for place in range(met.offsets[row], met.offsets[row + 1]):
@@ -171,7 +172,7 @@ def _meet_below_core(met: Edges, buckets: Edges, out: Out[Matrix[Float64s]]) -> 
 
 
 class Table(RowSolver):
-    def __init__(self, task: Task, hierarchy: Hierarchy, to_targets: Array, buckets: Edges) -> None:
+    def __init__(self, task: Task, hierarchy: Hierarchy, to_targets: Array, buckets: Adjacency) -> None:
         self.rank, self.climber = hierarchy.rank, Climber.of(hierarchy, hierarchy.up)
         self.to_targets, self.buckets, self.dense = to_targets, buckets, CpuBackend(job=task.job.serial())
 
@@ -187,7 +188,7 @@ class Table(RowSolver):
 
 def _start(task: Task) -> Work:
     hierarchy, job, width = hierarchy_for(task), task.job, len(task.targets)
-    if task.network.skeleton and len(task.sources) * width <= len(task.sources) + width:
+    if task.network.supergraph and len(task.sources) * width <= len(task.sources) + width:
         return _as_pairs(task)
     core, ranks = hierarchy.core.size, hierarchy.rank[task.targets]
     require_memory(8 * core * width, f"a table with {width:,} targets", "use method='auto'")
@@ -202,13 +203,14 @@ def _start(task: Task) -> Work:
     ancestors, columns, distances = map(np.concatenate, zip(*parts, strict=True))
     buckets = group_by_tail(ancestors, columns, distances, hierarchy.core_start).sealed()
     block = min(MOST_ROWS, CELLS_PER_BLOCK // width + 6, -(-len(task.sources) // job.threads))
-    return Work(lambda: Table(task, hierarchy, frozen(to_targets), buckets), block, stats={"core": core})
+    solver = partial(Table, task, hierarchy, frozen(to_targets), buckets)
+    return WorkWithHierarchy(solver, block, stats={"core": core}, hierarchy=hierarchy)
 
 
 def _as_pairs(task: Task) -> Work:
     """For one row or one column, the products would cost more than they save."""
     shape = len(task.sources), len(task.targets)
-    pairs = replace(task, sources=task.sources.repeat(shape[1]), targets=np.tile(task.targets, shape[0]))
+    pairs = task._replace(sources=task.sources.repeat(shape[1]), targets=np.tile(task.targets, shape[0]))
     distances, rows = _pairs(pairs).reshape(shape), dict(zip(task.sources.tolist(), range(shape[0]), strict=True))
 
     class Answers(RowSolver):
@@ -224,7 +226,6 @@ METHODS = (
         "climbs from both ends, joined by min-plus products; for pairs and tables on a prepared graph",
         _start,
         "potentials",
-        adds_in_order=False,
-        pairs=_pairs,
+        answers={Wanted.PAIRS: _pairs},
     ),
 )

@@ -20,7 +20,7 @@ SWEEP_EDGE, CORE_CELL = 14e-9, 5e-9
 LANE_VISIT, LANE_EDGE = 100e-9, 9e-9
 BIT_EDGE = 14e-9
 SEARCH_START, SCAN, SCAN_EDGE = 20e-6, 90e-9, 7e-9
-NEAR_START, NEAR_EDGE = 1e-6, 1.5e-9
+TRUNCATED_START, TRUNCATED_EDGE = 1e-6, 1.5e-9
 PROBE_START, PROBE_ITEM = 0.5e-3, 15e-9  # for each vertex and edge
 THIN_START, THIN_CELL, THIN_ROW = 15e-3, 8e-9, 1e-6
 CLIMB_CORE, SWEEP_START = 15e-9, 100e-9  # for each vertex of the core, and of the graph
@@ -63,12 +63,12 @@ def searches(task: Task, reached: float) -> float:
     return (SEARCH_START + whole_search * reached) * _rounds(task, 1, reached)
 
 
-def near_searches(task: Task, reached: float) -> float:
+def truncated_searches(task: Task, reached: float) -> float:
     """The same with nothing to set up. Whole rows follow each other without a return to Python."""
     size, edges = task.network.size, task.network.edge_count
     pushes = 1 + math.log(max(reached * edges / (4 * size), 1))  # of each vertex: one for each better offer
-    whole_search = SCAN * pushes * size + NEAR_EDGE * edges
-    start = NEAR_START if task.to_everyone else SEARCH_START
+    whole_search = SCAN * pushes * size + TRUNCATED_EDGE * edges
+    start = TRUNCATED_START if task.to_everyone else SEARCH_START
     return (start + whole_search * reached) * _rounds(task, 1, reached)
 
 
@@ -79,8 +79,12 @@ def thinning(task: Task) -> float:
 
 
 def climbs(task: Task) -> float:
-    assert task.network.skeleton
-    sources, targets, core = len(task.sources), len(task.targets), task.network.size - task.network.skeleton.core_start
+    assert task.network.supergraph
+    sources, targets, core = (
+        len(task.sources),
+        len(task.targets),
+        task.network.size - task.network.supergraph.core_start,
+    )
     if min(sources, targets) == 1:
         return 3 * CLIMB_CORE * core * sources * targets / task.job.threads
     products = targets * core * (core + 2 * sources) * _relaxation(task, 8)
@@ -88,8 +92,8 @@ def climbs(task: Task) -> float:
 
 
 def prepared_sweeps(task: Task) -> float:
-    assert task.network.skeleton
-    size, arcs = task.network.size, len(task.network.skeleton.heads)
+    assert task.network.supergraph
+    size, arcs = task.network.size, len(task.network.supergraph.heads)
     needed = arcs * min(2 * len(task.targets) / size, 1) ** 0.3
     return SWEEP_START * size + (SWEEP_EDGE * needed + CORE_CELL * size) * _lane_rounds(task) / 2
 
@@ -105,7 +109,7 @@ def floyd_warshall(task: Task, seen: Probe | None) -> float:
 
 
 def probing(task: Task) -> float:
-    """With the tidying and the strong components that it needs."""
+    """With the simplifying and the strong components that it needs."""
     return PROBE_START + PROBE_ITEM * (task.network.size + task.network.edge_count)
 
 

@@ -1,6 +1,6 @@
 """One path from a hierarchy, for the price of the distances that it passes.
 
-The path is that of the source's whole tree: each vertex takes its best incoming edge. But the sweep
+The path is that of the source's whole tree, by the same rule. But the sweep
 down is made only to the vertices whose distance is asked for, with the same sums to the last bit.
 """
 
@@ -8,27 +8,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
-from fw_tensor.kernels.declare import inline, kernel, wide
-from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Offsets, Out, Uint8s
+from fw_tensor.graphs.adjacency import Adjacency
+from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.weights import FLOAT64
+from fw_tensor.kernels.declare import inline, kernel, subroutine, wide
+from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out, Uint8s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job
 from fw_tensor.sparse.climbs import Climber, climb
 from fw_tensor.sparse.hierarchy import Hierarchy
-from fw_tensor.trees.predecessors import Incoming, offer_of
+from fw_tensor.trees.reader import TreeReader
+from fw_tensor.trees.rule import NO_CLUSTER, Reading, Rounds, Structure, Weights, choose_alone, choose_in_clusters
 
-LOOP = -1
-UNKNOWN, KNOWN, ON_PATH = range(3)
+UNKNOWN, KNOWN, IN_TREE = range(3)
 
 
 class Descent(NamedTuple):
-    down: Edges
+    down: Adjacency
     into_core: Matrix[Float64s]
     distance: Out[Float64s]  # by rank: from the climb at first, and final once known
     state: Out[Uint8s]
     stack: Out[Int32s]
     entry_places: Out[Int32s]
     entry_distances: Out[Float64s]
+    tree: Out[Int32s]
     path: Out[Int32s]
 
     @classmethod
@@ -42,6 +45,7 @@ class Descent(NamedTuple):
             stack=np.empty(len(hierarchy.down.heads) + 1, np.int32),
             entry_places=np.empty(room, np.int32),
             entry_distances=np.empty(room),
+            tree=np.empty(size, np.int32),
             path=np.empty(size, np.int32),
         )
 
@@ -56,7 +60,7 @@ def _across_core(descent: Descent, place: int, entries: int) -> float:
     return min(even, odd)
 
 
-@inline
+@subroutine
 def _distance_to(descent: Descent, rank: int, entries: int) -> float:
     (offsets, heads, weights), distance, state, stack = descent.down, descent.distance, descent.state, descent.stack
     core_start, depth, stack[0] = len(offsets) - 1, 1, rank
@@ -80,43 +84,67 @@ def _distance_to(descent: Descent, rank: int, entries: int) -> float:
     return float(distance[rank])
 
 
+@inline
+def _enter_core(climber: Climber, descent: Descent) -> int:
+    """List the vertices of the core that the climb has reached, and count them."""
+    core_start, entries = len(climber.following), 0
+    for place in range(len(descent.into_core)):
+        descent.entry_places[entries], descent.entry_distances[entries] = place, climber.distance[core_start + place]
+        entries += climber.distance[core_start + place] < np.inf
+    descent.entry_places[entries], descent.entry_distances[entries] = 0, np.inf
+    return entries
+
+
+@inline
+def _descend_to_tails(descent: Descent, structure: Structure, head: int, rank: Array, entries: int) -> None:
+    arrivals = structure.entering
+    for tail in arrivals.tails[arrivals.offsets[head] : arrivals.offsets[head + 1]]:
+        if descent.state[rank[tail]] == UNKNOWN:
+            _distance_to(descent, wide(rank[tail]), entries)
+
+
 @kernel
 def _trace(
     climber: Climber,
     descent: Descent,
     rank: Int32s,
-    incoming: tuple[Offsets, Int32s, Float64s, Int32s],
+    rule: tuple[Structure, tuple[Float64s, Float64s], Float64s],
+    tails: Int32s,
+    scratch: Out[tuple[Float64s, Float64s, Rounds]],
     source: int,
     target: int,
 ) -> tuple[int, float]:
-    """Lists the path backwards. Returns its number of vertices, or LOOP, and its length."""
+    """Lists the path backwards. Returns its number of vertices, and its length."""
+    structure, weights, clusters, path = rule[0], Weights(rule[1][0], rule[1][1]), rule[0].clusters, descent.path
+    reading = Reading(descent.distance, rank, rule[2], scratch[0], scratch[1], scratch[2], descent.tree)
     climb(climber, wide(rank[source]))
-    core_start, entries, path = len(climber.following), 0, descent.path
-    for place in range(len(descent.into_core)):
-        descent.entry_places[entries], descent.entry_distances[entries] = place, climber.distance[core_start + place]
-        entries += climber.distance[core_start + place] < np.inf
-    descent.entry_places[entries], descent.entry_distances[entries] = 0, np.inf
+    entries = _enter_core(climber, descent)
     length = _distance_to(descent, wide(rank[target]), entries)
     vertex, count, path[0] = target, 1, target
     while vertex != source and length < np.inf:
-        descent.state[rank[vertex]], best, head = ON_PATH, np.inf, vertex
-        for edge in range(incoming[0][head], incoming[0][head + 1]):
-            tail = wide(incoming[1][edge])
-            offer = offer_of(_distance_to(descent, wide(rank[tail]), entries), incoming[2][edge])
-            if offer < best:
-                best, vertex = offer, tail
-        if descent.state[rank[vertex]] == ON_PATH:
-            return LOOP, length
-        path[count] = vertex
+        cluster = wide(clusters.of_vertex[vertex])
+        if cluster == NO_CLUSTER:
+            _descend_to_tails(descent, structure, vertex, rank, entries)
+            choose_alone(structure, weights, vertex, reading)
+        elif descent.state[rank[vertex]] != IN_TREE:
+            for member in clusters.members[clusters.bounds[cluster] : clusters.bounds[cluster + 1]]:
+                _descend_to_tails(descent, structure, wide(member), rank, entries)
+                _distance_to(descent, wide(rank[member]), entries)
+                descent.state[rank[member]] = IN_TREE
+            choose_in_clusters(structure, weights, cluster, cluster + 1, (source,), reading)
+        assert descent.tree[vertex] >= 0 and count < len(path)
+        path[count] = vertex = wide(tails[descent.tree[vertex]])
         count += 1
     return count, length
 
 
-def trace_path(hierarchy: Hierarchy, incoming: Incoming, source: int, target: int) -> tuple[float, Array] | None:
-    """The distance, and the vertices on the way. None where ties close a loop, which takes the whole tree to mend."""
+def trace_path(hierarchy: Hierarchy, network: Network, source: int, target: int) -> tuple[float, Array]:
+    """The distance, and the vertices on the way."""
+    reader = TreeReader.of(network)
+    rule, scratch = (reader.structure, reader.weights(FLOAT64), reader.margins(FLOAT64)), reader.scratch(np.empty)
     with hierarchy.borrowed(Descent.of) as descent:
         descent.distance.fill(np.inf)
         descent.state.fill(UNKNOWN)
         climber = Climber(hierarchy.up, hierarchy.following, descent.distance)
-        count, length = _trace(climber, descent, hierarchy.rank, incoming, source, target)
-        return None if count == LOOP else (length, descent.path[:count][::-1].copy())
+        count, length = _trace(climber, descent, hierarchy.rank, rule, network.tails_or(-1), scratch, source, target)
+        return length, descent.path[:count][::-1].copy()

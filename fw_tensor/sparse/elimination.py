@@ -7,14 +7,15 @@ sweeps have no queue, and each edge serves a whole vector of sources. They skip 
 within the limit, and what no target needs.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.skeleton import ranks_of
+from fw_tensor.graphs.supergraph import ranks_of
 from fw_tensor.graphs.weights import frozen
 from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.signatures import Bools, Floats, Int32s, Int64s, Matrix, Out
@@ -24,9 +25,9 @@ from fw_tensor.sparse.costs import prices
 from fw_tensor.sparse.eliminator import IN, OUT, Eliminator
 from fw_tensor.sparse.hierarchy import Hierarchy, prepared_hierarchy
 from fw_tensor.sparse.lane_table import TableSolver, work_in_lanes
-from fw_tensor.trees.predecessors import Lanes
+from fw_tensor.work.method import Method
 from fw_tensor.work.rows import Work
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.task import Task, Wanted
 
 WORK_BETWEEN_CHECKS = 20_000_000
 SORTED_CORE_FROM = 512
@@ -35,31 +36,26 @@ SORTED_CORE_FROM = 512
 class Route(NamedTuple):
     """What the sweeps for one set of targets follow, all by rank."""
 
-    up: Edges
+    up: Adjacency
     into_core: Matrix[Floats]
     needed_core: Int64s  # the vertices of the core that the targets depend on
     falling: Int32s  # the same below the core, each after those that it depends on
-    down: Edges  # the open edges into each of those
+    down: Adjacency  # the open edges into each of those
 
 
-def _eliminate(task: Task) -> Eliminator:
-    begin = partial(Eliminator, task.network, prices(task))
-    eliminator: Eliminator = task.begun.pop("eliminator", None) or task.job.aside(begin, slow=task.network.is_huge)
-    while not eliminator.finished:
-        task.job.check()
-        eliminator.advance(WORK_BETWEEN_CHECKS)
-    return eliminator
+@dataclass(frozen=True)
+class WorkWithHierarchy(Work):
+    hierarchy: Hierarchy | None = None  # from which single paths can be read afterwards
 
 
-def _least_degree_hierarchy(task: Task) -> Hierarchy:
-    eliminator = _eliminate(task)
+def _least_degree_hierarchy(task: Task, eliminator: Eliminator) -> Hierarchy:
     rising, core = eliminator.eliminated, eliminator.core
     if len(core) > SORTED_CORE_FROM and "components" in vars(task.network):
         # Components side by side leave empty panels, which the dense kernel skips.
         core = core[np.argsort(task.network.components.of_vertex[core], kind="stable")]
     rank = ranks_of(np.concatenate([rising, core]))
 
-    def by_rank(vertices: Array, direction: int, first: int = 0) -> Edges:
+    def by_rank(vertices: Array, direction: int, first: int = 0) -> Adjacency:
         edges = eliminator.edges(vertices, direction)
         return edges._replace(heads=rank[edges.heads] - first).sealed()
 
@@ -68,17 +64,37 @@ def _least_degree_hierarchy(task: Task) -> Hierarchy:
     return Hierarchy(frozen(rank), by_rank(rising, OUT), by_rank(rising, IN), following, core_network)
 
 
+class Elimination:
+    """One that has been begun, or is finished already. Finishing it lets go of the eliminator's large lists."""
+
+    def __init__(self, state: Eliminator | Hierarchy) -> None:
+        self._state = state
+
+    def finish(self, task: Task) -> Hierarchy:
+        if isinstance(self._state, Eliminator):
+            while not self._state.finished:
+                task.job.check()
+                self._state.advance(WORK_BETWEEN_CHECKS)
+            self._state = _least_degree_hierarchy(task, self._state)
+        return self._state
+
+
 def hierarchy_for(task: Task) -> Hierarchy:
-    """The one that the task brings, else the graph's own, else a new one. It stays in `task.begun`."""
-    if "hierarchy" not in task.begun:
-        task.begun["hierarchy"] = prepared_hierarchy(task.network, task.job) or _least_degree_hierarchy(task)
-    hierarchy: Hierarchy = task.begun["hierarchy"]
-    return hierarchy
+    """The graph's own, or else a new one."""
+    if prepared := prepared_hierarchy(task.network, task.job):
+        return prepared
+    begin = partial(Eliminator, task.network, prices(task))
+    return Elimination(task.job.aside(begin, slow=task.network.is_huge)).finish(task)
 
 
 @kernel
 def _order_needed(
-    down: Edges, targets: Int32s, needed: Out[Bools], falling: Out[Int32s], path: Out[Matrix[Int64s]], kept: Out[Edges]
+    down: Adjacency,
+    targets: Int32s,
+    needed: Out[Bools],
+    falling: Out[Int32s],
+    path: Out[Matrix[Int64s]],
+    kept: Out[Adjacency],
 ) -> int:
     """Depth first from each target, so that the sweep down meets rows that it has just used."""
     core_start, count, used = len(down.offsets) - 1, 0, 0
@@ -108,7 +124,7 @@ def _order_needed(
 def _route_to(targets: Array, hierarchy: Hierarchy, into_core: Array) -> Route:
     size, down = len(hierarchy.rank), hierarchy.down
     needed, falling = np.zeros(size, bool), np.empty(size, np.int32)
-    kept = Edges.with_room(hierarchy.core_start, len(down.heads) + 1)
+    kept = Adjacency.with_room(hierarchy.core_start, len(down.heads) + 1)
     count = _order_needed(down, targets, needed, falling, np.empty((size + 1, 2), np.int64), kept)
     kept = kept._replace(offsets=kept.offsets[: count + 1]).trimmed()
     needed_core = np.flatnonzero(needed[hierarchy.core_start :])
@@ -123,7 +139,7 @@ def _touch(table: Array, reached: Array, vertex: int, ceiling: float) -> None:
 
 
 @inline
-def _sweep_up(up: Edges, ceiling: float, table: Array, reached: Array) -> None:
+def _sweep_up(up: Adjacency, ceiling: float, table: Array, reached: Array) -> None:
     far = spread(ceiling, table)
     for tail in range(len(up.offsets) - 1):
         if not (reached[tail] and any_less(load(table, tail), far)):
@@ -189,34 +205,32 @@ def _sweep(
 
 
 class Sweeps(TableSolver):
-    def __init__(self, task: Task, rank: Array, route: Route, targets: Array) -> None:
-        super().__init__(task)
-        self.rank, self.route, self.target_rows, core = rank, route, targets, len(route.into_core)
+    def __init__(self, task: Task, rank: Array, route: Route) -> None:
+        super().__init__(task, rank)
+        self.rank, self.route, core = rank, route, len(route.into_core)
         self.scratch = np.empty(task.network.size, bool), lane_table(core, self.dtype), np.empty(core, np.int32)
 
     def start(self, sources: Array) -> None:
+        self.sources = sources
         _sweep(self.route, self.rank[sources], self.ceiling, self.table, *self.scratch)
         self.scans += len(self.route.falling)
-        self.lanes = Lanes(self.table, self.rank)
 
 
-def _start(task: Task) -> Work:
-    hierarchy = hierarchy_for(task)
-    targets = hierarchy.rank[task.targets]
-    needed = hierarchy.rank if task.wants_trees else targets
+def start(task: Task, elimination: Elimination | None = None) -> Work:
+    hierarchy = elimination.finish(task) if elimination else hierarchy_for(task)
+    needed = hierarchy.rank if task.wanted is Wanted.TREES else hierarchy.rank[task.targets]
     route = _route_to(needed, hierarchy, hierarchy.into_core(task.job, task.lane_dtype, task.limit))
-    work = work_in_lanes(task, lambda: Sweeps(task, hierarchy.rank, route, targets))
-    work.stats.update(edges=len(route.up.heads) + len(route.down.heads), core=hierarchy.core.size)
-    return work
+    work = work_in_lanes(task, lambda: Sweeps(task, hierarchy.rank, route))
+    stats = {"edges": len(route.up.heads) + len(route.down.heads), "core": hierarchy.core.size}
+    return WorkWithHierarchy(work.make_solver, work.block, work.slow, stats=stats, hierarchy=hierarchy)
 
 
 METHODS = (
     Method(
         "elimination",
         "min-plus Gaussian elimination, then vector sweeps",
-        _start,
+        start,
         "potentials",
-        adds_in_order=False,
-        gives_lanes=True,
+        answers={Wanted.TREES: start},
     ),
 )

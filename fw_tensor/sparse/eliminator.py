@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.network import Network
 from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.signatures import Float64s, Int32s, Int64s, Matrix, Out
@@ -61,7 +61,7 @@ def _append(lists: Lists, vertex: int, neighbour: int, out: float, back: float) 
 
 
 @kernel
-def _build(edges: Edges, lists: Out[Lists]) -> None:
+def _build(edges: Adjacency, lists: Out[Lists]) -> None:
     spans, used = lists.spans, 0
     for head in edges.heads:
         spans[head, ROOM] += 1
@@ -154,7 +154,7 @@ def _eliminate(lists: Out[Lists], prices: Prices, until_work: int) -> int:
             lists.slot_of[neighbours[first + slot]] = slot
         for slot in range(degree):
             neighbour = wide(neighbours[first + slot])
-            if degree == 1:  # a leaf makes no shortcut, so a hub's long list can wait to be tidied
+            if degree == 1:  # a leaf makes no shortcut, so a hub's long list can wait to be cleared
                 spans[neighbour, DEGREE] -= 1
             else:
                 _join(lists, neighbour, first, degree, slot)
@@ -178,7 +178,7 @@ class Eliminator:
         pool = _pool(2 * network.edge_count + 32 * size)
         marks = np.full(size, NOWHERE, np.int32), np.empty(size, np.int32), np.full(size, -1, np.int64)
         self.lists = Lists(np.zeros((size, 4), np.int64), *pool, *marks, Bins.of(size, size), registers())
-        _build(network.edges, self.lists)
+        _build(network.adjacency, self.lists)
 
     def advance(self, work: int) -> None:
         until = self.work + work
@@ -205,16 +205,16 @@ class Eliminator:
         counts = self.lists.counts
         return self.prices.of_rest(int(counts[UPWARD]), len(self.lists.order) - int(counts[GONE]))
 
-    def edges(self, vertices: Array, direction: int) -> Edges:
+    def edges(self, vertices: Array, direction: int) -> Adjacency:
         """A row for each of these vertices: its edges OUT to, or IN from, those that outlast it."""
         most = int(self.lists.spans[vertices, LENGTH].sum()) + 1
-        edges = Edges.with_room(len(vertices), most)
+        edges = Adjacency.with_room(len(vertices), most)
         _gather(self.lists, vertices, direction, edges)
         return edges.trimmed()
 
 
 @kernel
-def _gather(lists: Lists, vertices: Int32s, direction: int, out: Out[Edges]) -> None:
+def _gather(lists: Lists, vertices: Int32s, direction: int, out: Out[Adjacency]) -> None:
     count = 0
     for row, vertex in enumerate(vertices):
         start, is_gone = lists.spans[vertex, START], lists.slot_of[vertex] == ELIMINATED

@@ -12,10 +12,10 @@ import numpy as np
 
 from fw_tensor.dense.cpu.narrowing import Closure
 from fw_tensor.dense.settings import Request
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.matrices import dense_network
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.skeleton import Skeleton
+from fw_tensor.graphs.supergraph import Supergraph
 from fw_tensor.graphs.weights import FLOAT64, frozen
 from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.signatures import Float64s, Matrix, Out
@@ -33,8 +33,8 @@ RANKS_PER_CALL = 1 << 19
 @dataclass
 class Hierarchy:
     rank: Array  # of each vertex
-    up: Edges  # for each rank below the core, its edges to later ranks; some may be closed
-    down: Edges  # and those that come from later ranks
+    up: Adjacency  # for each rank below the core, its edges to later ranks; some may be closed
+    down: Adjacency  # and those that come from later ranks
     following: Array  # for each of those ranks, the next that a climb from it can meet
     core: Network  # the edges within it, reversed
     _spare: dict[object, list[Any]] = field(default_factory=dict)
@@ -68,32 +68,34 @@ class Hierarchy:
 
 
 @inline
-def _arc_between(skeleton: Skeleton, lower: int, upper: int) -> int:
-    arc, count = wide(skeleton.offsets[lower]), wide(skeleton.offsets[lower + 1] - skeleton.offsets[lower])
+def _arc_between(supergraph: Supergraph, lower: int, upper: int) -> int:
+    arc, count = wide(supergraph.offsets[lower]), wide(supergraph.offsets[lower + 1] - supergraph.offsets[lower])
     while count > 1:
         half = count >> 1
-        arc += half * (skeleton.heads[arc + half] <= upper)
+        arc += half * (supergraph.heads[arc + half] <= upper)
         count -= half
     return arc
 
 
 @kernel
-def _place_edges(skeleton: Skeleton, edges: Edges, weights: Out[Matrix[Float64s]], core: Out[Matrix[Float64s]]) -> None:
-    start = skeleton.core_start
-    for vertex in range(len(skeleton.rank)):
-        tail = wide(skeleton.rank[vertex])
+def _place_edges(
+    supergraph: Supergraph, edges: Adjacency, weights: Out[Matrix[Float64s]], core: Out[Matrix[Float64s]]
+) -> None:
+    start = supergraph.core_start
+    for vertex in range(len(supergraph.rank)):
+        tail = wide(supergraph.rank[vertex])
         for edge in range(edges.offsets[vertex], edges.offsets[vertex + 1]):
-            head, weight = wide(skeleton.rank[edges.heads[edge]]), edges.weights[edge]
+            head, weight = wide(supergraph.rank[edges.heads[edge]]), edges.weights[edge]
             if min(tail, head) >= start:
                 core[head - start, tail - start] = min(core[head - start, tail - start], weight)
             elif tail != head:
-                way, arc = UP if tail < head else DOWN, _arc_between(skeleton, min(tail, head), max(tail, head))
+                way, arc = UP if tail < head else DOWN, _arc_between(supergraph, min(tail, head), max(tail, head))
                 weights[way, arc] = min(weights[way, arc], weight)
 
 
 @kernel
 def _add_shortcuts(
-    skeleton: Skeleton,
+    supergraph: Supergraph,
     first: int,
     stop: int,
     weights: Out[Matrix[Float64s]],
@@ -101,7 +103,7 @@ def _add_shortcuts(
     row: Out[Matrix[Float64s]],
 ) -> None:
     """Each rank takes the paths through its earlier neighbours, whose own arcs are finished by then."""
-    offsets, heads, start = skeleton.offsets, skeleton.heads, skeleton.core_start
+    offsets, heads, start = supergraph.offsets, supergraph.heads, supergraph.core_start
     up, down = weights[UP], weights[DOWN]
     for rank in range(first, stop):
         if rank < start:
@@ -109,10 +111,10 @@ def _add_shortcuts(
                 row[heads[arc], UP], row[heads[arc], DOWN] = up[arc], down[arc]
         else:
             row[rank:] = np.inf
-        for place in range(skeleton.arrivals[rank], skeleton.arrivals[rank + 1]):
-            link = skeleton.arriving[place]
+        for place in range(supergraph.arrivals[rank], supergraph.arrivals[rank + 1]):
+            link = supergraph.arriving[place]
             there, back = down[link], up[link]
-            for arc in range(np.uint64(link + 1), np.uint64(offsets[skeleton.tails[place] + 1])):
+            for arc in range(np.uint64(link + 1), np.uint64(offsets[supergraph.tails[place] + 1])):
                 head = np.uint32(heads[arc])
                 row[head, UP] = min(row[head, UP], there + up[arc])
                 row[head, DOWN] = min(row[head, DOWN], down[arc] + back)
@@ -125,25 +127,25 @@ def _add_shortcuts(
                 core[rank - start, later - start] = min(core[rank - start, later - start], row[later, DOWN])
 
 
-def _customise(network: Network, skeleton: Skeleton, job: Job) -> Hierarchy:
-    size, start = network.size, skeleton.core_start
-    weights, core = np.full((2, len(skeleton.heads)), np.inf), np.full((size - start, size - start), np.inf)
-    _place_edges(skeleton, network.edges, weights, core)
+def _customise(network: Network, supergraph: Supergraph, job: Job) -> Hierarchy:
+    size, start = network.size, supergraph.core_start
+    weights, core = np.full((2, len(supergraph.heads)), np.inf), np.full((size - start, size - start), np.inf)
+    _place_edges(supergraph, network.adjacency, weights, core)
 
     def add_shortcuts(ranks: range) -> None:
-        _add_shortcuts(skeleton, ranks.start, ranks.stop, weights, core, np.empty((size, 2)))
+        _add_shortcuts(supergraph, ranks.start, ranks.stop, weights, core, np.empty((size, 2)))
 
     for first in range(0, start, RANKS_PER_CALL):
         job.check()
         add_shortcuts(range(first, min(first + RANKS_PER_CALL, start)))
     # The rows of the core read only what lies below it, so threads can share them.
     job.map(add_shortcuts, [range(first, min(first + 64, size)) for first in range(start, size, 64)])
-    up, down = (Edges(skeleton.offsets, skeleton.heads, way).sealed() for way in weights)
-    return Hierarchy(skeleton.rank, up, down, skeleton.parent, dense_network(core))
+    up, down = (Adjacency(supergraph.offsets, supergraph.heads, way).sealed() for way in weights)
+    return Hierarchy(supergraph.rank, up, down, supergraph.parent, dense_network(core))
 
 
 def prepared_hierarchy(network: Network, job: Job) -> Hierarchy | None:
-    """The network's weights on its skeleton, if it has one. None may be negative."""
-    if (skeleton := network.skeleton) is None:
+    """The network's weights on its supergraph, if it has one. None may be negative."""
+    if (supergraph := network.supergraph) is None:
         return None
-    return network.remember("hierarchy", lambda: _customise(network, skeleton, job))
+    return network.remember("hierarchy", lambda: _customise(network, supergraph, job))

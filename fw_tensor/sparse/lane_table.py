@@ -2,9 +2,12 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.native.lanes import ROW_BYTES, lane_count, lane_table, transpose_rows
+from fw_tensor.trees.reader import Lanes, TreeReader
 from fw_tensor.work.rows import RowSolver, Work
 from fw_tensor.work.task import Task
 
@@ -12,14 +15,24 @@ SLOW_FROM_EDGES = 200_000
 
 
 class TableSolver(RowSolver):
-    """Holds the distances from a block of sources as table[vertex, lane]."""
+    """Holds the distances from a block of sources as table[row_of[vertex], lane]."""
 
-    def __init__(self, task: Task) -> None:
-        self.task, self.dtype, self.target_rows = task, task.lane_dtype, task.targets
+    def __init__(self, task: Task, row_of: Array | None = None) -> None:
+        self.task, self.dtype = task, task.lane_dtype
+        self.row_of, self.target_rows = row_of, task.targets if row_of is None else row_of[task.targets]
         self.table, self.ceiling = lane_table(task.network.size, self.dtype), task.ceiling(self.dtype)
 
     def write(self, first: int, out: Array) -> None:
         transpose_rows(self.table, self.target_rows, out, first)
+
+    def trees(self) -> Array:
+        """Straight from the table, which saves turning all of it into rows and back."""
+        reader = TreeReader.of(self.task.network)
+        lanes = Lanes(self.table, reader.vertices if self.row_of is None else self.row_of)
+        reader.from_lanes(
+            self.sources, lanes, trees := np.empty((len(self.sources), reader.size), np.int32), self.ceiling
+        )
+        return trees
 
 
 def work_in_lanes(task: Task, make_solver: Callable[[], TableSolver], *, slow: bool = False) -> Work:

@@ -8,21 +8,22 @@ last used, so nothing is done where the sources do not reach.
 
 import numpy as np
 
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.components import Components
-from fw_tensor.graphs.edges import Edges
 from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.intrinsics import is_set
 from fw_tensor.kernels.signatures import Floats, Int32s, Int64s, Matrix, Out, Uint8s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.native.lanes import any_less, load, minimum, plus, spread, store
 from fw_tensor.sparse.lane_table import TableSolver, work_in_lanes
+from fw_tensor.work.method import Method
 from fw_tensor.work.rows import Work
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.task import Task, Wanted
 
 
 @kernel
 def _relax(
-    incoming: Edges,
+    incoming: Adjacency,
     components: Components,
     sources: Int32s,
     ceiling: float,
@@ -65,21 +66,30 @@ def _relax(
     return visits
 
 
-class Lanes(TableSolver):
+class BellmanFordLanes(TableSolver):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         self.clocks = np.empty((2, task.network.size), np.int64)
-        self.fresh = np.empty(np.diff(task.network.reversed.edges.offsets).max() + 1, np.int64)
+        self.fresh = np.empty(np.diff(task.network.reversed.adjacency.offsets).max() + 1, np.int64)
 
     def start(self, sources: Array) -> None:
+        self.sources = sources
         network, scratch = self.task.network, (self.table, self.clocks, self.fresh)
         self.scans += _relax(
-            network.reversed.edges, network.components, sources, self.ceiling, *scratch, self.task.job.stop_flag
+            network.reversed.adjacency, network.components, sources, self.ceiling, *scratch, self.task.job.stop_flag
         )
 
 
 def start(task: Task) -> Work:
-    return work_in_lanes(task, lambda: Lanes(task), slow=task.network.size > 5000)
+    return work_in_lanes(task, lambda: BellmanFordLanes(task), slow=task.network.size > 5000)
 
 
-METHODS = (Method("bellman-ford-lanes", "Bellman-Ford for 32 or 64 sources at once, in vector lanes", start, "takes"),)
+METHODS = (
+    Method(
+        "bellman-ford-lanes",
+        "Bellman-Ford for 32 or 64 sources at once, in vector lanes",
+        start,
+        "takes",
+        answers={Wanted.TREES: start},
+    ),
+)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import kernel, wide
 from fw_tensor.kernels.intrinsics import is_set
 from fw_tensor.kernels.signatures import Bools, Float64s, Int32s, Matrix, Out, Uint8s
@@ -29,7 +29,7 @@ class Probe(NamedTuple):
 
 @kernel
 def _explore(
-    edges: Edges,
+    edges: Adjacency,
     component: Int32s,
     place: Int32s,
     heap: Out[Heap],
@@ -57,7 +57,7 @@ def _probe_from(task: Task, source: int, place: Array) -> Probe:
     network, job = task.network, task.job
     distance, counts = np.full(network.size, np.inf), np.zeros((2, network.size), np.int32)
     order = network.components.of_vertex, place
-    _explore(network.edges, *order, Heap.of(network.size), source, task.ceiling(), distance, counts, job.stop_flag)
+    _explore(network.adjacency, *order, Heap.of(network.size), source, task.ceiling(), distance, counts, job.stop_flag)
     reached = distance < np.inf
     count = int(np.count_nonzero(reached))
     radius = float(distance.max(initial=0, where=reached))
@@ -70,7 +70,7 @@ def _probe(task: Task) -> Probe:
     task.job.check()
     place = np.empty_like(members)
     place[members] = np.arange(network.size)
-    degrees = np.diff(network.edges.offsets)[sources]
+    degrees = np.diff(network.adjacency.offsets)[sources]
     in_largest = np.diff(bounds)[component[sources]] + degrees / (degrees.max() + 1)
     best = _probe_from(task, int(sources[np.argmax(in_largest)]), place)
     if best.reached < SMALL_ISLAND and task.limit == np.inf:
@@ -85,7 +85,7 @@ def probe(task: Task) -> Probe:
 
 
 @kernel
-def _widest_level(edges: Edges, source: int, seen: Out[Bools], queue: Out[Int32s]) -> int:
+def _widest_level(edges: Adjacency, source: int, seen: Out[Bools], queue: Out[Int32s]) -> int:
     queue[0], seen[source] = source, True
     first, count, widest = 0, 1, 1
     while first < count:
@@ -102,10 +102,10 @@ def _widest_level(edges: Edges, source: int, seen: Out[Bools], queue: Out[Int32s
 def separator_size(task: Task, seen: Probe) -> int:
     """Each level of a breadth-first search cuts the graph in two. The widest foretells the core of an elimination."""
     size = task.network.size
-    return _widest_level(task.network.edges, seen.source, np.zeros(size, bool), np.empty(size + 1, np.int32))
+    return _widest_level(task.network.adjacency, seen.source, np.zeros(size, bool), np.empty(size + 1, np.int32))
 
 
-def has_small_separators(neighbours: Edges) -> bool:
+def has_small_separators(neighbours: Adjacency) -> bool:
     """False only where that is plain from one search: its widest level holds a large share of a large graph.
 
     Vertices of one or two edges widen a level without making any fill, so they are left out.

@@ -9,7 +9,7 @@ no tie changes.
 import numpy as np
 
 from fw_tensor.dense.cpu.backend import CpuBackend
-from fw_tensor.graphs.edges import Edges, group_by_tail
+from fw_tensor.graphs.adjacency import Adjacency, group_by_tail
 from fw_tensor.graphs.network import Network
 from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.signatures import Float32s, Float64s, Floats, Int32s, Matrix, Out
@@ -92,7 +92,7 @@ def _light_network(network: Network, job: Job) -> Network:
 
 def _landmark_distances(light: Network, job: Job) -> tuple[Array, Array]:
     """To and from the vertices that most light edges lead to, in float32 and never too short."""
-    landmarks = np.argsort(-np.bincount(light.edges.heads, minlength=light.size), kind="stable")[:LANDMARKS]
+    landmarks = np.argsort(-np.bincount(light.adjacency.heads, minlength=light.size), kind="stable")[:LANDMARKS]
 
     def solve(network: Network) -> Array:
         task = Task(network, landmarks.astype(np.int32), everyone(light.size), job.serial())
@@ -104,7 +104,7 @@ def _landmark_distances(light: Network, job: Job) -> tuple[Array, Array]:
 
 
 @kernel
-def _keep_within(rows: Matrix[Floats], bounds: Matrix[Float32s], slack: float, out: Out[Edges]) -> None:
+def _keep_within(rows: Matrix[Floats], bounds: Matrix[Float32s], slack: float, out: Out[Adjacency]) -> None:
     count = 0
     for row in range(len(rows)):
         for head in range(rows.shape[1]):
@@ -115,20 +115,24 @@ def _keep_within(rows: Matrix[Floats], bounds: Matrix[Float32s], slack: float, o
         out.offsets[row + 1] = count
 
 
-def thinned(network: Network, longest_path: float, job: Job) -> Network:
-    """The same distances, and the same shortest paths, from fewer edges."""
+def _thinned(network: Network, longest_path: float, job: Job) -> Network:
     size = network.size
     towards, away = _landmark_distances(_light_network(network, job), job)
 
-    def thin(part: slice) -> list[Edges]:
+    def thin(part: slice) -> list[Adjacency]:
         dense, room, kept = CpuBackend(job=job.serial()), ROWS_PER_PRODUCT * size, []
-        out = Edges.with_room(ROWS_PER_PRODUCT, room)
+        out = Adjacency.with_room(ROWS_PER_PRODUCT, room)
         for rows in spans(part.start, part.stop, ROWS_PER_PRODUCT):
             _keep_within(network.rows(rows), dense.product(towards[rows], away), SLACK * longest_path, out)
             offsets = out.offsets[: rows.stop - rows.start + 1]
-            kept.append(Edges(np.diff(offsets), out.heads[: offsets[-1]].copy(), out.weights[: offsets[-1]].copy()))
+            kept.append(Adjacency(np.diff(offsets), out.heads[: offsets[-1]].copy(), out.weights[: offsets[-1]].copy()))
         return kept
 
     parts = [edges for some in job.map(thin, spans(0, size, ROWS_PER_TASK)) for edges in some]
     degrees, heads, weights = map(np.concatenate, zip(*parts, strict=True))
-    return Network(Edges(np.concatenate([[0], np.cumsum(degrees)]), heads, weights))
+    return Network(Adjacency(np.concatenate([[0], np.cumsum(degrees)]), heads, weights))
+
+
+def thinned(network: Network, longest_path: float, job: Job) -> Network:
+    """The same distances, and the same shortest paths, from fewer edges."""
+    return network.remember("thinned", lambda: _thinned(network, longest_path, job))

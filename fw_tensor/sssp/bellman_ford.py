@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import compiled
 from fw_tensor.kernels.signatures import Int32s, Uint8s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.ring import NEW, SCANNED, WAITING, Ring
 from fw_tensor.sssp.search import EMPTY, queue, searching, vertex_array
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.method import Method
+from fw_tensor.work.task import Task
 
 
 @queue
@@ -28,7 +29,7 @@ class OneList(NamedTuple):
     scanned_go_first: bool
 
     @compiled
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         self.ring.drop_all()
         self.status[:] = NEW
 
@@ -43,7 +44,7 @@ class OneList(NamedTuple):
                 self.ring.add_last(vertex)
 
     @compiled
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         if self.ring.is_empty():
             return EMPTY
         vertex = self.ring.take_first()
@@ -59,7 +60,7 @@ class ParentChecking(NamedTuple):
     parents: Int32s
 
     @compiled
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         self.waiting.restart(edges, source)
         self.skipped.drop_all()
         self.is_skipped[:] = 0
@@ -70,7 +71,7 @@ class ParentChecking(NamedTuple):
         self.waiting.push(vertex, key, parent)
 
     @compiled
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         while not self.waiting.ring.is_empty():
             vertex = self.waiting.pop(edges, distance)
             if self.waiting.status[self.parents[vertex]] != WAITING:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.intrinsics import is_set
 from fw_tensor.kernels.signatures import Float64s, Out, Uint8s
@@ -10,10 +10,11 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import spans
 from fw_tensor.sssp.heap import Heap, start_dijkstra
 from fw_tensor.sssp.search import QUICK_EDGES
+from fw_tensor.work.method import Method
 from fw_tensor.work.rows import RowSolver, Work
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.task import Task, Wanted
 
-Side = tuple[Edges, Out[Heap], Out[Float64s]]
+Side = tuple[Adjacency, Out[Heap], Out[Float64s]]
 
 
 @inline
@@ -53,8 +54,8 @@ def _meet(sides: tuple[Side, Side], source: int, target: int, ceiling: float, st
 class Bidirectional(RowSolver):
     def __init__(self, task: Task) -> None:
         self.task, size = task, task.network.size
-        forward = task.network.edges, Heap.of(size), np.empty(size)
-        backward = task.network.reversed.edges, Heap.of(size), np.empty(size)
+        forward = task.network.adjacency, Heap.of(size), np.empty(size)
+        backward = task.network.reversed.adjacency, Heap.of(size), np.empty(size)
         self.sides = forward, backward
 
     def between(self, source: int, target: int) -> float:
@@ -96,7 +97,6 @@ METHODS = (
         _start,
         "potentials",
         _needs_one_pair,
-        adds_in_order=False,
-        pairs=_pairs,
+        answers={Wanted.PAIRS: _pairs},
     ),
 )

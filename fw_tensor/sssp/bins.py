@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.weights import exact_below
 from fw_tensor.kernels.declare import compiled
 from fw_tensor.kernels.intrinsics import lowest_bit, prefetch
@@ -73,7 +73,7 @@ class Bins(NamedTuple):
         return least
 
     @compiled
-    def take(self, number: int, edges: Edges, distance: Array) -> int:
+    def take(self, number: int, edges: Adjacency, distance: Array) -> int:
         """Remove the first vertex of a bin that has one, and start to fetch what the next needs."""
         vertex = self.first_in(number)
         following = self.links[vertex, NEXT]

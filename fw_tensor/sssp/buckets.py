@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.errors import require_count, require_positive
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.weights import exact_below
 from fw_tensor.kernels.declare import compiled
 from fw_tensor.kernels.signatures import Int64s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.bins import MAX_BINS, Bins, needs_integers, power_of_two
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.method import Method
+from fw_tensor.work.task import Task
 
 CURRENT, BASE = 0, 1
 APPROXIMATE_BINS = 1 << 11
@@ -36,7 +37,7 @@ class Circle(NamedTuple):
         return cls(Bins.of(task.network.size, power_of_two(task.network.heaviest / width + 3)), 1 / width, registers())
 
     @compiled
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         self.bins.drop_all()
         self.at[CURRENT] = 0
 
@@ -45,7 +46,7 @@ class Circle(NamedTuple):
         self.bins.move(vertex, int(key * self.scale) & (self.bins.total - 1))
 
     @compiled
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         number = self.bins.next_around(self.at[CURRENT], 0)
         if number == EMPTY:
             return EMPTY
@@ -61,7 +62,7 @@ class Window(NamedTuple):
     at: Int64s
 
     @compiled
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         self.bins.drop_all()
         self.at[:] = 0
 
@@ -70,7 +71,7 @@ class Window(NamedTuple):
         self.bins.move(vertex, min(int(key) - self.at[BASE], self.bins.total - 1))
 
     @compiled
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         bag = self.bins.total - 1
         number = self.bins.next_used(self.at[CURRENT], bag + 1)
         if number == EMPTY:
@@ -97,7 +98,7 @@ class TwoLevels(NamedTuple):
     at: Int64s
 
     @compiled
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         self.bins.drop_all()
         self.at[:] = 0
 
@@ -107,7 +108,7 @@ class TwoLevels(NamedTuple):
         self.bins.move(vertex, int(key) & (narrow - 1) if wide == self.at[BASE] else narrow + (wide & self.wide_mask))
 
     @compiled
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         narrow = 1 << self.shift
         number = self.bins.next_used(self.at[CURRENT], narrow)
         if number == EMPTY:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.errors import require_positive
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.intrinsics import bits_of, fetch_add, fetch_min, is_set, prefetch
 from fw_tensor.kernels.signatures import Bools, Float64s, Int32s, Int64s, Out, Uint8s
@@ -19,8 +19,9 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sssp.buckets import CURRENT, Circle, too_narrow
 from fw_tensor.sssp.search import EMPTY, registers, sources_per_call, vertex_array
+from fw_tensor.work.method import Method
 from fw_tensor.work.rows import RowSolver, Work
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.task import Task
 
 WORTH_THREADS = 2048  # vertices in a batch
 MOST_BUCKETS = 1 << 18
@@ -62,7 +63,7 @@ def _next_batch(steps: Steps) -> int:
 
 
 @inline
-def _fetch_ahead(edges: Edges, batch: Array, slot: int, distance: Array) -> None:
+def _fetch_ahead(edges: Adjacency, batch: Array, slot: int, distance: Array) -> None:
     far, near = batch[min(slot + LOOK_AHEAD, len(batch) - 1)], batch[min(slot + LOOK_AHEAD // 2, len(batch) - 1)]
     prefetch(edges.offsets, far)
     prefetch(distance, far)
@@ -72,7 +73,7 @@ def _fetch_ahead(edges: Edges, batch: Array, slot: int, distance: Array) -> None
 
 @kernel
 def _advance(
-    edges: Edges,
+    edges: Adjacency,
     steps: Out[Steps],
     source: int,
     improved: Int32s,
@@ -104,7 +105,7 @@ def _advance(
 
 @kernel
 def _relax_shared(
-    edges: Edges,
+    edges: Adjacency,
     batch: Int32s,
     delta: float,
     heavy: bool,
@@ -129,7 +130,7 @@ def _relax_shared(
 def bucket_width(task: Task) -> float:
     """So wide that a vertex has about one light edge, by a sample of the weights."""
     network = task.network
-    sample = network.edges.weights[:: (network.edge_count // 2000) | 1]
+    sample = network.adjacency.weights[:: (network.edge_count // 2000) | 1]
     share = network.size / max(network.edge_count, network.size)
     usual = 2 * float(np.quantile(sample[sample > 0], share / 2, method="lower")) if sample.any() else 1.0
     return float(task.options.get("delta", max(usual, network.heaviest / MOST_BUCKETS, 1e-300)))
@@ -144,7 +145,7 @@ class DeltaStepping(RowSolver):
         self.found = np.empty((team.threads, task.network.size), np.int32)
 
     def _share(self, size: int, distance: Array) -> Array:
-        edges, steps = self.task.network.edges, self.steps
+        edges, steps = self.task.network.adjacency, self.steps
 
         def relax(share: tuple[slice, Array]) -> Array:
             batch, found = steps.batch[share[0]], share[1]
@@ -164,7 +165,7 @@ class DeltaStepping(RowSolver):
             distance.fill(task.ceiling())
             distance[source], improved = 0, self.claims[:0]
             while size := _advance(
-                task.network.edges, self.steps, source, improved, share_from, distance, task.job.stop_flag
+                task.network.adjacency, self.steps, source, improved, share_from, distance, task.job.stop_flag
             ):
                 source, improved = EMPTY, self._share(size, distance)
             if distance is not row:

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import compiled
 from fw_tensor.kernels.signatures import Float64s, Int32s, Int64s, Matrix
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.method import Method
+from fw_tensor.work.task import Task
 
 LEFT, RIGHT, PARENT, CHILD, RANK, MARKED = range(6)
 ABSENT = -2  # the parent of a vertex that is not in the heap
@@ -24,7 +25,7 @@ class FibonacciHeap(NamedTuple):
     least: Int64s
 
     @compiled
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         self.nodes[:, PARENT] = ABSENT
         self.least[0] = EMPTY
 
@@ -86,7 +87,7 @@ class FibonacciHeap(NamedTuple):
         return highest
 
     @compiled
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         nearest = int(self.least[0])
         if nearest == EMPTY:
             return EMPTY

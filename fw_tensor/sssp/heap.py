@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.errors import require_choice
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import compiled
 from fw_tensor.kernels.intrinsics import prefetch
 from fw_tensor.kernels.signatures import Float64s, Int32s, Int64s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.method import Method
+from fw_tensor.work.task import Task
 
 ARITIES = (2, 4, 8, 16)
 
@@ -31,7 +32,7 @@ class Heap(NamedTuple):
         )
 
     @compiled
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         self.length[0] = 0
         self.slot_of[:] = EMPTY
 
@@ -54,7 +55,7 @@ class Heap(NamedTuple):
         self.place(slot, vertex, key)
 
     @compiled
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         last = self.length[0] - 1
         if last < 0:
             return EMPTY

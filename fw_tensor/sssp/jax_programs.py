@@ -71,11 +71,11 @@ class _Program(BatchSolver):
         network, batch = task.network, self.batch_size(task)
         self.shape = _round_size(network.size, 64), _round_size(batch, 16) if batch > 4 else batch
         spare = 0, _round_size(network.edge_count, 512) - network.edge_count
-        offsets, heads, weights = network.edges
+        offsets, heads, weights = network.adjacency
         offsets = np.pad(offsets, (0, self.shape[0] - network.size), "edge")
         arrays = (
             offsets,
-            np.pad(network.edges.tails(), spare),
+            np.pad(network.adjacency.tails(), spare),
             np.pad(heads, spare),
             np.pad(weights, spare, constant_values=np.inf),
         )

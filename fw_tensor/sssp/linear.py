@@ -2,13 +2,14 @@
 
 from typing import NamedTuple
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import compiled
 from fw_tensor.kernels.signatures import Bools, Int32s, Int64s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
+from fw_tensor.work.method import Method
 from fw_tensor.work.rows import Work
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.task import Task
 
 
 @queue
@@ -18,7 +19,7 @@ class Unsorted(NamedTuple):
     length: Int64s
 
     @compiled
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         self.length[0] = 0
         self.seen[:] = False
 
@@ -29,7 +30,7 @@ class Unsorted(NamedTuple):
             self.length[0] += 1
 
     @compiled
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         last = self.length[0] - 1
         if last < 0:
             return EMPTY

@@ -4,14 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import suppress
-from dataclasses import replace
 
 from fw_tensor.errors import StoppedError
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, submit
 from fw_tensor.sssp.search import sources_per_call
+from fw_tensor.work.method import Method
 from fw_tensor.work.rows import RowSolver, Stats, Work, all_rows
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.task import Task
 
 
 class Race(RowSolver):
@@ -22,7 +22,7 @@ class Race(RowSolver):
         heat, sources = Job(1), self.sources[first : first + len(out)]
 
         def run(method: Method) -> tuple[str, Array, int]:
-            task = replace(self.task, sources=sources, job=heat, options={}, begun={})
+            task = self.task._replace(sources=sources, job=heat, options={})
             return method.name, *all_rows(method.start(task), sources, out.shape[1])
 
         futures = [submit(run, method) for method in self.runners]

@@ -6,14 +6,15 @@ popped. When a wide bucket comes first it is dealt out, and each vertex can only
 
 from typing import NamedTuple
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import compiled
 from fw_tensor.kernels.intrinsics import bit_length
 from fw_tensor.kernels.signatures import Int64s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.bins import Bins, needs_integers
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.method import Method
+from fw_tensor.work.task import Task
 
 
 @queue
@@ -22,7 +23,7 @@ class RadixHeap(NamedTuple):
     last: Int64s
 
     @compiled
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         self.bins.drop_all()
         self.last[0] = 0
 
@@ -31,7 +32,7 @@ class RadixHeap(NamedTuple):
         self.bins.move(vertex, bit_length(int(key) ^ self.last[0]))
 
     @compiled
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         number = self.bins.next_used(0, self.bins.total)
         if number == EMPTY:
             return EMPTY

@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import Kernel, wide
 from fw_tensor.kernels.intrinsics import is_set
 from fw_tensor.kernels.signatures import Bools, Float64s, Out, Uint8s
@@ -27,18 +27,18 @@ QueueClass = TypeVar("QueueClass", bound=type)
 
 
 class Queue(Protocol):
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         """Forget everything. The source is pushed next."""
 
     def push(self, vertex: int, key: float, parent: int) -> None:
         """A scan of `parent` lowered the distance of `vertex` to `key`."""
 
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         """The vertex to scan next, or EMPTY."""
 
 
 def _search(
-    edges: Edges,
+    edges: Adjacency,
     queue: Queue,
     source: int,
     ceiling: float,
@@ -102,7 +102,7 @@ class Search(RowSolver):
         for source, row in zip(self.sources[first:].tolist(), out, strict=False):
             distance = row if task.to_everyone else self.distance
             scans = self.search(
-                task.network.edges,
+                task.network.adjacency,
                 self.queue,
                 source,
                 self.ceiling,
@@ -124,12 +124,14 @@ def sources_per_call(task: Task) -> int:
     return max(min(EDGES_PER_CALL // work, fair_share), WORTH_A_THREAD // work, 1)
 
 
-def searching(make_queue: Callable[[Task], Queue], *, settles: bool = False) -> Callable[[Task], Work]:
+def searching(
+    make_queue: Callable[[Task], Queue], *, settles: bool = False, gives_up: bool = False
+) -> Callable[[Task], Work]:
     """The `start` of a method that is a queue."""
 
     def start(task: Task) -> Work:
         # A method that may scan a vertex again can take very long even on a small graph.
-        slow = task.network.edge_count > QUICK_EDGES or not (settles or task.on_trial)
+        slow = task.network.edge_count > QUICK_EDGES or not (settles or gives_up)
         return Work(lambda: Search(task, make_queue(task), settles=settles), sources_per_call(task), slow)
 
     return start

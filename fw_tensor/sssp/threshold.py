@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import compiled
 from fw_tensor.kernels.signatures import Int32s, Int64s, Uint8s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.ring import Ring
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.method import Method
+from fw_tensor.work.task import Task
 
 TOWARDS_MEAN = 0.5  # where the threshold lies between the least waiting distance and the mean
 IDLE, NOW, LATER = 0, 1, 2
@@ -24,7 +25,7 @@ class Threshold(NamedTuple):
     status: Uint8s
 
     @compiled
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         self.now.drop_all()
         self.later_count[0] = 0
         self.status[:] = IDLE
@@ -51,7 +52,7 @@ class Threshold(NamedTuple):
         self.later_count[0] = kept
 
     @compiled
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         if self.now.is_empty():
             if not self.later_count[0]:
                 return EMPTY

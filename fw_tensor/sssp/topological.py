@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.components import reachable
-from fw_tensor.graphs.edges import Edges
 from fw_tensor.kernels.declare import compiled, wide
 from fw_tensor.kernels.signatures import Bools, Int32s, Int64s, Uint8s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.method import Method
+from fw_tensor.work.task import Task
 
 ORDERED, IMPROVED, SCANS = 0, 1, 2  # registers
 IDLE, MARKED, IN_PASS = 0, 1, 2
@@ -37,7 +38,7 @@ class Passes(NamedTuple):
         return int(self.counts[SCANS])
 
     @compiled
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         self.counts[:] = 0
         self.status[:] = IDLE
 
@@ -48,14 +49,14 @@ class Passes(NamedTuple):
             self.counts[IMPROVED] += 1
 
     @compiled
-    def can_improve(self, edges: Edges, distance: Array, tail: int) -> bool:
+    def can_improve(self, edges: Adjacency, distance: Array, tail: int) -> bool:
         for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
             if distance[tail] + edges.weights[edge] < distance[edges.heads[edge]]:
                 return True
         return False
 
     @compiled
-    def gather(self, edges: Edges, distance: Array, root: int) -> None:
+    def gather(self, edges: Adjacency, distance: Array, root: int) -> None:
         """Add what the root reaches to the pass. An edge back into the search closes a zero cycle, and is ignored."""
         depth, tail, edge = 0, root, edges.offsets[root]
         self.status[root] = IN_PASS
@@ -80,7 +81,7 @@ class Passes(NamedTuple):
                 depth, tail, edge = depth + 1, head, edges.offsets[head]
 
     @compiled
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         if not self.counts[ORDERED]:
             for root in self.improved[: self.counts[IMPROVED]]:
                 if self.status[root] == MARKED:
@@ -104,7 +105,7 @@ class Ascending(NamedTuple):
     at: Int64s
 
     @compiled
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         self.reached[:] = False
         self.reached[len(self.reached) - 1], self.at[0] = True, source
 
@@ -113,7 +114,7 @@ class Ascending(NamedTuple):
         self.reached[vertex] = True
 
     @compiled
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         vertex = self.at[0]
         while not self.reached[vertex]:
             vertex += 1
@@ -137,7 +138,7 @@ def _meets_cycle(task: Task) -> str | None:
         return None
     components = task.network.components
     on_cycle = np.diff(components.bounds)[components.of_vertex] > 1
-    if on_cycle.any() and on_cycle[reachable(task.network.edges, task.sources)].any():
+    if on_cycle.any() and on_cycle[reachable(task.network.adjacency, task.sources)].any():
         return "the search meets a cycle"
     return None
 
@@ -149,7 +150,6 @@ METHODS = (
         searching(_one_pass),
         "takes",
         _meets_cycle,
-        flips=False,
     ),
     Method(
         "goldberg-radzik",

@@ -1,37 +1,35 @@
-"""A search that is usually the fastest but has bad cases runs on trial, with a dependable one behind it."""
+"""The two queues are usually the fastest on thin graphs, but have bad cases. So they run on trial."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from fw_tensor.machine.array_types import Array
-from fw_tensor.sssp.search import GaveUpError
+from fw_tensor.sssp.search import GaveUpError, searching
+from fw_tensor.sssp.two_queue import two_queues
+from fw_tensor.work.method import Method
 from fw_tensor.work.rows import RowSolver, Work
+from fw_tensor.work.task import Task
 
 
 class Trial(RowSolver):
-    def __init__(self, hopeful: Work, start_other: Callable[[], Work]) -> None:
-        assert hopeful.make_solver
-        self.hopeful, self.start_other = hopeful, start_other
-        self.solver, self.has_switched = hopeful.make_solver(), False
-
-    def _switch(self) -> None:
-        make_solver = self.start_other().make_solver
-        assert make_solver
-        self.solver, self.has_switched = make_solver(), True
+    def __init__(self, task: Task, first_choice: Work, fallback: Method) -> None:
+        self.task, self.fallback, self.stats = task, fallback, first_choice.stats
+        self.solver, self.has_switched = first_choice.make_solver(), False
 
     def write(self, first: int, out: Array) -> None:
-        if self.hopeful.stats.get("gave_up") and not self.has_switched:
-            self._switch()
+        if self.stats.get("gave_up") and not self.has_switched:
+            self.solver, self.has_switched = self.fallback.start(self.task).make_solver(), True
         before = self.solver.scans
         try:
             self.solver.start(self.sources)
             self.solver.write(first, out)
             self.scans += self.solver.scans - before
         except GaveUpError:
-            self.hopeful.stats["gave_up"] = True
+            self.stats["gave_up"] = True
             self.write(first, out)
 
 
-def on_trial(hopeful: Work, start_other: Callable[[], Work]) -> Work:
-    """Both must be searches that solve one source at a time. The stats say whether the first `gave_up`."""
-    return replace(hopeful, make_solver=lambda: Trial(hopeful, start_other))
+def start_on_trial(task: Task, fallback: Method) -> Work:
+    """The fallback must be a search that solves one source at a time. The stats say whether the trial `gave_up`."""
+    first_choice = searching(partial(two_queues, price=1), gives_up=True)(task)
+    return replace(first_choice, make_solver=lambda: Trial(task, first_choice, fallback))

@@ -83,7 +83,7 @@ def round_launches(
 class TritonFrontier(BatchSolver):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        self.backend, edges = TritonBackend(), task.network.edges
+        self.backend, edges = TritonBackend(), task.network.adjacency
         tails, heads, weights = map(self.backend.from_numpy, (edges.tails(), edges.heads, edges.weights))
         self.edges = tails, heads, weights
 

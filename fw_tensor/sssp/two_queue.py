@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import compiled
 from fw_tensor.kernels.signatures import Int64s, Uint8s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.ring import NEW, SCANNED, WAITING, Ring
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
-from fw_tensor.work.task import Method, Task
+from fw_tensor.work.method import Method
+from fw_tensor.work.task import Task
 
 FIRST_CREDIT = 1 / 4  # for each vertex
 
@@ -33,7 +34,7 @@ class TwoQueues(NamedTuple):
         return bool(self.credit[0] < 0)
 
     @compiled
-    def restart(self, edges: Edges, source: int) -> None:
+    def restart(self, edges: Adjacency, source: int) -> None:
         self.again.drop_all()
         self.fresh.drop_all()
         self.status[:] = NEW
@@ -48,7 +49,7 @@ class TwoQueues(NamedTuple):
         self.status[vertex] = WAITING
 
     @compiled
-    def pop(self, edges: Edges, distance: Array) -> int:
+    def pop(self, edges: Adjacency, distance: Array) -> int:
         if not self.again.is_empty():
             vertex = self.again.take_first()
             self.credit[0] -= self.price * (1 + edges.offsets[vertex + 1] - edges.offsets[vertex])
@@ -63,8 +64,8 @@ class TwoQueues(NamedTuple):
         return vertex
 
 
-def two_queues(task: Task) -> TwoQueues:
-    return TwoQueues(Ring.of(task), Ring.of(task), vertex_array(task, np.uint8), int(task.on_trial), registers())
+def two_queues(task: Task, price: int = 0) -> TwoQueues:
+    return TwoQueues(Ring.of(task), Ring.of(task), vertex_array(task, np.uint8), price, registers())
 
 
 METHODS = (

@@ -11,14 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.edges import Edges
+from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import frozen
 from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.intrinsics import is_set
 from fw_tensor.kernels.signatures import Bools, Float64s, Int32s, Int64s, Matrix, Out, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.trees.loops import NO_EDGE
+from fw_tensor.trees.rule import NO_EDGE
 
 DIGIT_BITS = 52
 HALF_DIGIT = 1 << (DIGIT_BITS - 1)
@@ -47,7 +46,7 @@ class Forest(NamedTuple):
 
 
 def _units(network: Network) -> Array:
-    sizes = np.abs(network.edges.weights)
+    sizes = np.abs(network.adjacency.weights)
     smallest = float(sizes.min(initial=np.inf, where=sizes > 0)) if sizes.any() else 1.0
     lowest = max(math.frexp(smallest)[1] - 54, 0 if network.whole else -1074)
     highest = math.frexp(max(network.rough_bound, smallest))[1] + 2
@@ -118,7 +117,7 @@ def _plant(forest: Forest, roots: Array) -> None:
 
 
 @inline
-def _correct(edges: Edges, forest: Forest, waiting: int, part_of: Array, closing: Array, stop: Array) -> None:
+def _correct(edges: Adjacency, forest: Forest, waiting: int, part_of: Array, closing: Array, stop: Array) -> None:
     """Scan until nothing improves, within each part. `closing` gets a vertex of a part's negative cycle."""
     front, room, rounded = 0, len(forest.queue), forest.rounded
     while waiting and not is_set(stop):
@@ -148,7 +147,7 @@ def _correct(edges: Edges, forest: Forest, waiting: int, part_of: Array, closing
 
 @kernel
 def settle_parts(
-    edges: Edges, forest: Out[Forest], members: Int32s, part_of: Int32s, closing: Out[Int32s], stop: Uint8s
+    edges: Adjacency, forest: Out[Forest], members: Int32s, part_of: Int32s, closing: Out[Int32s], stop: Uint8s
 ) -> None:
     """Potentials from zero for the parts that `members` make up, or a negative cycle in each that has one."""
     _plant(forest, members)
@@ -157,7 +156,7 @@ def settle_parts(
 
 @kernel
 def _grow(
-    edges: Edges,
+    edges: Adjacency,
     forest: Out[Forest],
     source: Int32s,
     hints: Int32s,
@@ -201,13 +200,13 @@ class ExactSearch:
 
     def __init__(self, network: Network, guide: Network, stop: Array) -> None:
         self.network, self.guide, self.forest = network, guide, Forest.of(network)
-        self.tails = network.remember("tails", lambda: frozen(network.edges.tails()))
+        self.tails = network.tails_or(-1)
         self.rest = np.zeros(network.size, np.int32), np.full(1, -1, np.int32), stop
 
     def grow(self, source: int, hints: Array) -> tuple[Array, Array]:
         """The distances and the tree, until the next call. Hints that are wrong cost only time."""
         forest = self.forest
-        _grow(self.guide.edges, forest, np.array([source], np.int32), hints, *self.rest)
+        _grow(self.guide.adjacency, forest, np.array([source], np.int32), hints, *self.rest)
         if self.guide is not self.network and not self.rest[-1][0]:
-            _sum_again(self.network.edges.weights, self.tails, forest)
+            _sum_again(self.network.adjacency.weights, self.tails, forest)
         return forest.rounded[:-1], forest.arrival[:-1]

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fw_tensor.graphs.edges import offset_dtype
+from fw_tensor.graphs.adjacency import offset_dtype
 from fw_tensor.kernels.declare import inline, kernel
 from fw_tensor.kernels.intrinsics import prefetch
 from fw_tensor.kernels.signatures import Float64s, Floats, Int32s, Matrix, Offsets, Out
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, row_chunks
-from fw_tensor.trees.loops import NO_EDGE
+from fw_tensor.trees.rule import NO_EDGE
 
 VERTICES_PER_LINE = 16
 
@@ -81,6 +81,7 @@ def _along(
         for column, target in enumerate(targets):
             vertex, depth = np.uint32(target), 0
             while known_in[vertex] != row and tree[vertex] != NO_EDGE:
+                assert depth < len(stack)
                 stack[depth] = vertex
                 vertex, depth = np.uint32(tails[np.uint32(tree[vertex])]), depth + 1
             total = sums[vertex] if known_in[vertex] == row else 0.0

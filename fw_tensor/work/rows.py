@@ -10,7 +10,6 @@ import numpy as np
 from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import spans
-from fw_tensor.trees.predecessors import Lanes
 
 Stats = dict[str, Any]
 
@@ -25,6 +24,9 @@ class Tallies(NamedTuple):
     distances: Array  # rising
     counts: Array  # by distance and source
 
+    def within(self, limit: float) -> "Tallies":
+        return Tallies(self.distances[self.distances <= limit], self.counts[self.distances <= limit])
+
 
 class RowSolver(ABC):
     """One thread's scratch memory, and the means to solve a block of sources with it."""
@@ -33,8 +35,6 @@ class RowSolver(ABC):
     scans = 0
     cuts_at_limit = False  # whether it leaves inf, and not just anything larger, past the limit
     buffer: Array | None = None  # for whoever collects its rows
-    parents: Array | None = None  # room for those of the rows that are written next, if the task wants them
-    lanes: Lanes | None = None  # of the block last started
 
     def start(self, sources: Array) -> None:
         self.sources = sources
@@ -43,16 +43,24 @@ class RowSolver(ABC):
     def write(self, first: int, out: Array) -> None:
         """The rows of the block from `first` on, into floats that are at least as wide as `dtype`."""
 
-    def tally(self) -> Tallies:
-        """Of the whole block, if the task wants that."""
+    # Only for a task that wants them, of a method that answers so.
+
+    def parents(self, first: int, out: Array, parents: Array) -> None:
+        """In place of `write`."""
+        raise NotImplementedError
+
+    def trees(self) -> Array:
+        raise NotImplementedError
+
+    def tallies(self) -> Tallies:
         raise NotImplementedError
 
 
-@dataclass
+@dataclass(frozen=True)
 class Work:
     """A method that has done what all sources share, and is ready for blocks of them."""
 
-    make_solver: Callable[[], RowSolver] | None  # None if it has filled the workspace already
+    make_solver: Callable[[], RowSolver]
     block: int = 1  # sources that a solver takes at once
     slow: bool = False
     threads: int | None = None  # solvers at once, if not one for each thread
@@ -61,7 +69,6 @@ class Work:
 
 def all_rows(work: Work, sources: Array, width: int) -> tuple[Array, int]:
     """The rows in float64 and the number of scans, on this thread alone."""
-    assert work.make_solver
     solver, rows = work.make_solver(), np.empty((len(sources), width))
     for block in spans(0, len(sources), work.block):
         solver.start(sources[block])
@@ -79,5 +86,7 @@ class MatrixRows(RowSolver):
     def write(self, first: int, out: Array) -> None:
         sources = self.sources[first : first + len(out)]
         out[...] = self.distances.take(sources, 0).take(self.targets, 1)
-        if self.parents is not None:
-            self.all_parents.take(sources, 0, out=self.parents, mode="clip")
+
+    def parents(self, first: int, out: Array, parents: Array) -> None:
+        self.write(first, out)
+        self.all_parents.take(self.sources[first : first + len(out)], 0, out=parents, mode="clip")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.graphs.edges import offset_dtype
+from fw_tensor.graphs.adjacency import offset_dtype
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.work.task import SparseRows
@@ -36,7 +36,7 @@ def joined(parts: list[SparseRows], job: Job) -> SparseRows:
     return SparseRows(np.concatenate([part.counts for part in parts]), columns, distances)
 
 
-class Tally:
+class Collector:
     """Reports progress, and refuses an output as soon as it is seen not to fit."""
 
     def __init__(self, source_count: int, job: Job) -> None:

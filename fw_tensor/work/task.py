@@ -1,8 +1,9 @@
-"""What a method is asked to do, and what the table of methods knows about it."""
+"""What a method is asked to do."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from enum import Enum, auto
 from functools import lru_cache
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,8 +13,9 @@ from fw_tensor.graphs.weights import FLOAT32, FLOAT64, exact_below, frozen
 from fw_tensor.kernels.signatures import Float64s, Int32s
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
-from fw_tensor.work.rows import Stats, Work
+from fw_tensor.work.rows import NO_PARENTS
 
+NO_OPTIONS: Mapping[str, Any] = MappingProxyType({})
 SAFE_IN_FLOAT32 = float(np.finfo(np.float32).max) / 4
 
 
@@ -31,11 +33,22 @@ class Workspace(NamedTuple):
 
     matrix: Array
     checkpoint: Checkpoint | None
-    parents: Array | None = None
+    parents: Array = NO_PARENTS
 
 
-@dataclass
-class Task:
+class Wanted(Enum):
+    """What a caller, or the planner on its behalf, wants to know."""
+
+    ROWS = auto()  # of distances, a block of sources at a time
+    MATRIX = auto()  # all rows at once, worked out in the result's own memory
+    TREES = auto()  # rows, and each source's one tree by the rule of `trees/rule.py`
+    PARENTS = auto()  # rows, and the parents in any shortest-path tree
+    TALLIES = auto()  # how many vertices lie at each distance from each source
+    PAIRS = auto()  # the distance from each source to the target beside it
+    NEAREST = auto()  # each source's nearest few targets
+
+
+class Task(NamedTuple):
     """Distances between positions of a network in which no cycle is negative, even by rounding."""
 
     network: Network
@@ -45,13 +58,8 @@ class Task:
     dtype: DType = FLOAT64  # of the result
     limit: float = np.inf  # longer paths need not be followed
     backend: str = "cpu"
-    options: Mapping[str, Any] = field(default_factory=dict)
-    on_trial: bool = False  # the method may give up, and then another takes over
-    wants_trees: bool = False  # trees will be read off its rows
-    wants_parents: bool = False  # a method that `gives_parents` writes them beside its rows
-    wants_tallies: bool = False  # a method that `gives_tallies` is asked for those, and for no rows
-    workspace: Workspace | None = None
-    begun: dict[str, Any] = field(default_factory=dict)  # work that outlasts one step, such as an elimination
+    options: Mapping[str, Any] = NO_OPTIONS
+    wanted: Wanted = Wanted.ROWS
 
     @property
     def to_everyone(self) -> bool:
@@ -98,26 +106,3 @@ class SparseRows(NamedTuple):
     counts: Int32s
     columns: Int32s
     distances: Float64s
-
-
-@dataclass(frozen=True)
-class Method:
-    name: str
-    summary: str
-    start: Callable[[Task], Work]
-    negative: str = "refuses"  # or "takes" negative weights as they are, or needs "potentials"
-    refusal: Callable[[Task], str | None] = lambda task: None  # why it cannot take a task
-    options: Mapping[str, Callable[[str, Any], object]] = field(default_factory=dict)  # a check for each
-    backends: tuple[str, ...] = ("cpu",)  # the default first
-    settings: Callable[[Task], Stats] = lambda task: dict(task.options)  # what it would run with
-    needs_tidy: bool = True
-    fills_workspace: bool = False  # whether its checkpoints count something other than rows
-    flips: bool = True  # whether it may be given the reversed graph where there are few targets
-    adds_in_order: bool = True  # it sums each path from its source, as do all such methods to the last bit
-    gives_parents: Callable[[Task], bool] = lambda task: False
-    gives_lanes: bool = False  # asked for trees, its solvers keep all distances in `lanes`, whatever the targets
-    gives_tallies: bool = False  # its solvers can count the vertices at each distance
-
-    # What it can answer without making whole rows.
-    pairs: Callable[[Task], Array] | None = None  # from each source to the target beside it
-    nearest: Callable[[Task, Array, int], list[SparseRows]] | None = None  # given each source's own vertex, and a count

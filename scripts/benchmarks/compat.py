@@ -78,8 +78,8 @@ def _edge_file(path, count, *, named):
     ends = [np.char.add("v", end.astype(str)) if named else 3 * end for end in (tails, heads)]
     columns = pyarrow.table([*ends, weights], ["source", "target", "weight"])
     pyarrow.csv.write_csv(columns, path, pyarrow.csv.WriteOptions(quoting_style="none"))
-    expected = fw.Graph.from_edges(tails, heads, weights).network.edges.weights
-    return lambda graph: np.testing.assert_array_equal(np.sort(graph.network.edges.weights), np.sort(expected))
+    expected = fw.Graph.from_edges(tails, heads, weights).network.adjacency.weights
+    return lambda graph: np.testing.assert_array_equal(np.sort(graph.network.adjacency.weights), np.sort(expected))
 
 
 def reading(flags):

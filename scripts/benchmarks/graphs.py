@@ -23,7 +23,7 @@ def public(name: str, **options: object) -> Iterator[fw.Graph]:
 def fresh(graph: fw.Graph) -> fw.Graph:
     """The same graph with nothing remembered about it."""
     table = graph.given_table
-    return replace(graph, network=Network(graph.network.edges), given_table=table and replace(table))
+    return replace(graph, network=Network(graph.network.adjacency), given_table=table and replace(table))
 
 
 def random_sparse(size: int, edges: int) -> fw.Graph:
@@ -54,7 +54,7 @@ def neighbours_on_a_surface(size: int, count: int = 10) -> fw.Graph:
     rng = np.random.default_rng(0)
     turn, height = 1.5 * np.pi * (1 + 2 * rng.random(size)), 21 * rng.random(size)
     points = np.column_stack([turn * np.cos(turn), height, turn * np.sin(turn)])
-    lengths, nearest = KDTree(points).query(points, count + 1)
+    lengths, nearest = KDTree(points).question(points, count + 1)
     return fw.Graph.from_edges(
         np.repeat(np.arange(size), count), nearest[:, 1:].ravel(), lengths[:, 1:].ravel(), directed=False
     )

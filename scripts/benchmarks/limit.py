@@ -9,7 +9,7 @@ import numpy as np
 from fw_tensor.dense.cpu.microkernel import Design, Emitter, unit_of
 from fw_tensor.dense.cpu.tuning import TUNABLE
 from fw_tensor.kernels.isa import active_set
-from fw_tensor.kernels.units import load
+from fw_tensor.kernels.loader import load
 from fw_tensor.machine.threads import Job
 from fw_tensor.native.arithmetic import Arithmetic
 

@@ -3,15 +3,14 @@
 import json
 import random
 import time
-from dataclasses import replace
 
 import numpy as np
 
 import fw_tensor as fw
 from benchmarks import graphs
 from benchmarks.harness import DATA, table
+from fw_tensor.api.arguments import checked_question
 from fw_tensor.api.compare import solve_within
-from fw_tensor.api.query import make_query
 from fw_tensor.errors import StoppedError
 from fw_tensor.machine.threads import Job
 
@@ -29,15 +28,15 @@ def configure(parser):
 
 def _contest(graph, rounds, *, methods, keeps_facts, **arguments):
     """The fastest run of auto and of each method that comes near it, and auto's result."""
-    query, best = make_query(graph, job=Job(), negative_cycles="mark", **arguments), {}
-    first, names = solve_within(query, 1e6), ["auto", *methods]
-    sample = solve_within(replace(query, sources=query.sources[:20]), 1e6)
+    question, best = checked_question(graph, job=Job(), negative_cycles="mark", **arguments), {}
+    first, names = solve_within(question, 1e6), ["auto", *methods]
+    sample = solve_within(question._replace(sources=question.sources[:20]), 1e6)
     fw.verify(graph, sample)
     np.testing.assert_allclose(first.distances[:20], sample.distances, rtol=1e-10, atol=1e-9)
     unlimited = ("auto", first.plan.method, *["johnson"] * (graph.network.negative and "sources" in arguments))
     for turn in range(rounds):
         for name in random.sample(names, len(names)) if turn else list(names):
-            attempt = replace(query, graph=graph if keeps_facts else graphs.fresh(graph), method=name)
+            attempt = question._replace(graph=graph if keeps_facts else graphs.fresh(graph), method=name)
             try:
                 started = time.perf_counter()
                 result = solve_within(attempt, 1e6 if name in unlimited else HOPELESS * best["auto"] + SLACK_SECONDS)
@@ -60,7 +59,7 @@ def _compile_all():
         for graph in (whole, graphs.with_real_weights(whole), fw.Graph.from_edges(*whole.to_scipy().tocoo().coords)):
             for name in ON_THE_CPU:
                 try:
-                    solve_within(make_query(graph, job=Job(), sources=sources, method=name), 0.05)
+                    solve_within(checked_question(graph, job=Job(), sources=sources, method=name), 0.05)
                 except (StoppedError, fw.InputError):
                     continue
 

@@ -26,12 +26,12 @@ class RoutingKit:
         self.metric = kit.CCHMetric(self.hierarchy, entries.data.astype(int).tolist())
 
     def pairs(self, sources, targets):
-        query = kit.CCHQuery(self.metric)
-        return [query.run(source, target).distance for source, target in zip(sources, targets, strict=True)]
+        question = kit.CCHQuery(self.metric)
+        return [question.run(source, target).distance for source, target in zip(sources, targets, strict=True)]
 
     def table(self, sources, targets):
-        query = kit.CCHOneToMany(self.metric, targets)
-        return [query.distances_from(source) for source in sources]
+        question = kit.CCHOneToMany(self.metric, targets)
+        return [question.distances_from(source) for source in sources]
 
 
 def _equals(expected):
@@ -39,8 +39,8 @@ def _equals(expected):
 
 
 def _kept_bytes(graph):
-    hierarchy = graph.routing.remember("hierarchy", None)
-    arrays = *graph.skeleton, hierarchy.up.weights, hierarchy.down.weights, hierarchy.core.matrix
+    hierarchy = graph.split_network.remember("hierarchy", None)
+    arrays = *graph.supergraph, hierarchy.up.weights, hierarchy.down.weights, hierarchy.core.matrix
     return sum(np.asarray(array).nbytes for array in (*arrays, *hierarchy._closures.values()))
 
 

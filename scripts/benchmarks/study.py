@@ -7,14 +7,13 @@ measurement is appended to study-runs.csv at once, and a later run measures only
 import csv
 import itertools
 import statistics
-from dataclasses import replace
 
 import numpy as np
 
 import fw_tensor as fw
 from benchmarks.harness import output_path, short, table
-from fw_tensor.api.compare import compile_for, solve_within
-from fw_tensor.api.solve import make_query
+from fw_tensor.api.arguments import checked_question
+from fw_tensor.api.compare import solve_within
 from fw_tensor.errors import StoppedError
 from fw_tensor.machine.threads import Job
 
@@ -58,12 +57,11 @@ def _graph(family, size, seed):
     return fw.generate.family(family, int(8 * size**0.5) if family.endswith("1:4") else size, seed=seed)
 
 
-def _measure(query, expected, flags):
+def _measure(question, expected, flags):
     times = []
     try:
-        compile_for(query)
         while len(times) < flags.runs and sum(times) < flags.time_limit:
-            result = solve_within(query, flags.time_limit)
+            result = solve_within(question, flags.time_limit)
             times.append(result.stats["seconds"])
     except StoppedError:
         return "stopped", flags.time_limit, ""
@@ -101,11 +99,11 @@ def _collect(flags):
             }
             missing = [name for name in flags.methods if (family, size, name, seed) not in runs and name not in beaten]
             if missing:
-                query = make_query(_graph(family, size, seed), sources=[0], job=Job())
-                fw.verify(query.graph, proven := solve_within(query, 1e6))
+                question = checked_question(_graph(family, size, seed), sources=[0], job=Job())
+                fw.verify(question.graph, proven := solve_within(question, 1e6))
             for name in missing:
                 key = family, size, name, seed
-                outcome = _measure(replace(query, method=name), proven.distances, flags)
+                outcome = _measure(question._replace(method=name), proven.distances, flags)
                 runs[key] = dict(zip(FIELDS, (*key, *outcome), strict=True))
                 writer.writerow(runs[key])
     return runs

@@ -8,7 +8,7 @@ import pytest
 from reference import INF, as_float, assert_valid_trees, graph_of, matrix_of, plain_distances, random_weights
 
 import fw_tensor as fw
-from fw_tensor.api.query import make_query
+from fw_tensor.api.arguments import checked_question
 from fw_tensor.api.solve import solve
 from fw_tensor.errors import StoppedError
 from fw_tensor.machine.threads import Job
@@ -232,5 +232,5 @@ def test_a_run_can_be_stopped(method):
     timer = threading.Timer(0.3, job.stop)
     timer.start()
     with pytest.raises(StoppedError):
-        solve(make_query(graph, method=method, job=job))
+        solve(checked_question(graph, method=method, job=job))
     timer.cancel()

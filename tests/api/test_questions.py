@@ -13,7 +13,7 @@ from reference import INF, distances_of, graph_of, plain_distances, streets
 from scipy.sparse import csgraph
 
 import fw_tensor as fw
-from fw_tensor.api import stream
+from fw_tensor.running import pulling
 
 KINDS = {
     "ties": {},
@@ -40,7 +40,7 @@ def assert_close(found, expected):
 
 @pytest.mark.parametrize("targets", [None, [5, 3, 5]])
 def test_the_stream_yields_each_row_once(graph, targets, monkeypatch):
-    monkeypatch.setattr(stream, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(pulling, "BLOCK_BYTES", 1000)
     sources = np.random.default_rng(0).integers(0, graph.num_vertices, 1500)
     rows, blocks = zip(*fw.iter_distances(graph, sources=sources, targets=targets), strict=True)
     assert len(blocks) > 1 and sorted(np.concatenate(rows)) == list(range(1500))
@@ -143,7 +143,7 @@ def test_new_weights_may_break_all_that_held_for_the_old(tmp_path):
     for prepared in (fw.prepare(old), fw.read_graph(tmp_path / "prepared.npz")):
         for weights in ("length", signed, signed + 0.1, np.where(signed > 7, INF, signed)):
             graph = prepared.with_weights(weights)
-            assert graph.skeleton is prepared.skeleton is not None and graph.zones == old.zones
+            assert graph.supergraph is prepared.supergraph is not None and graph.zones == old.zones
             assert_close(
                 fw.routes(graph, range(196), range(196)[::-1]).distances, distances_of(graph)[:, ::-1].diagonal()
             )

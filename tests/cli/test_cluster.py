@@ -110,10 +110,10 @@ def test_under_open_mpi_inside_slurm_the_rank_is_open_mpi_s(start, tmp_path):
 
 KILLED_AFTER_A_SAVE = """
 import os, sys
-from fw_tensor.api import shares
+from fw_tensor.api import cluster
 from fw_tensor.cli.main import main
-shares.mapped.SAVE_EVERY_SECONDS, shares.SAVED_BYTES_PER_SECOND, save = 0, 1e99, shares.Share.save
-shares.Share.save = lambda self, done: (save(self, done), os._exit(9))
+cluster.mapped.SAVE_EVERY_SECONDS, cluster.SAVED_BYTES_PER_SECOND, save = 0, 1e99, cluster.Share.save
+cluster.Share.save = lambda self, done: (save(self, done), os._exit(9))
 main(sys.argv[1:])
 """
 

@@ -10,14 +10,14 @@ from scipy import sparse
 
 import fw_tensor as fw
 from fw_tensor import csgraph
-from fw_tensor.api import planner
+from fw_tensor.planning import choosing
 
 NAMES = ["shortest_path", "floyd_warshall", "dijkstra", "bellman_ford", "johnson"]
 SCIPY_SUITE = """
 import sys, pytest, scipy.sparse.csgraph as theirs
 from fw_tensor import csgraph as ours
-from fw_tensor.api import planner
-planner.ALWAYS_SMALL = planner.SMALL = {largest}
+from fw_tensor.planning import choosing
+choosing.ALWAYS_SMALL = choosing.SMALL = {largest}
 for name in {names}:
     setattr(theirs, name, getattr(ours, name))
 module = "scipy.sparse.csgraph.tests.test_shortest_path"
@@ -27,10 +27,10 @@ sys.exit(code)
 """
 
 
-@pytest.fixture(params=[planner.SMALL, 0], ids=["small", "engine"])
+@pytest.fixture(params=[choosing.SMALL, 0], ids=["small", "engine"])
 def largest(request, monkeypatch):
-    monkeypatch.setattr(planner, "ALWAYS_SMALL", request.param)
-    monkeypatch.setattr(planner, "SMALL", request.param)
+    monkeypatch.setattr(choosing, "ALWAYS_SMALL", request.param)
+    monkeypatch.setattr(choosing, "SMALL", request.param)
     return request.param
 
 

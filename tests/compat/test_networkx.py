@@ -117,7 +117,9 @@ def test_an_infinite_weight_is_followed_as_networkx_does():
 def test_with_priority_small_work_is_declined_and_nothing_is_left_behind(monkeypatch):
     sizes, summarize = [], networkx_measures.summary_of
     monkeypatch.setattr(
-        networkx_measures, "summary_of", lambda query, _: sizes.append(query.graph.num_vertices) or summarize(query, _)
+        networkx_measures,
+        "summary_of",
+        lambda question, _: sizes.append(question.graph.num_vertices) or summarize(question, _),
     )
     graph = nx.grid_2d_graph(30, 30)
     with nx.config.backend_priority(algos=["fw_tensor"]):

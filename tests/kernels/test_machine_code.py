@@ -11,8 +11,8 @@ import pytest
 from conftest import ROOT
 
 import fw_tensor as fw
-from fw_tensor.graphs.edges import Edges, _expand
-from fw_tensor.kernels import build, isa, units
+from fw_tensor.graphs.adjacency import Adjacency, expand_rows
+from fw_tensor.kernels import build, isa, loader, units
 from fw_tensor.sparse import lanes
 from fw_tensor.sssp.heap import Heap
 
@@ -80,10 +80,10 @@ def test_the_code_of_each_set_keeps_to_its_registers(name, has, lacks, tmp_path)
 )
 def test_lanes_fill_the_vectors_of_each_target(target, add):
     unit = next(lanes._relax._units(target))
-    assert re.search(add, units.load_compiler().assembly(unit, target, "x86_64-unknown-linux-gnu"))
+    assert re.search(add, loader.load_compiler().assembly(unit, target, "x86_64-unknown-linux-gnu"))
 
 
-EDGES = Edges(np.array([0, 2, 2], np.int32), np.array([0, 1], np.int32), np.array([3.0, 4.0]))
+EDGES = Adjacency(np.array([0, 2, 2], np.int32), np.array([0, 1], np.int32), np.array([3.0, 4.0]))
 ROWS = [[3, 4], [np.inf, np.inf]]
 
 
@@ -95,7 +95,7 @@ def unaligned(array):
     "lay_out", [unaligned, lambda array: array.repeat(2)[::2], lambda array: array[::-1].copy()[::-1]]
 )
 def test_an_array_that_is_only_read_may_lie_in_any_way(lay_out):
-    _expand(Edges(*map(lay_out, EDGES)), 0, out := np.empty((2, 2)))
+    expand_rows(Adjacency(*map(lay_out, EDGES)), 0, out := np.empty((2, 2)))
     assert out.tolist() == ROWS
 
 
@@ -118,14 +118,14 @@ def test_an_array_that_is_only_read_may_lie_in_any_way(lay_out):
     ],
 )
 def test_what_was_not_declared_never_reaches_machine_code(arguments):
-    _expand(EDGES, 0, np.empty((2, 2)))
+    expand_rows(EDGES, 0, np.empty((2, 2)))
     with pytest.raises(TypeError):
-        _expand(*arguments)
+        expand_rows(*arguments)
 
 
 @pytest.mark.compiles
 def test_the_offsets_of_a_huge_graph_compile_on_demand():
-    _expand(EDGES._replace(offsets=EDGES.offsets.astype(np.int64)), 0, out := np.empty((2, 2)))
+    expand_rows(EDGES._replace(offsets=EDGES.offsets.astype(np.int64)), 0, out := np.empty((2, 2)))
     assert out.tolist() == ROWS
 
 

@@ -32,8 +32,8 @@ def test_published_counts(name, n, vertices, edges):
 @pytest.mark.parametrize("name", generate.FAMILIES)
 def test_each_family_is_seeded_and_its_source_reaches_all(name):
     first, again, other = (generate.family(name, 512, seed=seed) for seed in (1, 1, 2))
-    assert all(map(np.array_equal, first.network.edges, again.network.edges))
-    assert not np.array_equal(first.network.edges.weights, other.network.edges.weights)
+    assert all(map(np.array_equal, first.network.adjacency, again.network.adjacency))
+    assert not np.array_equal(first.network.adjacency.weights, other.network.adjacency.weights)
     result = fw.shortest_paths(first, sources=[0])
     assert np.isfinite(result.distances).all()
     fw.verify(first, result)
@@ -42,7 +42,7 @@ def test_each_family_is_seeded_and_its_source_reaches_all(name):
 def test_generators_follow_their_definitions():
     assert generate.erdos_renyi(50, 900, seed=3).to_scipy().nnz == 900
     assert generate.erdos_renyi(20, p=1).num_edges == 380
-    dag = generate.acyclic(100, 900, path_length=10).network.edges
+    dag = generate.acyclic(100, 900, path_length=10).network.adjacency
     assert (dag.tails() < dag.heads).all()
     assert generate.rmat(256, 300).network.components.bounds.tolist() == [0, 256]
     assert generate.grid(3, 4, layer="path").num_edges == 3 * 3 + 2 * 4 + 4

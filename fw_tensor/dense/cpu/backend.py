@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from fw_tensor.dense.survey import Survey, combine, survey
 from fw_tensor.errors import DistanceOverflowError
 from fw_tensor.graphs.weights import exact_below, no_path, store_as, to_float, unbounded
 from fw_tensor.machine.array_types import Array, DType
-from fw_tensor.machine.threads import Job, row_chunks
+from fw_tensor.machine.threads import row_chunks
 from fw_tensor.native.arithmetic import Arithmetic
 from fw_tensor.native.lanes import aligned_empty
 from fw_tensor.trees.sums import sum_over_trees
@@ -32,6 +33,11 @@ def _float_that_holds(weights: Array, terms: int) -> DType | None:
     """The narrowest float type in which sums of this many integer weights are exact."""
     largest = max(int(weights.max(initial=0, where=weights != no_path(weights.dtype))), -int(weights.min(initial=0)))
     return next((np.dtype(kind) for kind in ("float32", "float64") if largest * terms < exact_below(kind)), None)
+
+
+def _in_64_bits(integers: Array) -> Array:
+    wide = integers.astype(f"{integers.dtype.kind}8", copy=False)
+    return wide if wide is integers else np.where(integers == no_path(integers.dtype), no_path(wide.dtype), wide)
 
 
 class CpuBackend(Backend):
@@ -154,17 +160,23 @@ class CpuBackend(Backend):
 
     def predecessors(self, weights: Array, distances: Array) -> Array:
         out, negative = np.empty(weights.shape, np.int32), self._survey(weights).negative
+        if negative and weights.dtype.kind == "f" and self.may_cancel(weights).any():
+            return self._cancelling_predecessors(weights, distances)
         if negative:
-            weights, distances = self.guide_for_trees(weights, distances)
             distances = np.where(distances == unbounded(weights.dtype), no_path(weights.dtype), distances)
         if weights.dtype.kind != "f" and (carrier := _float_that_holds(weights, weights.shape[-1])):
             weights, distances = to_float(weights, carrier), to_float(distances, carrier)
-
-        def solve(weights: Array, distances: Array, out: Array, job: Job) -> None:
-            paths.find_predecessors(weights, distances, out, job, negative=negative)
-
-        self._each(solve, weights, np.ascontiguousarray(distances), out)
+        elif weights.dtype.kind != "f":
+            weights, distances = _in_64_bits(weights), _in_64_bits(distances)
+        self._each(partial(paths.find_predecessors, negative=negative), weights, np.ascontiguousarray(distances), out)
         return out
+
+    def _cancelling_predecessors(self, weights: Array, distances: Array) -> Array:
+        """By the general form of the rule, on the few edges that may be shortest paths: `witness` skips the others."""
+        weights, distances = self.guide_for_trees(weights, distances)
+        margin = np.sqrt(np.finfo(weights.dtype).eps) * np.abs(distances).max(initial=0, where=np.isfinite(distances))
+        parents: Array = self.read_trees(np.where(weights <= distances + margin, weights, np.inf), distances)
+        return parents
 
     def path_sums(self, parents: Array, values: Array) -> Any:
         return sum_over_trees(parents, values, self.job, upward=False)

@@ -10,7 +10,8 @@ from fw_tensor.dense.cpu.microkernel import Design, Emitter, unit_of
 from fw_tensor.dense.cpu.tuning import usual_designs
 from fw_tensor.kernels.intrinsics import i64
 from fw_tensor.kernels.isa import InstructionSet
-from fw_tensor.kernels.units import Unit, load, shipped
+from fw_tensor.kernels.loader import load
+from fw_tensor.kernels.units import Unit, shipped
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import OWN_PAGE_BYTES, Job, spans
 from fw_tensor.native.arithmetic import call_intrinsic, splat

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 from fw_tensor.kernels.intrinsics import emit_prefetch, i64
 from fw_tensor.kernels.isa import InstructionSet
 from fw_tensor.kernels.lazy import cgutils, ir
-from fw_tensor.kernels.units import Unit, load, load_compiler
+from fw_tensor.kernels.loader import load, load_compiler
+from fw_tensor.kernels.units import Unit
 from fw_tensor.native.arithmetic import Arithmetic, call_intrinsic, splat, transposed
 
 RELAXATIONS_PER_TURN = 96  # of the inner loop, in vectors; both half and twice as many are slower

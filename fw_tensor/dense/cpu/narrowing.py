@@ -7,7 +7,6 @@ test afterwards is the proof. The narrow matrix lives inside the result, so it c
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -24,6 +23,7 @@ from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.intrinsics import lowest_bit
 from fw_tensor.kernels.signatures import Floats, Int32s, Matrix, OneOf, Out, Uint64s
 from fw_tensor.machine.array_types import Array, DType
+from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
 from fw_tensor.work.task import Checkpoint
 

@@ -5,6 +5,7 @@ cotangents on those paths. Each of the two is a primitive, and the other's trans
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Protocol
 
 import jax
@@ -32,15 +33,20 @@ def _shape_of(operation: str, solver: Solver, weights: Any) -> tuple[int, ...]:
     return tuple(weights.shape) if operation == "flows" else (*weights.shape[:-1], *solver.shape)
 
 
-def _on_host(operation: str) -> Callable[..., Tensor]:
-    def call(*arrays: Tensor, solver: Solver) -> Tensor:
-        def fill(out: Array, *arrays: Array) -> None:
-            for index in np.ndindex(arrays[0].shape[:-1]):
-                try:
-                    getattr(solver, operation)(*(array[index] for array in arrays), out[index])
-                except InputError:  # nothing can be raised into a compiled program
-                    out[index] = failure_mark(out.dtype) if operation == "distances" else 0
+def _fill(operation: str, solver: Solver, raises: bool, out: Array, *arrays: Array) -> None:
+    """Nothing can be raised into a compiled program, and under `vmap` one bad member must not stop the others."""
+    for index in np.ndindex(arrays[0].shape[:-1]):
+        try:
+            getattr(solver, operation)(*(array[index] for array in arrays), out[index])
+        except InputError:
+            if raises:
+                raise
+            out[index] = failure_mark(out.dtype) if operation == "distances" else 0
 
+
+def _on_host(operation: str) -> Callable[..., Tensor]:
+    def call(*arrays: Tensor, solver: Solver, raises: bool) -> Tensor:
+        fill = partial(_fill, operation, solver, False)
         return call_host(fill, arrays[0].dtype, _shape_of(operation, solver, arrays[0]), *arrays)
 
     return call
@@ -49,25 +55,24 @@ def _on_host(operation: str) -> Callable[..., Tensor]:
 def _primitive(operation: str) -> Primitive:
     primitive, call = Primitive(f"shortest_path_{operation}"), _on_host(operation)
 
-    def shape_rule(weights: Any, *_: Any, solver: Solver) -> Any:
+    def shape_rule(weights: Any, *_: Any, solver: Solver, raises: bool) -> Any:
         shape = _shape_of(operation, solver, weights)
         unsplit = weights.sharding.update(spec=jax.sharding.PartitionSpec(*[None] * len(shape)))
         return weights.update(shape=shape, sharding=unsplit, weak_type=False)
 
-    def run_at_once(*arrays: Tensor, solver: Solver) -> Tensor:
+    def run_at_once(*arrays: Tensor, solver: Solver, raises: bool) -> Tensor:
         out = np.empty(_shape_of(operation, solver, arrays[0]), arrays[0].dtype)
-        for index in np.ndindex(arrays[0].shape[:-1]):
-            getattr(solver, operation)(*(np.asarray(array)[index] for array in arrays), out[index])
+        _fill(operation, solver, raises, out, *map(np.asarray, arrays))
         is_placed = getattr(arrays[0], "committed", False) and len(arrays[0].devices()) == 1
         return jax.device_put(out, arrays[0].device if is_placed else None, may_alias=True)
 
-    def batch_rule(arrays: Any, axes: Any, solver: Solver) -> tuple[Tensor, int]:
+    def batch_rule(arrays: Any, axes: Any, solver: Solver, raises: bool) -> tuple[Tensor, int]:
         size = next(array.shape[axis] for array, axis in zip(arrays, axes, strict=True) if axis is not None)
         fronted = [
             jnp.broadcast_to(array, (size, *array.shape)) if axis is None else jnp.moveaxis(array, axis, 0)
             for array, axis in zip(arrays, axes, strict=True)
         ]
-        return primitive.bind(*fronted, solver=solver), 0
+        return primitive.bind(*fronted, solver=solver, raises=False), 0
 
     primitive.def_abstract_eval(shape_rule)
     primitive.def_impl(run_at_once)
@@ -82,17 +87,17 @@ _distances, _along, _flows = map(_primitive, ("distances", "along", "flows"))
 def _make_linear(primitive: Primitive, transpose: Primitive) -> None:
     """In its second argument. The paths do not change with a small change of the weights."""
 
-    def transpose_rule(cotangent: Tensor, weights: Tensor, _: Tensor, solver: Solver) -> list[Tensor]:
-        return [None, transpose.bind(weights, ad.instantiate_zeros(cotangent), solver=solver)]
+    def transpose_rule(cotangent: Tensor, weights: Tensor, _: Tensor, **how: Any) -> list[Tensor]:
+        return [None, transpose.bind(weights, ad.instantiate_zeros(cotangent), **how)]
 
-    ad.defjvp(primitive, None, lambda tangent, weights, _, solver: primitive.bind(weights, tangent, solver=solver))
+    ad.defjvp(primitive, None, lambda tangent, weights, _, **how: primitive.bind(weights, tangent, **how))
     ad.primitive_transposes[primitive] = transpose_rule
 
 
 _make_linear(_along, _flows)
 _make_linear(_flows, _along)
-ad.defjvp(_distances, lambda tangent, weights, solver: _along.bind(weights, tangent, solver=solver))
+ad.defjvp(_distances, lambda tangent, weights, **how: _along.bind(weights, tangent, **how))
 
 
 def distances(solver: Solver, weights: Tensor) -> Tensor:
-    return _distances.bind(weights, solver=solver)
+    return _distances.bind(weights, solver=solver, raises=True)

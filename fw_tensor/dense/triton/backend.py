@@ -31,17 +31,6 @@ def require_triton_dtype(name: str) -> DType:
     return np.dtype(name)
 
 
-def launch_a_kernel() -> None:
-    """The smallest run that needs Triton's compiler, its launcher and the device."""
-    matrix = torch.tensor(
-        [[[0, 1, 9], [9, 0, 1], [9, 9, 0]]], dtype=torch.float32, device=devices.driver.torch_device()
-    )
-    for launch in launches.scan(matrix):
-        launch.run()
-    if matrix[0, 0, 2] != 2:
-        raise BackendError("a test kernel gave a wrong answer")
-
-
 def kernel_view(tensor: Tensor) -> Tensor:
     """One batch axis, and integers as unsigned, whose upper half takes the sums."""
     unsigned = {torch.int32: torch.uint32, torch.int64: torch.uint64}

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError
-from fw_tensor.graphs import ways
+from fw_tensor.graphs import directions
 from fw_tensor.graphs.columns import costs_each_way
+from fw_tensor.graphs.directions import EdgeRows
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels, number_ends, number_ids
-from fw_tensor.graphs.ways import EdgeRows
 from fw_tensor.io.formats import gmns
 from fw_tensor.io.options import Options, graph_of_rows, noted, numbered, passed_over, require_promised
 from fw_tensor.io.parsing import preamble
@@ -128,14 +128,14 @@ class _Reader:
     def _ways(self, edges: Rows) -> dict[str, Array]:
         found = {}
         for column, name in enumerate(self.names):
-            if column not in self.columns[:3] and ways.may_give_ways(name):
+            if column not in self.columns[:3] and directions.may_give_ways(name):
                 cells = edges.column(column)
                 texts, codes = cells.distinct()
-                if meanings := ways.ways_of(name, texts):
+                if meanings := directions.ways_of(name, texts):
                     is_unknown = np.array([meaning is None for meaning in meanings])[codes]
-                    cells.refuse(is_unknown, f"has the {name} {{}}, {ways.unknown_way(name)}")
+                    cells.refuse(is_unknown, f"has the {name} {{}}, {directions.unknown_way(name)}")
                     found[name] = np.array(meanings, np.int8)[codes]
-        ways.require_one_way_column(list(found), list(found.values()))
+        directions.require_one_way_column(list(found), list(found.values()))
         return found
 
     def _weights(self, cells: Cells) -> Array:

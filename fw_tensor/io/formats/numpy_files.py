@@ -72,7 +72,7 @@ def _saved_graph(archive: zipfile.ZipFile, options: Options) -> Graph:
     graph = graph.with_weights(options.weight) if options.weight else graph
     graph = graph if options.no_edge is None else graph.without_marked(options.no_edge)
     if options.weight is False:
-        return noted(graph.with_weights(np.where(graph.table.weights < np.inf, 1, np.inf)), weight="none")
+        return noted(graph.with_weights(np.where(graph.edge_table.weights < np.inf, 1, np.inf)), weight="none")
     return graph
 
 

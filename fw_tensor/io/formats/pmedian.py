@@ -3,8 +3,8 @@
 import numpy as np
 
 from fw_tensor.errors import InputError
+from fw_tensor.graphs.edge_table import EdgeTable
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.table import EdgeTable
 from fw_tensor.io.options import Options, graph_of_edges, noted, numbered, require_promised
 from fw_tensor.io.parsing.cells import is_count
 from fw_tensor.io.parsing.rows import SPACES, Rows

@@ -7,9 +7,9 @@ import numpy as np
 
 from fw_tensor.errors import InputError, warn
 from fw_tensor.graphs.columns import find_column
+from fw_tensor.graphs.directions import EdgeRows
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels, number_ids
-from fw_tensor.graphs.ways import EdgeRows
 from fw_tensor.io.options import Options, graph_of_rows, noted, numbered, passed_over, require_promised
 from fw_tensor.io.parsing.cells import is_count
 from fw_tensor.io.parsing.rows import SPACES, Rows, split_rows

@@ -7,9 +7,9 @@ import numpy as np
 
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.columns import find_column, usual_weight
+from fw_tensor.graphs.directions import EdgeRows
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.ways import EdgeRows
 from fw_tensor.io.options import Options, graph_of_rows, noted, passed_over
 from fw_tensor.io.parsing.cells import Cells
 from fw_tensor.machine.array_types import Array

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fw_tensor.errors import InputError
 from fw_tensor.graphs import columns as rules
 from fw_tensor.graphs.columns import WEIGHT_WORDS, find_column, words_of
-from fw_tensor.graphs.ways import may_give_ways
+from fw_tensor.graphs.directions import may_give_ways
 from fw_tensor.io.formats import gmns
 from fw_tensor.io.options import Options
 from fw_tensor.io.parsing.cells import looks_numeric

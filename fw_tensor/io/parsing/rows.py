@@ -8,7 +8,6 @@ land in Arrow's layout, so its kernels convert whole columns.
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -19,6 +18,7 @@ from fw_tensor.errors import InputError
 from fw_tensor.io.parsing.cells import Cells, arrow_integers
 from fw_tensor.io.parsing.splitting import COMMENT, FILLED, LINE, NEWLINE, TAB, WIDTH, Place, split_part
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.threads import Job
 
 SPACES = " "  # the delimiter that stands for any run of spaces and tabs

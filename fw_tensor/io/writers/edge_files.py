@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow
 
 from fw_tensor.errors import InputError
+from fw_tensor.graphs.edge_table import OWN_COLUMNS
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.table import OWN_COLUMNS
 from fw_tensor.io.writers.csv_text import CELLS_PER_CHUNK, number_texts, write_lines
 from fw_tensor.io.writers.records import write_records
 from fw_tensor.machine.files import PathLike, atomic_write
@@ -40,7 +40,7 @@ def write_edges(stream: BinaryIO, graph: Graph, suffix: str) -> None:
         return
     header, lead, separator, first = _TEXT[suffix]
     stream.write(header.format(n=graph.num_vertices, m=graph.num_edges).encode())
-    tails, (_, heads, weights) = graph.network.tidied.edges.tails(), graph.network.tidied.edges
+    tails, (_, heads, weights) = graph.network.simplified.adjacency.tails(), graph.network.simplified.adjacency
     for part in spans(0, graph.num_edges, CELLS_PER_CHUNK):
         ends = [pyarrow.array(ends[part].astype(np.int64) + first).cast(pyarrow.string()) for ends in (tails, heads)]
         write_lines(stream, separator, *lead, *ends, number_texts(weights[part]))

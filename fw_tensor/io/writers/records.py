@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
-from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
@@ -13,6 +12,7 @@ from fw_tensor.errors import InputError
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.io.writers.csv_text import csv_cell, number_texts, write_lines
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.files import PathLike, atomic_write, is_special
 
 SUFFIXES = (".csv", ".parquet")

@@ -1,0 +1,99 @@
+"""Which method takes a task. For `method="auto"` that is decided from facts that cost little beside the solve."""
+
+import numpy as np
+
+from fw_tensor.planning import methods
+from fw_tensor.planning.estimates import FEW_EDGES, TOO_QUICK_TO_PLAN, Estimates, estimate_many, truncated_share
+from fw_tensor.planning.methods import METHODS
+from fw_tensor.planning.plan import Choice
+from fw_tensor.planning.question import Question
+from fw_tensor.sparse import costs
+from fw_tensor.sparse.elimination import Elimination
+from fw_tensor.sssp.potentials import Reweighting
+from fw_tensor.work.task import Task, Wanted
+
+ALWAYS_SMALL, SMALL = 32, 128  # vertices, whatever the sources and for many of them
+MANY_SOURCES = 48
+THIN_DEGREE = 3.5
+SEARCHES_AS_GIVEN = 4  # for each thread; simplifying a matrix pays only for more
+
+
+def asked_for(task: Task, question: Question) -> Choice | None:
+    """The method that the caller's arguments leave no doubt about."""
+    if question.method != "auto":
+        return Choice(METHODS[question.method], "it was asked for", task.network)
+    if question.backend not in ("auto", "cpu"):
+        is_dense = question.options or 4 * len(task.sources) >= task.network.size
+        method = methods.DENSE if is_dense else methods.FRONTIER
+        return Choice(method, f"it suits these sources best on backend={question.backend!r}", task.network)
+    if question.options:
+        takers = [method for method in METHODS.values() if question.options.keys() <= method.options.keys()]
+        return Choice(takers[-1], f"it takes the options {', '.join(question.options)}", task.network)
+    if question.hierarchy:
+        return Choice(
+            methods.SWEEPS, "its shortcuts are at hand", task.network, elimination=Elimination(question.hierarchy)
+        )
+    return None
+
+
+def fastest(task: Task, question: Question, reweighting: Reweighting | None) -> Choice:
+    """The task has no negative weight. `reweighting` has those that potentials replaced."""
+    network, size, count = task.network, task.network.size, len(task.sources)
+    # Trees must not depend on how many rows are asked for at once, so nor may the rounding.
+    in_order = question.wanted is Wanted.TREES and size > ALWAYS_SMALL and not network.sums_exactly
+    if not count or not len(task.targets):
+        return Choice(methods.TRUNCATED, "there is nothing to solve", network)
+    if reweighting and count < min(size, MANY_SOURCES) and _is_shuffled_dag(reweighting) and not question.needs_trees:
+        return Choice(methods.SIGNED, "some weights are negative, and there is no cycle", network)
+    if size <= ALWAYS_SMALL or (size <= SMALL and 6 * count >= size and not in_order):
+        return Choice(methods.SMALL, "the graph is so small that planning would take longer than solving", network)
+    if network.supergraph and not in_order and (prepared := _for_prepared(task)):
+        return prepared
+    if count < MANY_SOURCES:
+        return _for_few_sources(task, wants_parents=question.wanted is Wanted.PARENTS)
+    return estimate_many(task, question, reweighting, in_order=in_order).cheapest()
+
+
+def _is_shuffled_dag(reweighting: Reweighting) -> bool:
+    is_acyclic = len(reweighting.is_rounding) == reweighting.pruned.size
+    return reweighting.is_exact and is_acyclic and not reweighting.pruned.ascending
+
+
+def _for_prepared(task: Task) -> Choice | None:
+    """The shortcuts or truncated searches, or None where a few searches with a better queue beat both."""
+    estimates = Estimates(task)
+    estimates.add(methods.CLIMBS, costs.climbs(task))
+    estimates.add(methods.SWEEPS, costs.prepared_sweeps(task))
+    estimates.add_truncated_search()
+    if len(task.sources) < MANY_SOURCES and estimates.best > costs.searches(task, 1.0):
+        return None
+    choice = estimates.cheapest()
+    return choice._replace(reason=f"the graph is prepared, and this is {choice.reason}")
+
+
+def _is_worth_simplifying(task: Task) -> bool:
+    """A simple network allows a better queue. That takes many long searches to pay."""
+    if len(task.sources) <= SEARCHES_AS_GIVEN * task.job.threads:
+        return False
+    return costs.truncated_searches(task, 1.0) > TOO_QUICK_TO_PLAN and truncated_share(task) is None
+
+
+def _for_few_sources(task: Task, *, wants_parents: bool) -> Choice:
+    network = task.network
+    if task.limit < np.inf:
+        return Choice(methods.TRUNCATED, "the limit bounds what a search touches", network)
+    is_dense = network.edge_count > FEW_EDGES * network.size  # the queue then matters little
+    if not network.is_simple and (is_dense or not _is_worth_simplifying(task)):
+        return Choice(methods.TRUNCATED, "it takes the matrix as it is", network)
+    if wants_parents and is_dense:
+        return Choice(methods.TRUNCATED, "it notes parents on its way, which saves a pass over many edges", network)
+    network = network.simplified
+    if len(task.sources) == len(task.targets) == 1:
+        return Choice(methods.BIDIRECTIONAL, "one pair, and no weight is negative", network)
+    method, reason = methods.dependable(task._replace(network=network))
+    is_thin = network.edge_count <= THIN_DEGREE * network.size and not network.ascending
+    if is_thin and task.to_everyone:  # Dijkstra's order is worth more where it can stop at the last target
+        return Choice(
+            methods.TWO_QUEUE, "with so few edges, most vertices need only one scan", network, fallback=method
+        )
+    return Choice(method, reason, network)

@@ -1,0 +1,111 @@
+"""The paths of a result, worked out from its graph only when they are asked for.
+
+They never rest on the result's distances, which its user may change. Each source has one tree, because all
+questions apply one rule to distances that agree to the last bit: those of the hierarchy if there is one, and
+else sums in the order of the path. A hierarchy can also give a single path without the rest of its tree.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.cached import cached_property
+from fw_tensor.machine.threads import Job
+from fw_tensor.planning.planner import MARGIN, make_plan
+from fw_tensor.planning.question import Question
+from fw_tensor.planning.reduction import network_of_trees
+from fw_tensor.running.block import Block, Trees
+from fw_tensor.running.consumers import Consumer
+from fw_tensor.running.stream import Stream
+from fw_tensor.sparse.descent import trace_path
+from fw_tensor.sparse.hierarchy import Hierarchy, prepared_hierarchy
+from fw_tensor.sssp.potentials import Reweighting, reweight
+from fw_tensor.work.task import Wanted, everyone
+
+KEPT_TREES = 4
+
+TakeTrees = Callable[[slice, Array, Trees], None]  # some rows, their float64 distances to the targets, and their trees
+
+
+class _ForTrees(Consumer):
+    def __init__(self, take: TakeTrees) -> None:
+        self.take_trees = take
+
+    def take(self, block: Block) -> None:
+        assert block.trees
+        self.take_trees(block.rows, block.distances, block.trees)
+
+
+class Paths:
+    """`limit` is a threshold on float64 distances. Paths a little past it are still found."""
+
+    def __init__(
+        self, graph: Graph, limit: float = np.inf, threads: int | None = None, hierarchy: Hierarchy | None = None
+    ) -> None:
+        self.graph, self.limit, self.threads, self._hierarchy = graph, limit, threads, hierarchy
+        self.farthest = limit + MARGIN * limit
+        self._kept_trees: dict[int, tuple[Array, Array]] = {}
+
+    @cached_property
+    def reweighting(self) -> Reweighting | None:
+        return reweight(self.graph.split_network, self.graph.dtype, Job(self.threads))
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy | None:
+        searched = self.reweighting.reduced if self.reweighting else self.graph.split_network
+        return self._hierarchy or prepared_hierarchy(searched, Job(self.threads))
+
+    def run(self, sources: Array, targets: Array, take: TakeTrees, job: Job | None = None) -> None:
+        """Hand over the trees of these sources in blocks."""
+        question = Question(self.graph, sources, targets, job or Job(self.threads), Wanted.TREES, room="blocks")
+        Stream(make_plan(question._replace(limit=self.farthest, hierarchy=self.hierarchy))).run(_ForTrees(take))
+
+    def is_within(self, distances: Array, reported: Callable[[], Array]) -> Array:
+        """Where rounding decides, the result's own word counts."""
+        if self.limit == np.inf:
+            return np.isfinite(distances)
+        is_within = (distances < self.limit - MARGIN * self.limit) & (distances > -np.inf)
+        in_doubt = (distances <= self.farthest) & (distances >= self.limit - MARGIN * self.limit)
+        return is_within | (in_doubt & reported()) if in_doubt.any() else is_within
+
+    def between(self, source: int, target: int) -> tuple[float, list[int]]:
+        """The distance, and the positions along the path if that is finite."""
+        departure = source + self.graph.num_vertices * (source < self.graph.closed_count)
+        reweighting = self.reweighting
+        if reweighting and reweighting.cycles and reweighting.unbounded_from(departure)[target]:
+            return -np.inf, []
+        if source == target:
+            return 0.0, [source]
+        if self.hierarchy and (not reweighting or reweighting.is_exact):
+            distance, path = self._from_hierarchy(self.hierarchy, departure, target)
+        else:
+            distance, path = self._from_tree(source, departure, target)
+        return distance, [source, *path[1:]]
+
+    def _from_hierarchy(self, hierarchy: Hierarchy, departure: int, target: int) -> tuple[float, list[int]]:
+        reweighting = self.reweighting
+        network = network_of_trees(self.graph, reweighting, Job(self.threads))
+        distance, path = trace_path(hierarchy, network, departure, target)
+        shift = reweighting.potentials[target] - reweighting.potentials[departure] if reweighting else 0
+        return distance + shift, path.tolist()
+
+    def _from_tree(self, source: int, departure: int, target: int) -> tuple[float, list[int]]:
+        (distances, parents), path = self._tree_of(source), [target]
+        while distances[target] < np.inf and path[-1] != departure:
+            assert len(path) <= len(parents)
+            path.append(parents.item(path[-1]))
+        return float(distances[target]), path[::-1]
+
+    def _tree_of(self, source: int) -> tuple[Array, Array]:
+        """Distances to all vertices, and their parents."""
+        kept = dict(self._kept_trees)  # a copy, so that other threads need no lock
+
+        def keep(_: slice, distances: Array, trees: Trees) -> None:
+            kept[source] = distances[0].copy(), trees.network.tails_or(-1)[trees.edges[0]]
+
+        if source not in kept:
+            self.run(np.array([source], np.int32), everyone(self.graph.num_vertices), keep)
+            self._kept_trees = dict(list(kept.items())[-KEPT_TREES:])
+        return kept[source]

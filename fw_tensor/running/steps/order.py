@@ -1,0 +1,36 @@
+"""The steps that a plan needs, in their order. Most plans need none."""
+
+from fw_tensor.planning.plan import ExecutionPlan
+from fw_tensor.running.block import Block, Step, Trees
+from fw_tensor.running.steps import marks, signs, zones
+from fw_tensor.trees.reader import TreeReader
+from fw_tensor.work.task import Task, Wanted
+
+
+def _read_trees(task: Task) -> Step:
+    network = task.network.simplified
+    reader, ceiling = TreeReader.of(network), task.ceiling()
+
+    def read(block: Block) -> Block:
+        return block._replace(trees=Trees(reader.trees(task.sources[block.rows], block.distances, ceiling), network))
+
+    return read
+
+
+def steps_for(plan: ExecutionPlan) -> list[Step]:
+    question, task, steps = plan.question, plan.task, list[Step]()
+    _, sources, targets, _, is_reversed, reweighting, has_marks = plan.reduction
+    if reweighting and not reweighting.is_exact:
+        steps.append(signs.ExactSums(reweighting, task.network, sources, task.job))
+    elif task.wanted is Wanted.ROWS and question.needs_trees:
+        steps.append(_read_trees(task))
+    if task.targets is not targets:
+        steps.append(lambda block: block._replace(distances=block.distances.take(targets, 1)))
+    if reweighting and reweighting.is_exact and plan.has_potentials:
+        steps.append(signs.undo_potentials(reweighting, sources, targets))
+    if question.graph.closed_count:
+        ends = (question.targets, question.sources) if is_reversed else (question.sources, question.targets)
+        steps.append(zones.zero_own_zones(*ends, question.graph.closed_count))
+    if reweighting and has_marks:
+        steps.append(marks.mark_unbounded(reweighting, sources, targets))
+    return steps

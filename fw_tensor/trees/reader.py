@@ -1,0 +1,158 @@
+"""Applies the rule of `rule.py` to rows of distances, or to a method's own table of lanes."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fw_tensor.graphs.adjacency import Adjacency
+from fw_tensor.graphs.network import Network
+from fw_tensor.kernels.declare import kernel
+from fw_tensor.kernels.signatures import Bools, Float64s, Int32s, Matrix, Out
+from fw_tensor.machine.array_types import Array, DType
+from fw_tensor.machine.threads import spans
+from fw_tensor.native.lanes import aligned_empty, lane_count, lane_table, transpose_rows
+from fw_tensor.trees.rule import (
+    NO_EDGE,
+    Distances,
+    Reading,
+    Rounds,
+    Structure,
+    Weights,
+    choose_all,
+    flat_share,
+    margins_for,
+)
+
+LANES_FROM_ROWS, LANES_FROM_REACH = 8, 1 / 8  # lanes pass over every edge that any of their rows reaches
+
+
+class Lanes(NamedTuple):
+    """The distances from a block of sources, as table[row_of[vertex], source]."""
+
+    table: Array
+    row_of: Array
+
+
+@kernel
+def _read_lanes(
+    structure: Structure,
+    weights: Weights,
+    margins: Distances,
+    sources: Int32s,
+    lanes: tuple[Matrix[Distances], Int32s],
+    scratch: Out[tuple[Matrix[Distances], Matrix[Distances], Rounds]],
+    trees: Out[Matrix[Int32s]],
+) -> None:
+    choose_all(
+        structure, weights, sources, Reading(lanes[0], lanes[1], margins, scratch[0], scratch[1], scratch[2], trees)
+    )
+
+
+@kernel
+def _read_rows(
+    structure: Structure,
+    weights: tuple[Float64s, Float64s],
+    margins: Float64s,
+    sources: Int32s,
+    rows: tuple[Matrix[Float64s], Int32s],
+    scratch: Out[tuple[Float64s, Float64s, Rounds]],
+    trees: Out[Matrix[Int32s]],
+) -> None:
+    for row in range(len(sources)):
+        reading = Reading(rows[0][row], rows[1], margins, scratch[0], scratch[1], scratch[2], trees[row])
+        choose_all(structure, Weights(weights[0], weights[1]), sources[row : row + 1], reading)
+
+
+def lightest_sure_weight(network: Network, dtype: DType) -> float:
+    """No cycle with a heavier edge is lost in sums of this dtype."""
+    return flat_share(dtype, network.size) * network.rough_bound
+
+
+def _light_edges(network: Network) -> Array:
+    weights, dtype = network.adjacency.weights, network.adjacency.weights.dtype
+    if network.lightest > lightest_sure_weight(network, dtype):
+        return np.zeros(0, bool)
+    heaviest = 0 if network.sums_exactly else flat_share(dtype, network.size) * network.path_bound
+    is_light: Array = (weights >= 0) & (weights <= heaviest)
+    return is_light
+
+
+class TreeReader:
+    """`is_whole` says that all sums are exact whole numbers. Only then may a light edge be negative."""
+
+    def __init__(self, edges: Adjacency, is_light: Array, *, is_whole: bool = False) -> None:
+        self.edges, self.size, self.is_whole = edges, len(edges.offsets) - 1, is_whole
+        self.structure, self.vertices = Structure.of(edges, is_light), np.arange(self.size, dtype=np.int32)
+        self._weights: dict[DType, Weights] = {}
+
+    @staticmethod
+    def of(network: Network) -> "TreeReader":
+        """For a network with no closed edge and no loop."""
+        return network.remember("trees", lambda: TreeReader(network.adjacency, _light_edges(network)))
+
+    def weights(self, dtype: DType) -> Weights:
+        if dtype not in self._weights:
+            self._weights[dtype] = Weights.of(self.structure, self.edges.weights, dtype)
+        return self._weights[dtype]
+
+    def margins(self, dtype: DType, ceiling: float = np.inf) -> Array:
+        return margins_for(dtype, self.size, is_whole=self.is_whole, ceiling=ceiling)
+
+    def scratch(self, make_table: Callable[[int], Array]) -> tuple[Array, Array, Rounds]:
+        rounds = Rounds.of(self.structure.clusters)
+        return (
+            make_table(self.size if len(self.structure.clusters.members) else 0),
+            make_table(len(rounds.changed)),
+            rounds,
+        )
+
+    def from_lanes(self, sources: Array, lanes: Lanes, out: Array, ceiling: float = np.inf) -> None:
+        """A tree for each source into `out`. Distances from `ceiling` on stand for no path."""
+        dtype, chosen = lanes.table.dtype, aligned_empty(lanes.table.shape, np.int32)
+        scratch = self.scratch(partial(lane_table, dtype=dtype))
+        _read_lanes(self.structure, self.weights(dtype), self.margins(dtype, ceiling), sources, lanes, scratch, chosen)
+        transpose_rows(chosen, self.vertices, out)
+
+    def from_rows(self, sources: Array, distances: Array, out: Array, ceiling: float = np.inf) -> None:
+        """The same from each source's distances to all vertices."""
+        dtype = distances.dtype
+        is_few = len(sources) < LANES_FROM_ROWS or (distances[::LANES_FROM_ROWS] < ceiling).mean() < LANES_FROM_REACH
+        if is_few and dtype == np.float64:
+            rows, scratch = (distances, self.vertices), self.scratch(np.empty)
+            _read_rows(self.structure, self.weights(dtype), self.margins(dtype, ceiling), sources, rows, scratch, out)
+            return
+        lanes, count = Lanes(lane_table(self.size, dtype), self.vertices), lane_count(dtype)
+        for part in spans(0, len(sources), count):
+            members = np.minimum(np.arange(part.start, part.start + count, dtype=np.int32), part.stop - 1)
+            transpose_rows(distances, members, lanes.table)
+            self.from_lanes(sources[part], lanes, out[part], ceiling)
+
+    def trees(self, sources: Array, distances: Array, ceiling: float = np.inf) -> Array:
+        self.from_rows(sources, distances, trees := np.empty(distances.shape, np.int32), ceiling)
+        return trees
+
+
+@kernel
+def _note_paths(trees: Matrix[Int32s], tails: Int32s, is_wanted: Matrix[Bools], out: Out[Matrix[Int32s]]) -> None:
+    none = tails[len(tails) - 1]
+    for row in range(len(out)):
+        tree, parents = trees[row], out[row]
+        parents[:] = none
+        for end in range(len(parents)):
+            vertex = end
+            while is_wanted[row, end] and tree[vertex] != NO_EDGE and parents[vertex] == none:
+                parents[vertex] = tails[tree[vertex]]
+                vertex = parents[vertex]
+
+
+def write_parents(trees: Array, tails: Array, out: Array, is_wanted: Array | None = None) -> None:
+    """The last of `tails` is the mark for no parent. With `is_wanted`, only the paths to those vertices are kept.
+
+    Such a path may pass others: with negative weights, one that ends within a limit can lead beyond it and back.
+    """
+    if is_wanted is None:
+        tails.take(trees[:, : out.shape[1]], out=out, mode="wrap")
+    else:
+        _note_paths(trees, tails, is_wanted, out)
