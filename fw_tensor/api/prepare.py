@@ -47,7 +47,7 @@ def try_to_prepare(graph: Graph, job: Job) -> Graph:
     size, (tails, heads) = graph.num_vertices + graph.closed_count, graph.split_ends()
     both_ways = np.concatenate([tails, heads]), np.concatenate([heads, tails]), np.ones(2 * len(tails))
     neighbours, _ = simplify_in_place(group_by_tail(*both_ways, size))
-    if not has_small_separators(neighbours.sealed()):
+    if not has_small_separators(neighbours):
         return graph
     started = time.perf_counter()
 

@@ -12,20 +12,22 @@ from scipy import sparse
 from scipy.sparse.csgraph import NegativeCycleError
 
 from fw_tensor import errors
-from fw_tensor.api.arguments import is_summable
+from fw_tensor.api.arguments import LONGEST_PATH, is_summable
 from fw_tensor.api.multi_source import multi_source, roots_of
 from fw_tensor.api.solve import require_room
+from fw_tensor.dense import plain
 from fw_tensor.errors import InputError, require_choice
 from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.matrices import dense_network, edges_of_entries
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.weights import float_weights, is_masked, rectangular
+from fw_tensor.graphs.weights import FLOAT64, float_weights, is_masked, rectangular
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.threads import Job
 from fw_tensor.native.lanes import aligned_empty
+from fw_tensor.planning import choosing
 from fw_tensor.planning.planner import make_plan
 from fw_tensor.planning.question import Question
 from fw_tensor.running.block import Block
@@ -34,7 +36,7 @@ from fw_tensor.running.steps.finish import LARGEST
 from fw_tensor.running.stream import Stream
 from fw_tensor.trees.reader import write_parents
 from fw_tensor.work.rows import NO_PARENT
-from fw_tensor.work.task import Wanted, everyone
+from fw_tensor.work.task import Task, Wanted, everyone
 
 HUGE_SCALE = 2.0**40  # brings any path of the largest floats within range
 
@@ -67,38 +69,38 @@ def _weights_of(data: Array, unweighted: bool) -> Array:
 
 def _borrowed_network(matrix: Any, unweighted: bool) -> Network:
     """The matrix's own arrays, trusted as SciPy trusts them. The result is complete before they can change."""
-    count = matrix.indptr[-1]
-    heads, data = matrix.indices[:count], matrix.data[:count]
+    offsets, heads, data = matrix.indptr, matrix.indices, matrix.data
+    if (count := offsets.item(-1)) != len(heads):
+        heads, data = heads[:count], data[:count]
     if unweighted and data.dtype.kind in "fiu" and data.max(initial=0) < np.inf:
-        network = Network(Adjacency(matrix.indptr, heads, np.ones(count)), is_simple=False)
-        network.lightest = network.heaviest = 1.0
-        return network
-    if data.dtype == np.float64 and not unweighted:
-        network = Network(Adjacency(matrix.indptr, heads, data), is_simple=False)
+        return Network(Adjacency(offsets, heads, np.ones(count)), is_simple=False, weights_between=(1.0, 1.0))
+    if data.dtype == FLOAT64 and not unweighted:
+        network = Network(Adjacency(offsets, heads, data), is_simple=False)
         if network.lightest > -np.inf:
             return network
-    return Network(Adjacency(matrix.indptr, heads, _weights_of(data, unweighted)), is_simple=False)
+    return Network(Adjacency(offsets, heads, _weights_of(data, unweighted)), is_simple=False)
 
 
-def _graph(csgraph: Any, directed: bool, unweighted: bool) -> Graph:
-    if hasattr(type(csgraph), "to_scipy_sparse"):
-        csgraph = csgraph.to_scipy_sparse()
-    is_sparse = sparse.issparse(csgraph)
-    matrix: Any = csgraph if is_sparse or is_masked(csgraph) else _floats(csgraph)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"compressed-sparse graph must be shape (N, N), not {matrix.shape}")
-    labels = Labels(range(matrix.shape[0]))
-    if not is_sparse:
-        return Graph(_dense_network(matrix, directed, unweighted), labels)
-    if matrix.format == "coo":
-        edges = edges_of_entries(matrix.row, matrix.col, _weights_of(matrix.data, unweighted), len(labels))
+def _sparse_network(matrix: Any, directed: bool, unweighted: bool) -> Network:
+    layout = matrix.format
+    if layout == "coo":
+        edges = edges_of_entries(matrix.row, matrix.col, _weights_of(matrix.data, unweighted), matrix.shape[0])
         network = Network(edges, is_simple=False)
     else:
-        network = _borrowed_network(matrix if matrix.format == "csc" else matrix.tocsr(), unweighted)
+        network = _borrowed_network(matrix if layout in ("csr", "csc") else matrix.tocsr(), unweighted)
     if network.lightest == -np.inf:
         raise InputError("a weight is -inf; mark a missing edge with inf, or leave it out")
-    network = network.both_ways() if not directed else network.reversed if matrix.format == "csc" else network
-    return Graph(network, labels)
+    return network.both_ways() if not directed else network.reversed if layout == "csc" else network
+
+
+def _network(csgraph: Any, directed: bool, unweighted: bool) -> Network:
+    is_sparse = sparse.issparse(csgraph)
+    if not is_sparse and hasattr(type(csgraph), "to_scipy_sparse"):
+        return _network(csgraph.to_scipy_sparse(), directed, unweighted)
+    matrix: Any = csgraph if is_sparse or is_masked(csgraph) else _floats(csgraph)
+    if len(shape := matrix.shape) != 2 or shape[0] != shape[1]:
+        raise InputError(f"compressed-sparse graph must be shape (N, N), not {shape}")
+    return (_sparse_network if is_sparse else _dense_network)(matrix, directed, unweighted)
 
 
 def _positions(indices: Any, size: int) -> Array:
@@ -121,6 +123,17 @@ class _WithPredecessors(IntoMatrix):
             write_parents(
                 block.trees.edges, block.trees.network.tails_or(NO_PARENT), self.parents[block.rows], is_within
             )
+
+
+def _needs_no_plan(network: Network) -> bool:
+    """The planner would take longer to choose the plain method than that takes to run."""
+    return 0 < network.size <= choosing.ALWAYS_SMALL and not network.negative and network.rough_bound < LONGEST_PATH
+
+
+def _all_pairs_of_small(network: Network, limit: float, wanted: Wanted) -> Any:
+    vertices = everyone(network.size)
+    distances, parents = plain.all_pairs(Task(network, vertices, vertices, Job(), limit=limit, wanted=wanted))
+    return distances if wanted is Wanted.ROWS else (distances, parents)
 
 
 def _rows(question: Question) -> tuple[Array, Array | None]:
@@ -151,13 +164,15 @@ def _solve(
     limit: float = np.inf,
     min_only: bool = False,
 ) -> Any:
-    graph = _graph(csgraph, directed, unweighted)
-    size = graph.num_vertices
+    network = _network(csgraph, directed, unweighted)
+    size, wanted = network.size, Wanted.PARENTS if return_predecessors else Wanted.ROWS
     if not limit >= 0:
         raise InputError("limit must be >= 0")
+    if indices is None and not min_only and _needs_no_plan(network):
+        return _all_pairs_of_small(network, limit, wanted)
+    graph = Graph(network, Labels(range(size)))
     positions = everyone(size) if indices is None else _positions(indices, size)
     sources = positions if positions.ndim == 1 else positions.reshape(-1)
-    wanted = Wanted.PARENTS if return_predecessors else Wanted.ROWS
     question = Question(graph, sources, everyone(size), Job(), wanted, limit=limit, marks_cycles=None)
     solve = multi_source if min_only else _rows
     may_overflow = (limit == np.inf or graph.network.negative) and not is_summable(graph)

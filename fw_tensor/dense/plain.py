@@ -46,13 +46,19 @@ def _take_pivots(distances: Out[Matrix[Float64s]], parents: Out[Matrix[Int32s]],
             _relax(distances[source], base, distances[pivot])
 
 
+@kernel
+def _edges_as_parents(weights: Matrix[Float64s], parents: Out[Matrix[Int32s]]) -> None:
+    for tail in range(len(weights)):
+        for head in range(len(weights)):
+            parents[tail, head] = tail if weights[tail, head] < np.inf and head != tail else NO_PARENT
+
+
 def _note_parents(task: Task, distances: Array, parents: Array) -> Array:
     """The array in which the pivots are to keep parents: none where rounding could lead those round a cycle."""
     network = task.network
     if not (network.lightest > lightest_sure_weight(network, FLOAT64) or network.simplified.sums_exactly):
         return NO_PARENTS
-    parents[...] = np.where(distances < np.inf, everyone(network.size)[:, None], NO_PARENT)
-    parents.reshape(-1)[:: network.size + 1] = NO_PARENT
+    _edges_as_parents(distances, parents)
     return parents
 
 
@@ -81,12 +87,19 @@ def _fill(task: Task, workspace: Workspace) -> Stats | None:
     return {}
 
 
-def _start(task: Task) -> Work:
+def all_pairs(task: Task) -> tuple[Array, Array]:
+    """The distances, and the parents if the task wants them."""
     size = task.network.size
-    require_memory(20 * size * size, f"floyd-warshall on {size:,} vertices", "use method='auto'")
     distances = np.empty((size, size))
     parents = np.empty((size, size), np.int32) if task.wanted is Wanted.PARENTS else NO_PARENTS
     _solve(task, distances, parents)
+    return distances, parents
+
+
+def _start(task: Task) -> Work:
+    size = task.network.size
+    require_memory(20 * size * size, f"floyd-warshall on {size:,} vertices", "use method='auto'")
+    distances, parents = all_pairs(task)
     return Work(lambda: MatrixRows(distances, task.targets, parents), CHUNK_CELLS // size + 1, threads=1)
 
 

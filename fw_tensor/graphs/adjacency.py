@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.weights import frozen
-from fw_tensor.kernels.declare import kernel
-from fw_tensor.kernels.intrinsics import prefetch
+from fw_tensor.kernels.declare import inline, kernel
+from fw_tensor.kernels.intrinsics import bits_of, prefetch
 from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Offsets, Out
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, spans
 
 LOOK_AHEAD = 12
+MAGNITUDE_BITS, INFINITY_BITS = 0x7FFFFFFFFFFFFFFF, 0x7FF0000000000000
 
 
 class Adjacency(NamedTuple):
@@ -39,12 +39,10 @@ class Adjacency(NamedTuple):
         offsets = np.searchsorted(kept, self.offsets).astype(self.offsets.dtype)
         return Adjacency(offsets, self.heads[kept], self.weights[kept])
 
-    def sealed(self) -> "Adjacency":
-        """Read-only, and in the types that kernels take."""
+    def in_kernel_types(self) -> "Adjacency":
+        offsets = np.ascontiguousarray(self.offsets, offset_dtype(len(self.heads)))
         return Adjacency(
-            frozen(np.ascontiguousarray(self.offsets, offset_dtype(len(self.heads)))),
-            frozen(np.ascontiguousarray(self.heads, np.int32)),
-            frozen(np.ascontiguousarray(self.weights, np.float64)),
+            offsets, np.ascontiguousarray(self.heads, np.int32), np.ascontiguousarray(self.weights, np.float64)
         )
 
 
@@ -56,6 +54,22 @@ def offset_dtype(count: int) -> type[np.signedinteger]:
 def pair_keys(tails: Array, heads: Array) -> Array:
     """One number for each pair of vertices, in the order of tails and then heads."""
     return (tails.astype(np.int64) << 32) | heads
+
+
+@inline
+def _in_order(bits: int) -> int:
+    """Turns the bits of floats into integers in the same order, and back. Their extremes are found in vectors."""
+    return bits ^ (bits >> 63 & MAGNITUDE_BITS)
+
+
+@kernel
+def weight_range(weights: Float64s) -> tuple[float, float]:
+    """The least and the greatest. The least is NaN if any weight is."""
+    bits, least, greatest = bits_of(weights), INFINITY_BITS, ~INFINITY_BITS
+    for edge in range(len(weights)):
+        least, greatest = min(least, _in_order(bits[edge])), max(greatest, _in_order(bits[edge]))
+    lightest = np.nan if greatest > INFINITY_BITS else np.int64(_in_order(least)).view(np.float64)
+    return lightest, np.int64(_in_order(greatest)).view(np.float64)
 
 
 @kernel

@@ -180,8 +180,6 @@ def edges_of_entries(tails: Array, heads: Array, weights: Array, size: int) -> A
 
 
 def _graph_of_rows(edges: Adjacency, labels: Labels, dtype: DType) -> Graph:
-    network, weights = Network(edges, is_simple=False), edges.weights
-    if len(weights):  # on a small array these take a quarter of the time of `min` and `max`
-        network.lightest, network.heaviest = weights.item(weights.argmin()), weights.item(weights.argmax())
+    network = Network(edges, is_simple=False)
     require_real_weights(network, labels)
     return Graph(network, labels, dtype=dtype)

@@ -12,6 +12,7 @@ from fw_tensor.graphs.adjacency import (
     expand_rows,
     group_by_tail,
     simplify_in_place,
+    weight_range,
     with_mirrors,
 )
 from fw_tensor.graphs.components import Components, strong_components
@@ -30,11 +31,25 @@ HUGE = 2_000_000  # vertices and edges
 class Network:
     """A *simple* network has no closed edge and no loop but a negative one. Few methods take any other."""
 
-    def __init__(self, edges: Adjacency, supergraph: Supergraph | None = None, *, is_simple: bool = True) -> None:
-        self.adjacency = edges.sealed()
+    def __init__(
+        self,
+        edges: Adjacency,
+        supergraph: Supergraph | None = None,
+        *,
+        is_simple: bool = True,
+        weights_between: tuple[float, float] | None = None,
+    ) -> None:
+        self.adjacency = edges.in_kernel_types()
         self.size, self.edge_count = len(edges.offsets) - 1, len(edges.heads)
         self.supergraph, self.is_simple = supergraph, is_simple
         self._memory: dict[Hashable, Any] = {}
+        self._note_range(*weights_between or weight_range(self.adjacency.weights))
+
+    def _note_range(self, lightest: float, heaviest: float) -> None:
+        """`lightest` is NaN if any weight is. No simple path is longer than `rough_bound`, or more negative."""
+        self.lightest, self.heaviest = (lightest, heaviest) if self.edge_count else (1.0, 1.0)
+        self.negative = lightest < 0
+        self.rough_bound = self.size * max(self.heaviest, -self.lightest)
 
     def remember(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """Networks never change, so what is derived from one can be kept with it."""
@@ -55,25 +70,8 @@ class Network:
         return self.size + self.edge_count > HUGE
 
     @cached_property
-    def lightest(self) -> float:
-        return float(self.adjacency.weights.min()) if self.edge_count else 1.0
-
-    @cached_property
-    def heaviest(self) -> float:
-        return float(self.adjacency.weights.max()) if self.edge_count else 1.0
-
-    @property
-    def negative(self) -> bool:
-        return self.lightest < 0
-
-    @cached_property
     def whole(self) -> bool:
         return not self._any_weight(lambda weights: np.rint(weights) != weights)
-
-    @property
-    def rough_bound(self) -> float:
-        """No simple path is longer, or more negative."""
-        return self.size * max(self.heaviest, -self.lightest)
 
     @cached_property
     def path_bound(self) -> float:
@@ -131,9 +129,7 @@ class Network:
         return self._with_same_range(with_mirrors(self.adjacency), None, is_simple=False)
 
     def _with_same_range(self, edges: Adjacency, supergraph: Supergraph | None, *, is_simple: bool) -> "Network":
-        network = Network(edges, supergraph, is_simple=is_simple)
-        network.lightest, network.heaviest = self.lightest, self.heaviest
-        return network
+        return Network(edges, supergraph, is_simple=is_simple, weights_between=(self.lightest, self.heaviest))
 
     def with_weights(self, weights: Array) -> "Network":
         return Network(self.adjacency._replace(weights=weights), self.supergraph)
@@ -159,9 +155,7 @@ class DenseNetwork(Network):
 
     def __init__(self, matrix: Array, edge_count: int, lightest: float, heaviest: float, whole: bool) -> None:
         self.matrix, self.size, self.edge_count = frozen(matrix), len(matrix), edge_count
-        self.lightest, self.heaviest = (
-            (float(lightest), float(heaviest)) if edge_count or lightest != lightest else (1.0, 1.0)
-        )
+        self._note_range(float(lightest), float(heaviest))
         self.whole, self.supergraph, self.is_simple, self._memory = whole, None, True, {}
 
     def _any_weight(self, test: Callable[[Array], Array]) -> bool:
@@ -181,7 +175,7 @@ class DenseNetwork(Network):
         edges = Adjacency.with_room(self.size, self.edge_count)
         for rows in row_chunks(self.size, self.size):
             compress_rows(self.matrix[rows], self.matrix[rows] != np.inf, rows.start, edges)
-        return edges.sealed()
+        return edges
 
     def rows(self, rows: slice) -> Array:
         return self.matrix[rows]

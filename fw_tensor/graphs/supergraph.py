@@ -72,7 +72,7 @@ def _tree_of(order: Array, tails: Array, heads: Array) -> tuple[Adjacency, Array
     size = len(order)
     rank = ranks_of(order)
     early, late = np.minimum(rank[tails], rank[heads]), np.maximum(rank[tails], rank[heads])
-    earlier = group_by_tail(late, early, np.zeros(len(late)), size).sealed()
+    earlier = group_by_tail(late, early, np.zeros(len(late)), size)
     parent, sizes = np.empty(size, np.int32), np.ones(size, np.int32)
     _elimination_tree(earlier, parent, np.empty(size, np.int32), sizes)
     return earlier, parent, sizes

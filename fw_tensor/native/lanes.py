@@ -19,6 +19,7 @@ from fw_tensor.native.arithmetic import splat, transposed
 
 ROW_BYTES = 256
 WORTH_ALIGNING = 1 << 16  # bytes
+HALVES = 2
 TILE = 8  # side of the squares that are transposed in registers
 
 Words = Annotated[Array, OneOf(np.float32, np.float64, np.int32, np.int64, np.uint64)]
@@ -49,7 +50,16 @@ def _vector(dtype: Any, count: int) -> Any:
 
 
 def _lanes_of(table: Any) -> int:
-    return 1 if table.ndim == 1 else lane_count(table.dtype.name)
+    if table.ndim == 1:
+        return 1
+    return lane_count(table.dtype.name) // (1 if table.layout == "C" else HALVES)
+
+
+@inline
+def half_of(table: Array, half: int) -> slice:
+    """table[:, half_of(table, half)] is a table of half as many lanes, for a loop that would run out of registers."""
+    count = table.shape[1] // HALVES
+    return slice(half * count, (half + 1) * count)
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: list[Any], target: Any) -> Any:

@@ -66,9 +66,10 @@ class Paths:
         """Where rounding decides, the result's own word counts."""
         if self.limit == np.inf:
             return np.isfinite(distances)
-        is_within = (distances < self.limit - MARGIN * self.limit) & (distances > -np.inf)
-        in_doubt = (distances <= self.farthest) & (distances >= self.limit - MARGIN * self.limit)
-        return is_within | (in_doubt & reported()) if in_doubt.any() else is_within
+        is_within, may_be = distances < self.limit - MARGIN * self.limit, distances <= self.farthest
+        if np.count_nonzero(may_be) > np.count_nonzero(is_within):
+            is_within = is_within | (may_be & reported())
+        return is_within & (distances > -np.inf) if self.reweighting else is_within
 
     def between(self, source: int, target: int) -> tuple[float, list[int]]:
         """The distance, and the positions along the path if that is finite."""

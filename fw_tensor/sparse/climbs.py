@@ -201,7 +201,7 @@ def _start(task: Task) -> Work:
 
     parts = job.map(descend_to, spans(0, width, min(-(-width // job.threads), 4 * MOST_ROWS)))
     ancestors, columns, distances = map(np.concatenate, zip(*parts, strict=True))
-    buckets = group_by_tail(ancestors, columns, distances, hierarchy.core_start).sealed()
+    buckets = group_by_tail(ancestors, columns, distances, hierarchy.core_start)
     block = min(MOST_ROWS, CELLS_PER_BLOCK // width + 6, -(-len(task.sources) // job.threads))
     solver = partial(Table, task, hierarchy, frozen(to_targets), buckets)
     return WorkWithHierarchy(solver, block, stats={"core": core}, hierarchy=hierarchy)

@@ -57,7 +57,7 @@ def _least_degree_hierarchy(task: Task, eliminator: Eliminator) -> Hierarchy:
 
     def by_rank(vertices: Array, direction: int, first: int = 0) -> Adjacency:
         edges = eliminator.edges(vertices, direction)
-        return edges._replace(heads=rank[edges.heads] - first).sealed()
+        return edges._replace(heads=rank[edges.heads] - first).in_kernel_types()
 
     following = frozen(np.arange(1, len(rising) + 1, dtype=np.int32))
     core_network = Network(by_rank(core, IN, len(rising)))

@@ -140,7 +140,7 @@ def _customise(network: Network, supergraph: Supergraph, job: Job) -> Hierarchy:
         add_shortcuts(range(first, min(first + RANKS_PER_CALL, start)))
     # The rows of the core read only what lies below it, so threads can share them.
     job.map(add_shortcuts, [range(first, min(first + 64, size)) for first in range(start, size, 64)])
-    up, down = (Adjacency(supergraph.offsets, supergraph.heads, way).sealed() for way in weights)
+    up, down = (Adjacency(supergraph.offsets, supergraph.heads, way) for way in weights)
     return Hierarchy(supergraph.rank, up, down, supergraph.parent, dense_network(core))
 
 

@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.native.lanes import ROW_BYTES, lane_count, lane_table, transpose_rows
-from fw_tensor.trees.reader import Lanes, TreeReader
+from fw_tensor.trees.reader import LaneReader, TreeReader
 from fw_tensor.work.rows import RowSolver, Work
 from fw_tensor.work.task import Task
 
@@ -25,13 +26,14 @@ class TableSolver(RowSolver):
     def write(self, first: int, out: Array) -> None:
         transpose_rows(self.table, self.target_rows, out, first)
 
+    @cached_property
+    def _tree_reader(self) -> LaneReader:
+        reader = TreeReader.of(self.task.network)
+        return LaneReader(reader, self.table, reader.vertices if self.row_of is None else self.row_of, self.ceiling)
+
     def trees(self) -> Array:
         """Straight from the table, which saves turning all of it into rows and back."""
-        reader = TreeReader.of(self.task.network)
-        lanes = Lanes(self.table, reader.vertices if self.row_of is None else self.row_of)
-        reader.from_lanes(
-            self.sources, lanes, trees := np.empty((len(self.sources), reader.size), np.int32), self.ceiling
-        )
+        self._tree_reader.read(self.sources, trees := np.empty((len(self.sources), len(self.table)), np.int32))
         return trees
 
 

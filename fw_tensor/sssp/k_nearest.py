@@ -100,7 +100,7 @@ def _gather(
 
 def _forwards(task: Task, owns: Array, count: int) -> list[SparseRows]:
     network, targets, job = task.network, task.targets, task.job
-    columns_of = group_by_tail(targets, np.arange(len(targets)), np.zeros(len(targets)), network.size).sealed()
+    columns_of = group_by_tail(targets, np.arange(len(targets)), np.zeros(len(targets)), network.size)
     goal = Goal(float(task.limit), np.diff(columns_of.offsets).astype(np.int32), count)
     starts, collector, local = np.stack([owns, task.sources], 1), Collector(len(owns), job), threading.local()
 

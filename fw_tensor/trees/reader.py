@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.signatures import Bools, Float64s, Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import spans
-from fw_tensor.native.lanes import aligned_empty, lane_count, lane_table, transpose_rows
+from fw_tensor.native.lanes import HALVES, aligned_empty, half_of, lane_count, lane_table, transpose_rows
 from fw_tensor.trees.rule import (
     NO_EDGE,
     Distances,
@@ -28,13 +27,6 @@ from fw_tensor.trees.rule import (
 LANES_FROM_ROWS, LANES_FROM_REACH = 8, 1 / 8  # lanes pass over every edge that any of their rows reaches
 
 
-class Lanes(NamedTuple):
-    """The distances from a block of sources, as table[row_of[vertex], source]."""
-
-    table: Array
-    row_of: Array
-
-
 @kernel
 def _read_lanes(
     structure: Structure,
@@ -45,9 +37,14 @@ def _read_lanes(
     scratch: Out[tuple[Matrix[Distances], Matrix[Distances], Rounds]],
     trees: Out[Matrix[Int32s]],
 ) -> None:
-    choose_all(
-        structure, weights, sources, Reading(lanes[0], lanes[1], margins, scratch[0], scratch[1], scratch[2], trees)
-    )
+    (table, row_of), (offers, pending, rounds) = lanes, scratch
+    for half in range(HALVES):
+        part = half_of(table, half)
+        if len(sources[part]):
+            reading = Reading(
+                table[:, part], row_of, margins, offers[:, part], pending[:, part], rounds, trees[:, part]
+            )
+            choose_all(structure, weights, sources[part], reading)
 
 
 @kernel
@@ -108,30 +105,48 @@ class TreeReader:
             rounds,
         )
 
-    def from_lanes(self, sources: Array, lanes: Lanes, out: Array, ceiling: float = np.inf) -> None:
-        """A tree for each source into `out`. Distances from `ceiling` on stand for no path."""
-        dtype, chosen = lanes.table.dtype, aligned_empty(lanes.table.shape, np.int32)
-        scratch = self.scratch(partial(lane_table, dtype=dtype))
-        _read_lanes(self.structure, self.weights(dtype), self.margins(dtype, ceiling), sources, lanes, scratch, chosen)
-        transpose_rows(chosen, self.vertices, out)
-
     def from_rows(self, sources: Array, distances: Array, out: Array, ceiling: float = np.inf) -> None:
-        """The same from each source's distances to all vertices."""
+        """A tree for each source into `out`. A distance of `ceiling` or more stands for no path."""
         dtype = distances.dtype
         is_few = len(sources) < LANES_FROM_ROWS or (distances[::LANES_FROM_ROWS] < ceiling).mean() < LANES_FROM_REACH
         if is_few and dtype == np.float64:
             rows, scratch = (distances, self.vertices), self.scratch(np.empty)
             _read_rows(self.structure, self.weights(dtype), self.margins(dtype, ceiling), sources, rows, scratch, out)
             return
-        lanes, count = Lanes(lane_table(self.size, dtype), self.vertices), lane_count(dtype)
+        table, count = lane_table(self.size, dtype), lane_count(dtype)
+        lanes = LaneReader(self, table, self.vertices, ceiling)
         for part in spans(0, len(sources), count):
             members = np.minimum(np.arange(part.start, part.start + count, dtype=np.int32), part.stop - 1)
-            transpose_rows(distances, members, lanes.table)
-            self.from_lanes(sources[part], lanes, out[part], ceiling)
+            transpose_rows(distances, members, table)
+            lanes.read(sources[part], out[part])
 
     def trees(self, sources: Array, distances: Array, ceiling: float = np.inf) -> Array:
         self.from_rows(sources, distances, trees := np.empty(distances.shape, np.int32), ceiling)
         return trees
+
+
+class LaneReader:
+    """One thread's means to read trees off table[row_of[vertex], lane], as that holds one block after another."""
+
+    def __init__(self, reader: TreeReader, table: Array, row_of: Array, ceiling: float) -> None:
+        self.rule = reader.structure, reader.weights(table.dtype), reader.margins(table.dtype, ceiling)
+        self.lanes, self.vertices = (table, row_of), reader.vertices
+        self.scratch, self.chosen = (
+            reader.scratch(partial(lane_table, dtype=table.dtype)),
+            aligned_empty(table.shape, np.int32),
+        )
+
+    def read(self, sources: Array, out: Array) -> None:
+        _read_lanes(*self.rule, sources, self.lanes, self.scratch, self.chosen)
+        transpose_rows(self.chosen, self.vertices, out)
+
+
+@kernel
+def _note_all(trees: Matrix[Int32s], tails: Int32s, out: Out[Matrix[Int32s]]) -> None:
+    last = np.uint32(len(tails) - 1)
+    for row in range(len(out)):
+        for vertex in range(out.shape[1]):
+            out[row, vertex] = tails[min(np.uint32(trees[row, vertex]), last)]  # NO_EDGE is the largest without a sign
 
 
 @kernel
@@ -153,6 +168,6 @@ def write_parents(trees: Array, tails: Array, out: Array, is_wanted: Array | Non
     Such a path may pass others: with negative weights, one that ends within a limit can lead beyond it and back.
     """
     if is_wanted is None:
-        tails.take(trees[:, : out.shape[1]], out=out, mode="wrap")
+        _note_all(trees, tails, out)
     else:
         _note_paths(trees, tails, is_wanted, out)

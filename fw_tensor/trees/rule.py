@@ -12,6 +12,7 @@ The kernels take a table of lanes, or one row of distances in its place.
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ STRETCH, SLACK, CEILING = range(3)
 Distances = Annotated[Array, OneOf(np.float32, np.float64, np.int64, np.uint64)]
 
 
+@lru_cache
 def flat_share(dtype: DType, size: int) -> float:
     """A cycle that is lighter than this share of the longest path may be lost in rounding.
 
@@ -88,7 +90,7 @@ class Structure(NamedTuple):
             no_clusters = np.full(size, NO_CLUSTER, np.int32), nothing, np.zeros(1, np.int32), 0
             clusters = Clusters(*no_clusters, Arrivals(nothing, nothing, nothing), Adjacency.with_room(0, 0))
             return cls(Arrivals.of(tails, heads, np.arange(len(heads)), size), clusters)
-        component, members, bounds = strong_components(edges.only(is_light).sealed())
+        component, members, bounds = strong_components(edges.only(is_light))
         is_flat, sizes = is_light & (component[tails] == component[heads]), np.diff(bounds)
         cluster_of = np.where(sizes > 1, np.cumsum(sizes > 1) - 1, NO_CLUSTER).astype(np.int32)[component]
         entering, flat = (
@@ -97,9 +99,7 @@ class Structure(NamedTuple):
         )
         bounds = np.append(0, sizes[sizes > 1]).cumsum(dtype=np.int32)
         members = members[cluster_of[members] != NO_CLUSTER]
-        return cls(
-            entering, Clusters(cluster_of, members, bounds, int(sizes.max()), flat, edges.only(is_flat).sealed())
-        )
+        return cls(entering, Clusters(cluster_of, members, bounds, int(sizes.max()), flat, edges.only(is_flat)))
 
 
 class Weights(NamedTuple):

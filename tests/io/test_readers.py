@@ -114,7 +114,7 @@ def test_however_it_was_saved_it_is_the_same_graph(write, content):
         (TSPLIB.format("UPPER_ROW", "5 6\n7"), {}, TRIANGLE),
         (TSPLIB.format("LOWER_DIAG_ROW", "0 5 0 6 7 0"), {}, TRIANGLE),
         ("3 4 1\n1 2 1\n1 3 6\n2 3 7\n2 1 5\n", {}, TRIANGLE),  # p-median, where the last duplicate wins
-        ("# Nodes: 2 Adjacency: 1\n# FromNodeId\tToNodeId\n30\t700\n", {}, {(30, 700): 1}),
+        ("# Nodes: 2 Edges: 1\n# FromNodeId\tToNodeId\n30\t700\n", {}, {(30, 700): 1}),
         ("% sym posweighted\n% 1 2 2\n1 2 3 1700000000\n", {}, {(1, 2): 3, (2, 1): 3}),
         ("Source,Target,Type\na,b,Undirected\nb,c,Directed\n", {}, {("a", "b"): 1, ("b", "a"): 1, ("b", "c"): 1}),
         ("C# Java 2\nJava Go 3\n", {}, {("C#", "Java"): 2, ("Java", "Go"): 3}),

@@ -13,7 +13,17 @@ from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.signatures import Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, row_chunks, spans
-from fw_tensor.native.lanes import aligned_empty, lane_count, lane_table, no_paths, spread, store, transpose_rows
+from fw_tensor.native.lanes import (
+    HALVES,
+    aligned_empty,
+    half_of,
+    lane_count,
+    lane_table,
+    no_paths,
+    spread,
+    store,
+    transpose_rows,
+)
 from fw_tensor.trees.reader import TreeReader, write_parents
 from fw_tensor.trees.rule import Arrivals, Distances, best_arrival, flat_share
 
@@ -36,12 +46,15 @@ def _witness(
     values: Out[Matrix[Distances]],
     pivots: Out[Matrix[Int32s]],
 ) -> None:
-    for column in range(len(values)):
-        best, chosen = best_arrival(
-            arrivals, weights, column, table, row_of, no_paths(table), spread(np.int32(-1), table)
-        )
-        store(values, column, best)
-        store(pivots, column, chosen)
+    for half in range(HALVES):
+        part = half_of(table, half)
+        rows = table[:, part]
+        for column in range(len(values)):
+            best, chosen = best_arrival(
+                arrivals, weights, column, rows, row_of, no_paths(rows), spread(np.int32(-1), rows)
+            )
+            store(values[:, part], column, best)
+            store(pivots[:, part], column, chosen)
 
 
 def find_witnesses(a: Array, b: Array, values: Array, pivots: Array, job: Job) -> None:

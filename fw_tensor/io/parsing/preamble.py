@@ -103,8 +103,6 @@ def check_remarks(remarks: str, found: int) -> None:
             "it is a dynamic KONECT network, whose third column adds or removes an edge and is no weight; "
             "keep the edges of one moment, without that header"
         )
-    if stated := re.search(
-        r"(?im)^# *Nodes: *\d+\s+Adjacency: *(\d{1,18})|\A% *a?sym.*\n% *(\d{1,18}) \d+ \d+$", remarks
-    ):
+    if stated := re.search(r"(?im)^# *Nodes: *\d+\s+Edges: *(\d{1,18})|\A% *a?sym.*\n% *(\d{1,18}) \d+ \d+$", remarks):
         promised = int(stated[1] or stated[2])
         require_promised("edges", promised, min(promised, found))  # some list each edge both ways
