@@ -16,7 +16,7 @@ LEAST_NOISE = 0.02
 
 
 @dataclass(frozen=True)
-class Reweighting:
+class Verdict:
     """Times are medians. `gain`, `noise` and the spreads are fractions."""
 
     default_seconds: float
@@ -39,7 +39,7 @@ def _spread(values: np.ndarray) -> float:
     return float((high - low) / 2 / middle)
 
 
-def reweight(finalists: Sequence[Knobs], times: Sequence[Sequence[float]]) -> Reweighting:
+def judge(finalists: Sequence[Knobs], times: Sequence[Sequence[float]]) -> Verdict:
     """The default comes first. Each finalist is compared with it round by round."""
     table = np.array(times)
     speedups, rounds = table[0] / table, table.shape[1]
@@ -51,12 +51,12 @@ def reweight(finalists: Sequence[Knobs], times: Sequence[Sequence[float]]) -> Re
         STANDARD_ERRORS * error, LEAST_NOISE, gain + 1 - float(speedups[best].min()) if rounds < 2 * LEAST_ROUNDS else 0
     )
     default, winner = ((float(np.median(row)), _spread(row)) for row in (table[0], table[best]))
-    return Reweighting(*default, finalists[best], *winner, gain, noise, rounds)
+    return Verdict(*default, finalists[best], *winner, gain, noise, rounds)
 
 
 def run_final(
     finalists: Sequence[Knobs], worker: Worker, deadline: float, tick: Callable[[], object]
-) -> Reweighting | None:
+) -> Verdict | None:
     """None if there was no time for enough rounds, or the default failed."""
     times: dict[int, list[float]] = {place: [] for place in range(len(finalists))}
     for turn in range(MOST_ROUNDS):
@@ -72,7 +72,7 @@ def run_final(
             break
     rounds = min(map(len, times.values())) if 0 in times else 0
     return (
-        reweight([finalists[place] for place in times], [row[:rounds] for row in times.values()])
+        judge([finalists[place] for place in times], [row[:rounds] for row in times.values()])
         if rounds >= LEAST_ROUNDS
         else None
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from autotune.final import Reweighting
+from autotune.final import Verdict
 from autotune.problem import Problem
 from fw_tensor.machine.profiles import Knobs
 
@@ -22,7 +22,7 @@ class Outcome:
     problem: Problem
     trials: list[Trial]  # those of earlier runs too
     resumed: int  # how many those are
-    verdict: Reweighting | None  # None if the budget ended before a final
+    verdict: Verdict | None  # None if the budget ended before a final
     kept: bool  # whether a winner went into the profile
     profile_path: Path
     study_path: Path

@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from autotune.final import LEAST_ROUNDS, Reweighting, run_final
+from autotune.final import LEAST_ROUNDS, Verdict, run_final
 from autotune.outcome import Outcome, Trial
 from autotune.problem import Problem
 from autotune.worker import Worker
@@ -45,14 +45,14 @@ def _finalists(search: "Search") -> list[Knobs]:
     return list(distinct.values())
 
 
-def _modelled_verdict(search: "Search") -> Reweighting | None:
+def _modelled_verdict(search: "Search") -> Verdict | None:
     if not search.ranking():
         return None
     (seconds, best), default = search.ranking()[0], search.tried[search.problem.identity(search.problem.default)][0]
-    return Reweighting(default, 0.0, best, seconds, 0.0, default / seconds - 1, 0.0, 0)
+    return Verdict(default, 0.0, best, seconds, 0.0, default / seconds - 1, 0.0, 0)
 
 
-def _keep(problem: Problem, verdict: Reweighting) -> bool:
+def _keep(problem: Problem, verdict: Verdict) -> bool:
     if problem.target or verdict.beats_default:
         write_profile(problem.profile(verdict.best))
         return True

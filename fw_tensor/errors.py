@@ -111,6 +111,16 @@ def did_you_mean(word: object, known: Iterable[object]) -> str:
     return f"; did you mean {' or '.join(repr(spellings[spelling]) for spelling in close)}?" if close else ""
 
 
+def some_of(names: Iterable[object], joint: str = ", ", most: int = 12) -> str:
+    """For a message, which a long list would bury."""
+    texts = list(map(str, names))
+    return (
+        joint.join(texts)
+        if len(texts) <= most
+        else f"{', '.join(texts[: most // 2])} and {len(texts) - most // 2:,} more"
+    )
+
+
 def require_choice(name: str, value: object, choices: Sequence[object]) -> None:
     for choice in choices:
         if value is choice or (isinstance(value, type(choice)) and value == choice):

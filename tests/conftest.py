@@ -76,3 +76,18 @@ def python():
         return done.stdout
 
     return run
+
+
+@pytest.fixture
+def run(capfd, tmp_path, monkeypatch):
+    """The command, in a folder of its own. It gives the output, or the errors where `code` is not 0."""
+    from fw_tensor.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def command(*words, code=0):
+        outcome, (out, errors) = main(list(map(str, words))), capfd.readouterr()
+        assert outcome == code, errors
+        return errors if code else out
+
+    return command

@@ -122,3 +122,8 @@ def distances_of(graph):
     for k in range(graph.closed_count, len(d)):
         d = np.minimum(d, d[:, k, None] + d[k])
     return d
+
+
+def lines(text):
+    """A small file, written with " / " between its lines."""
+    return text.replace(" / ", "\n") + "\n"

@@ -29,7 +29,19 @@ def public_lines():
     yield from (f"method {name}" for name in import_module("fw_tensor").METHODS)
 
 
+def is_kept(line, present):
+    """A signature may gain arguments that have defaults and go by keyword."""
+    if line in present or "*, " not in line:
+        return line in present
+    start, keywords = line.removesuffix(")").split("*, ")
+    successors = (now.removesuffix(")").split("*, ")[1].split(", ") for now in present if now.startswith(f"{start}*, "))
+    return any(
+        set(keywords.split(", ")) <= set(now) and all("=" in added for added in set(now) - set(keywords.split(", ")))
+        for now in successors
+    )
+
+
 def test_every_public_name_keeps_its_signature():
     pinned, present = set((ROOT / "tests" / "public.txt").read_text().splitlines()), set(public_lines())
-    assert pinned - present == set()
+    assert [line for line in pinned if not is_kept(line, present)] == []
     assert {line for line in present if line.startswith(tuple(MODULES))} - pinned == set()

@@ -76,8 +76,8 @@ def positions_of(graph: Graph, argument: str, labels: Any) -> Array:
         return everyone(graph.num_vertices)
     if isinstance(labels, str) and labels == "zones" and (graph.zone_count or labels not in graph.labels):
         if not graph.zone_count:
-            raise InputError(f"{argument}='zones' needs a graph with zones, such as one from a TNTP file")
-        return np.arange(graph.zone_count, dtype=np.int32)
+            raise graph.without_zones_error(f"{argument}='zones'")
+        return graph.zone_positions(graph.zone_count)
     return graph.labels.positions(labels, argument)
 
 

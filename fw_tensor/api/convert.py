@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError, InputTypeError
-from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.graph import Graph, graph_of_rows
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.matrices import graph_of_dense, graph_of_entries, graph_of_sparse, require_square
 from fw_tensor.graphs.weights import rectangular
@@ -60,9 +60,9 @@ def as_graph(graph: Any, no_edge: float | None = None) -> Graph:
 
         return read_graph(graph, no_edge=no_edge)
     if _is_instance(graph, "networkx", "Graph"):
-        from fw_tensor.graphs.networkx_graphs import graph_of_networkx
+        from fw_tensor.graphs.networkx_graphs import rows_of_networkx
 
-        return graph_of_networkx(graph, no_edge=no_edge)
+        return graph_of_rows(*rows_of_networkx(graph), directed=graph.is_directed(), no_edge=no_edge)
     if _is_instance(graph, "torch", "Tensor"):
         return _graph_of_tensor(graph, no_edge)
     if _is_instance(graph, "jax.experimental.sparse", "JAXSparse"):
@@ -72,6 +72,9 @@ def as_graph(graph: Any, no_edge: float | None = None) -> Graph:
         return graph_of_entries(*ends[is_stored].T, np.asarray(entries.data)[is_stored], labels, no_edge)  # type: ignore[call-arg]
     if hasattr(type(graph), "to_scipy_sparse"):
         return graph_of_sparse(graph.to_scipy_sparse(), no_edge)
-    from fw_tensor.graphs.frames import graph_of_square_frame, is_frame
+    from fw_tensor.graphs.frames import is_frame, square_table
 
-    return graph_of_square_frame(graph, no_edge) if is_frame(graph) else _graph_of_array(graph, no_edge)
+    if not is_frame(graph):
+        return _graph_of_array(graph, no_edge)
+    matrix, labels = square_table(graph)
+    return graph_of_dense(matrix, no_edge, labels)

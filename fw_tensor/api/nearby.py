@@ -27,7 +27,7 @@ class _Sifting(Consumer):
 
     def __init__(self, question: Question, count: int) -> None:
         self.count, self.collector = count, Collector(len(question.sources), question.job.part())
-        self.own = OwnCells(question.sources, question.targets, question.graph.num_vertices)
+        self.own = OwnCells(question.sources, question.targets)
         self.parts: dict[int, SparseRows] = {}
 
     def take(self, block: Block) -> None:

@@ -51,7 +51,7 @@ def _reduce(distances: Matrix[Float64s], figures: Out[Matrix[Float64s]]) -> None
 
 class _Summing(Consumer):
     def __init__(self, question: Question, edges: Array | None, *, is_range: bool = False) -> None:
-        self.own = OwnCells(question.sources, question.targets, question.graph.num_vertices)
+        self.own = OwnCells(question.sources, question.targets)
         self.figures = np.zeros((len(question.sources), OTHERS + 1))
         self.figures[:, OTHERS] = len(question.targets) - np.diff(self.own.bounds)
         self.edges, self.is_range = edges, is_range

@@ -5,6 +5,8 @@ import json
 import os
 import re
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from fw_tensor.api.arguments import checked_question
@@ -32,6 +34,7 @@ _READING = (
     "decimal",
     "header",
     "encoding",
+    "cross_zones",
 )
 
 
@@ -82,6 +85,25 @@ def add_reading(parser: ArgumentParser, about_file: str = "a graph file, or - fo
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--header", action=BooleanOptionalAction, help="whether the first row is a header")
     add("--encoding", help="of the text, such as cp1250")
+    add("--cross-zones", action=BooleanOptionalAction, help="whether a path may pass through a zone")
+
+
+def add_end_columns(parser: ArgumentParser, file: str) -> None:
+    """For a second file, since --source and --target are about the graph's."""
+    for end in ("source", "target"):
+        parser.add_argument(
+            f"--{file}-{end}", type=_column, metavar="COLUMN", help=f"the column of each {end} in {file.upper()}"
+        )
+
+
+@contextmanager
+def naming_flags(file: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if re.search(r"with (source|target)\b", str(error)):
+            error.args = (f"{error} (--{file}-source, --{file}-target)",)
+        raise
 
 
 def add_ends(parser: ArgumentParser, default: str = "all") -> None:

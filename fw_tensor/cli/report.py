@@ -1,5 +1,6 @@
 """What `solve` reports: how the file was understood, what ran, and what came out."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -81,7 +82,28 @@ def _read_as(summary: Summary) -> str:
     return ", ".join(filter(None, notes))
 
 
-def as_rows(summary: Summary) -> list[tuple[str, str]]:
+def _decisions(summary: Summary) -> Iterator[tuple[str, str]]:
+    """What the reader has decided that changes the answer."""
+    if summary.get("two_way_rows"):
+        yield "Two-way rows", f"{summary['two_way_rows']:,} lead both ways"
+    if summary.get("rows_with_a_row_back"):
+        yield "Two-way rows", f"{summary['rows_with_a_row_back']:,} lead one way, since the way back has its own row"
+    if summary.get("column_pairs"):
+        pairs = ", ".join(" and ".join(pair) for pair in summary["column_pairs"])
+        yield "Each direction", f"{pairs}; {summary['closed_directions']:,} closed by a blank or negative value"
+    if "lookup" in summary:
+        yield "Lookup", summary["lookup"]
+    if summary["hint"]:
+        yield "Direction", summary["hint"]
+    if summary["zones"]:
+        closed, unlinked = summary["closed_zones"], summary.get("zones_without_links")
+        rule = f"no path crosses the first {closed:,}" if closed else "paths may cross them"
+        yield "Zones", f"{summary['zones']:,}, and {rule}" + (f"; {unlinked:,} more have no link" if unlinked else "")
+    if "zone_problem" in summary:
+        yield "Zones", f"none, since {summary['zone_problem']}"
+
+
+def graph_rows(summary: Summary) -> list[tuple[str, str]]:
     direction = "directed" if summary["directed"] else "undirected, each edge counted both ways"
     if summary.get("direction", "").startswith("by "):
         direction += f" {summary['direction']}"
@@ -95,11 +117,11 @@ def as_rows(summary: Summary) -> list[tuple[str, str]]:
     ]
     if summary.get("passed_over"):
         rows.insert(3, ("Passed over", f"{', '.join(summary['passed_over'])}; --weight takes one of these"))
-    if summary["hint"]:
-        rows.append(("Direction", summary["hint"]))
-    if summary["zones"]:
-        rows.append(("Zones", f"{summary['zones']:,}, and no path crosses the first {summary['closed_zones']:,}"))
-    rows.append(("Plan", str(Plan(**summary["plan"]))))
+    return [*rows, *_decisions(summary)]
+
+
+def as_rows(summary: Summary) -> list[tuple[str, str]]:
+    rows = [*graph_rows(summary), ("Plan", str(Plan(**summary["plan"])))]
     if "stats" not in summary:
         return rows + [
             ("Estimate", f"{name} {seconds:.3g} s") for name, seconds in summary["plan"]["estimates"].items()

@@ -20,6 +20,7 @@ PATHS_PER_BATCH = 1000
 def configure(parser: ArgumentParser) -> None:
     shared.add_reading(parser)
     parser.add_argument("pairs", metavar="PAIRS", help="a table with a source and a target in each row, or -")
+    shared.add_end_columns(parser, "pairs")
     parser.add_argument("--paths", "--path", action="store_true", help="add each path, as labels joined by ' > '")
     shared.add_table_output(parser)
     shared.add_running(parser)
@@ -44,7 +45,8 @@ def run(flags: Namespace) -> None:
     if flags.file == flags.pairs == "-":
         raise InputError("only one of FILE and PAIRS can be standard input")
     suffix, graph = shared.table_suffix(flags, flags.pairs), shared.graph_from(flags)
-    sources, targets = read_pairs(flags.pairs, graph.labels)
+    with shared.naming_flags("pairs"):
+        sources, targets = read_pairs(flags.pairs, graph.labels, flags.pairs_source, flags.pairs_target)
     ends = np.asarray(graph.labels)[sources], np.asarray(graph.labels)[targets]
     found = routes(graph, *ends, threads=flags.threads, progress=shows_progress(flags.progress))
     write_records(flags.out, suffix, _batches(found, sources, targets, with_paths=flags.paths))

@@ -12,8 +12,8 @@ from fw_tensor.api.nearby import nearby
 from fw_tensor.api.solve import shortest_paths
 from fw_tensor.compat.networkx_backend import LeftToNetworkX, unbounded_errors
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.networkx_graphs import bare_graph_of_networkx
+from fw_tensor.graphs.graph import Graph, graph_of_rows
+from fw_tensor.graphs.networkx_graphs import bare_rows_of_networkx
 from fw_tensor.graphs.weights import exact_below
 from fw_tensor.machine.array_types import Array
 
@@ -29,7 +29,7 @@ def has_integer_weights(graph: Graph) -> bool:
 def graph_of(G: Any, weight: Any) -> Graph:
     """NotImplementedError lets NetworkX fall back to its own code."""
     try:
-        graph = bare_graph_of_networkx(G, weight)
+        graph = graph_of_rows(*bare_rows_of_networkx(G, weight), directed=G.is_directed())
     except InputError as error:
         raise NotImplementedError(str(error)) from error
     kinds = graph.reading["weight_types"]

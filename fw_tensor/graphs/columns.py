@@ -6,7 +6,7 @@ A name is judged by all of its words. So `origin_lat` is no end of an edge, and 
 import re
 from collections.abc import Sequence
 
-from fw_tensor.errors import InputError, did_you_mean
+from fw_tensor.errors import InputError, did_you_mean, some_of, warn
 
 
 def word_set(words: str) -> set[str]:
@@ -15,22 +15,26 @@ def word_set(words: str) -> set[str]:
 
 WEIGHT_WORDS = word_set("weight cost distance dist length len time duration minutes km miles value w")
 
-_SOURCE = word_set("source src from origin orig o u")
-_TARGET = word_set("target tgt dst to destination dest d v")
+_SOURCE = word_set("source src from origin orig org o u")
+_TARGET = word_set("target tgt dst to destination dest des d v")
 # These often name times or other things, so they count only where the plain words are absent.
 _VAGUE_SOURCE = word_set("start tail init parent sender departure begin a f i 1")
 _VAGUE_TARGET = word_set("end head term child receiver arrival b t j 2")
-_NEED_A_PARTNER = word_set("1 2 a b i j f t o d u v")
+_NEED_A_PARTNER = word_set("1 2 a b i j f t o d u v org des")
 _IDS = word_set("id vid idx index no nr code key")
 _VERTICES = _IDS | word_set("num number node vertex name label station city zone taz stop airport junction")
-_VERTICES |= word_set("protein gene user person")
+_VERTICES |= word_set("protein gene user person centroid maz mgra")
 _COORDINATES = word_set("lat latitude lon lng long longitude x y z coord coords easting northing elevation geometry")
 _NO_END = _COORDINATES | WEIGHT_WORDS | word_set("link edge date timestamp hour year type speed capacity lanes")
 _NO_WEIGHT = _IDS | _COORDINATES | word_set("source src from origin target dst destination dest start end departure")
 _NO_WEIGHT |= word_set("arrival zone type class category centre center unit units limit max stamp timestamp date year")
 _NO_WEIGHT |= word_set("created updated added modified flag dir direction directed oneway reverse")
-_GLUED = re.compile(rf"(from|to|source|target|start|end|src|dst|orig|dest|[abft])({'|'.join(sorted(_VERTICES))})(id)?")
+_RECORDS = word_set("trip tour household hh hhno segment row record pair request")
+_END_MARKS = "from|to|source|target|start|end|src|dst|origin|orig|destination|dest|[abftod]"
+_GLUED = re.compile(rf"({_END_MARKS})({'|'.join(sorted(_VERTICES))})(id)?")
+_ROW_NUMBERS = [name.split() for name in ("", "id", "index", "edge id", "link id", "edge", "link", "fid", "unnamed 0")]
 
+Column = int | str | None
 End = tuple[int, tuple[str, ...]]  # how doubtful it is that a name is an end (0 is surest), and its other words
 Doubt = tuple[bool | int, ...]
 
@@ -40,25 +44,34 @@ def words_of(name: object) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower())
 
 
+def spelled(name: object) -> str:
+    return "".join(words_of(name))
+
+
 def find_column(argument: str, wanted: int | str, names: Sequence[str], width: int) -> int:
     if isinstance(wanted, str):
-        for spell in (str, lambda name: "".join(words_of(name))):
+        for spell in (str, spelled):
             if len(found := [place for place, name in enumerate(names) if spell(name) == spell(wanted)]) == 1:
                 return found[0]
-        known = f"the columns are {', '.join(names)}" if names else "the file has no header, so give its number from 0"
+        known = (
+            f"the columns are {some_of(names, most=40)}"
+            if names
+            else "the file has no header, so give its number from 0"
+        )
         raise InputError(f"{argument}={wanted!r} names no single column; {known}{did_you_mean(wanted, names)}")
     if not 0 <= wanted < width:
         raise InputError(f"{argument}={wanted}, but the columns run from 0 to {width - 1}")
     return int(wanted)
 
 
-def _unglued(word: str) -> list[str]:
-    glued = _GLUED.fullmatch(word)
-    return [part for part in glued.groups() if part] if glued else [word]
+def unglued_words(name: str) -> list[str]:
+    """So that OTAZ is an origin's zone."""
+    matches = ((word, _GLUED.fullmatch(word)) for word in words_of(name))
+    return [part for word, glued in matches for part in (glued.groups() if glued else [word]) if part]
 
 
 def _as_end(name: str, plain: set[str], vague: set[str]) -> End | None:
-    words = [part for word in words_of(name) for part in _unglued(word)]
+    words = unglued_words(name)
     marks = [word for word in words if word in plain | vague]
     if not marks or (set(words) - set(marks)) & _NO_END:
         return None
@@ -80,7 +93,7 @@ def _doubts(names: Sequence[str], own: dict[int, End], other: dict[int, End], ta
     return {
         place: (rest not in partners, doubt, bool(rest), "name" in rest or "label" in rest)
         for place, (doubt, rest) in own.items()
-        if place != taken and (rest in partners or not set(words_of(names[place])) & _NEED_A_PARTNER)
+        if place != taken and (rest in partners or not set(unglued_words(names[place])) & _NEED_A_PARTNER)
     }
 
 
@@ -106,6 +119,51 @@ def find_ends(names: Sequence[str], source: int | None, target: int | None) -> t
     return source, target
 
 
+def _free_ends(
+    names: Sequence[str], width: int, source: int | None, target: int | None, weight: int | None
+) -> list[int]:
+    numbers_rows = len(names) > 2 and words_of(names[0]) in _ROW_NUMBERS and not likely_weights(names[2:3])
+    free = (column for column in range(int(numbers_rows), width + 3) if column not in (source, target, weight))
+    return [next(free) if column is None else column for column in (source, target)]
+
+
+def _could_be_an_end(name: str, names: Sequence[str]) -> bool:
+    words = set(words_of(name))
+    is_shared_kind = sum(words & _RECORDS <= set(words_of(other)) for other in names) > 1
+    is_record = words & _RECORDS and not is_shared_kind
+    is_measure = words & (_NO_END - word_set("x y z w")) and words <= _NO_END | _IDS
+    return not (is_record or is_measure)
+
+
+def choose_ends(
+    names: Sequence[str],
+    width: int,
+    source: Column = None,
+    target: Column = None,
+    weight: Column = None,
+    *,
+    is_lenient: bool = False,
+) -> tuple[int, int]:
+    """The one way in which edges, demand and pairs find their ends: by the arguments, and else by their names.
+
+    Position decides only in a table with no names. Tables of edges and pairs with names that say nothing have always
+    been read from their first free columns. With `is_lenient` they still are, with a warning, if those could be ends.
+    """
+    asked = (("source", source), ("target", target), ("weight", None if weight is False else weight))
+    *given, weight = (None if column is None else find_column(role, column, names, width) for role, column in asked)
+    found = find_ends(names, *given)
+    ends = _free_ends(names, width, *found, weight)
+    if guessed := [names[end] for end, known in zip(ends, found, strict=True) if known is None and end < len(names)]:
+        roles = " and ".join(role for role, known in zip(("source", "target"), found, strict=True) if known is None)
+        problem = f"its header does not name the {roles} among {some_of(map(repr, names))}"
+        if not (is_lenient and all(_could_be_an_end(name, names) for name in guessed)):
+            raise InputError(f"{problem}; choose with {roles}")
+        warn(f"{problem}, so {' and '.join(map(repr, guessed))} will serve; choose with {roles}")
+    if ends[0] == ends[1]:
+        raise InputError(f"source and target are both column {ends[0]}")
+    return ends[0], ends[1]
+
+
 def may_be_weight(name: str) -> bool:
     """False for ids, coordinates, dates and the like."""
     words = words_of(name)
@@ -126,18 +184,3 @@ def usual_weight(names: Sequence[str], preferred: Sequence[str] = ("weight",)) -
     if len(likely) > 1:
         raise InputError(f"the weight could be {' or '.join(map(repr, likely))}; choose one with weight")
     return likely[0] if likely else None
-
-
-def reverse_of(name: str, names: Sequence[str]) -> str | None:
-    """The column that holds the same for the way back, as pgRouting's reverse_cost does for cost."""
-    words = "".join(words_of(name))
-    spellings = {f"reverse{words}", f"{words}reverse", f"rev{words}", f"r{words}", f"{words}rev"}
-    return next((other for other in names if "".join(words_of(other)) in spellings), None) if len(words) > 2 else None
-
-
-def costs_each_way(names: Sequence[str], weight: str | None) -> tuple[str, str] | None:
-    """The two columns that say which ways are open: the weight's own if it has a twin, and else the cost's."""
-    for name in [weight] if weight and reverse_of(weight, names) else [n for n in names if words_of(n) == ["cost"]]:
-        if back := reverse_of(name, names):
-            return name, back
-    return None

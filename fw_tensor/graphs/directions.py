@@ -1,13 +1,12 @@
-"""Rows of a table that say for themselves which way they lead."""
+"""Columns that say in which direction each row of a table leads."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
 
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.columns import words_of
+from fw_tensor.graphs.columns import spelled
 from fw_tensor.machine.array_types import Array
 
 Value = TypeVar("Value")
@@ -40,64 +39,37 @@ _MAY_MEAN: dict[str, Meanings] = {
 }
 
 
-def _spelled(value: object) -> str:
+def _normal_form(value: object) -> str:
     text = "" if value is None or value != value else str(value).strip().lower().removesuffix(".0")
-    return text if text == "-1" else "".join(words_of(text)) if text not in ("nan", "null", "none", "<na>") else ""
+    return text if text == "-1" else spelled(text) if text not in ("nan", "null", "none", "<na>") else ""
 
 
-def may_give_ways(name: str) -> bool:
-    return "".join(words_of(name)) in _MEANINGS | _MAY_MEAN
+def may_give_directions(name: str) -> bool:
+    return spelled(name) in _MEANINGS | _MAY_MEAN
 
 
-def ways_of(name: str, values: Sequence[object]) -> list[int | None] | None:
-    """The way for each distinct value, or None for an unknown one. None if the column is not about direction."""
-    key, spellings = "".join(words_of(name)), list(map(_spelled, values))
+def directions_of(name: str, values: Sequence[object]) -> list[int | None] | None:
+    """The direction for each distinct value, or None for an unknown one. None if the column is not about direction."""
+    key, spellings = spelled(name), list(map(_normal_form, values))
     if not any(spellings):
         return None
     if key in _MEANINGS:
         return [_MEANINGS[key].get(spelling) for spelling in spellings]
-    ways = [_MAY_MEAN[key].get(spelling) for spelling in spellings]
-    known = [spelling for spelling, way in zip(spellings, ways, strict=True) if spelling and way is not None]
+    found = [_MAY_MEAN[key].get(spelling) for spelling in spellings]
+    known = [spelling for spelling, meaning in zip(spellings, found, strict=True) if spelling and meaning is not None]
     has_words = any(spelling.isalpha() for spelling in known)
-    return ways if known and (has_words or None not in ways) else None
+    return found if known and (has_words or None not in found) else None
 
 
-def unknown_way(name: str) -> str:
-    """The end of a complaint about a value that `ways_of` does not know."""
+def unknown_direction(name: str) -> str:
+    """The end of a complaint about a value that `directions_of` does not know."""
     examples = "Directed or Undirected" if "type" in name.lower() else "yes or no, 1 or 0"
     return f"not a direction such as {examples}; mend it, or pass directed=True or directed=False"
 
 
-def require_one_way_column(names: Sequence[str], ways: Sequence[Array]) -> None:
-    if any(not np.array_equal(ways[0], other) for other in ways[1:]):
+def require_agreement(names: Sequence[str], directions: Sequence[Array]) -> None:
+    if any(not np.array_equal(directions[0], other) for other in directions[1:]):
         shown = " and ".join(map(repr, names))
         raise InputError(
             f"the columns {shown} give different directions; remove one, or pass directed=True or directed=False"
         )
-
-
-@dataclass(frozen=True)
-class EdgeRows:
-    """A table on its way to becoming a graph."""
-
-    tails: Array
-    heads: Array
-    weights: Array | None
-    directed: bool | Array = True
-    columns: Mapping[str, Array] = field(default_factory=dict)
-
-    def leading(self, ways: Array) -> "EdgeRows":
-        """A row that leads only backwards has its ends swapped."""
-        is_backward = ways == BACKWARD
-        tails, heads = np.where(is_backward, self.heads, self.tails), np.where(is_backward, self.tails, self.heads)
-        return replace(self, tails=tails, heads=heads, directed=ways != BOTH)
-
-    def with_cost_each_way(self, there: str, back: str, *, is_weight: bool) -> "EdgeRows":
-        """An entry for each way whose cost is given and not negative, in which that cost is under the name `there`."""
-        costs = np.stack([self.columns[there], self.columns[back]], 1)
-        rows, is_back = np.nonzero(costs >= 0)
-        ends = np.stack([self.tails, self.heads], 1)
-        columns = {name: values[rows] for name, values in self.columns.items()}
-        columns[there], columns[back] = costs[rows, is_back], costs[rows, 1 - is_back]
-        weights = columns[there] if is_weight else None if self.weights is None else self.weights[rows]
-        return EdgeRows(ends[rows, is_back], ends[rows, 1 - is_back], weights, True, columns)

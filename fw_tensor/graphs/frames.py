@@ -1,4 +1,4 @@
-"""Graphs from pandas, Polars and Arrow tables."""
+"""The rows of pandas, Polars and Arrow tables."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -9,10 +9,9 @@ import numpy as np
 from fw_tensor.errors import InputError, InputTypeError, did_you_mean, warn
 from fw_tensor.graphs import columns as rules
 from fw_tensor.graphs import directions
-from fw_tensor.graphs.directions import EdgeRows
-from fw_tensor.graphs.graph import Graph, build_graph
+from fw_tensor.graphs.column_pairs import opening_pair, weight_column
+from fw_tensor.graphs.edge_rows import DirectionColumn, EdgeRows, as_entries, needs_direction_column
 from fw_tensor.graphs.labels import Labels, number_ends, vertex_column, warn_of_spellings
-from fw_tensor.graphs.matrices import graph_of_dense
 from fw_tensor.machine.array_types import Array
 
 
@@ -113,46 +112,38 @@ def _numbers_among(objects: Array) -> Array | None:
     return np.array([np.nan if value is None else value for value in objects], np.float64)
 
 
-def _ways_in(frame: Frame, places: list[int]) -> tuple[str, Array] | None:
+def _direction_column(frame: Frame, places: list[int]) -> DirectionColumn | None:
     found = {}
     for place in places:
-        if directions.may_give_ways(name := frame.names[place]):
+        if directions.may_give_directions(name := frame.names[place]):
             texts, codes = np.unique(frame.objects(place).astype(str), return_inverse=True)
-            if meanings := directions.ways_of(name, texts.tolist()):
+            if meanings := directions.directions_of(name, texts.tolist()):
                 if None in meanings:
                     unknown = texts[meanings.index(None)].item()
-                    raise InputError(f"column {name!r} has the value {unknown!r}, {directions.unknown_way(name)}")
+                    raise InputError(f"column {name!r} has the value {unknown!r}, {directions.unknown_direction(name)}")
                 found[name] = np.array(meanings, np.int8)[codes]
-    directions.require_one_way_column(list(found), list(found.values()))
-    return next(iter(found.items()), None)
+    directions.require_agreement(list(found), list(found.values()))
+    return next((DirectionColumn(*column) for column in found.items()), None)
 
 
 def edge_rows(
     frame: Frame, source: int, target: int, weight: str | None, directed: bool | None
-) -> tuple[EdgeRows, Labels, dict[str, Any]]:
-    """The entries, their labels, and notes on how they were understood."""
+) -> tuple[EdgeRows, Labels]:
     tails, heads, labels = number_ends(frame.vertices(source), frame.vertices(target))
     warn_of_spellings(labels)
     others = [place for place in range(len(frame.names)) if place not in (source, target)]
-    columns = numeric_columns(frame, others)
-    each_way = rules.costs_each_way(frame.names, weight)
-    if each_way and frame.missing(frame.names.index(each_way[1])).all():  # every way back is closed
-        columns[each_way[1]] = np.full(len(tails), np.nan)
-    each_way = each_way if each_way and set(each_way) <= set(columns) else None
-    weights = None
-    if weight is not None and not (each_way and weight == each_way[0]):
-        place = frame.names.index(weight)
-        frame.require_filled(place)
+    columns, pair, weights = numeric_columns(frame, others), opening_pair(frame.names, weight), None
+    if pair and not all(name in columns or frame.missing(frame.names.index(name)).all() for name in pair[:2]):
+        pair = None
+    if weight is not None and not (pair and weight == pair.there):
+        frame.require_filled(place := frame.names.index(weight))
         if (weights := frame.numbers(place)) is None:
             weights = frame.objects(place)
-    rows = EdgeRows(tails, heads, weights, True, columns)
     notes = {"source": frame.names[source], "target": frame.names[target], "weight": weight or "none"}
-    if each_way:
-        rows = rows.with_cost_each_way(*each_way, is_weight=weight == each_way[0])
-        notes["direction"] = f"by {each_way[0]} and {each_way[1]}"
-    elif directed is None and (found := _ways_in(frame, others)):
-        rows, notes["direction"] = rows.leading(found[1]), f"by {found[0]}"
-    return rows if directed is None else replace(rows, directed=directed), labels, notes
+    pair = pair if pair and set(pair[:2]) & set(columns) else None
+    given = _direction_column(frame, others) if needs_direction_column(pair, directed) else None
+    rows = as_entries(EdgeRows(tails, heads, weights, True, columns, notes), frame.names, weight, pair, given)
+    return rows if directed is None else replace(rows, directed=directed), labels
 
 
 def numeric_columns(frame: Frame, places: list[int]) -> dict[str, Array]:
@@ -165,18 +156,6 @@ def numeric_columns(frame: Frame, places: list[int]) -> dict[str, Array]:
     }
 
 
-def _ends(frame: Frame, source: Hashable, target: Hashable) -> tuple[int, int]:
-    """A default name that is no column is looked for by its meaning."""
-    given = [
-        None if key == argument and key not in frame.keys else frame.place_of(argument, key)
-        for argument, key in (("source", source), ("target", target))
-    ]
-    first, second = rules.find_ends(frame.names, *given)
-    return frame.place_of("source", source) if first is None else first, frame.place_of(
-        "target", target
-    ) if second is None else second
-
-
 def warn_of_unused_weights(names: list[str], how: str) -> None:
     if likely := rules.likely_weights(names):
         warn(
@@ -185,22 +164,47 @@ def warn_of_unused_weights(names: list[str], how: str) -> None:
         )
 
 
-def graph_of_edge_frame(table: Any, source: Hashable, target: Hashable, weight: Any, directed: bool | None) -> Graph:
-    frame = Frame(table)
-    directed = None if directed is None else bool(directed)
-    ends = _ends(frame, source, target)
-    name = None if weight is None or weight is False else frame.names[frame.place_of("weight", weight)]
-    if weight is None:
-        filled = list(numeric_columns(frame, [place for place in range(len(frame.names)) if place not in ends]))
-        each_way = rules.costs_each_way(frame.names, None)
-        each_way = each_way if each_way and each_way[0] in filled else None
-        is_empty = "weight" in frame.keys and frame.missing(frame.keys.index("weight")).all()
-        name = "weight" if "weight" in frame.keys and not is_empty else each_way[0] if each_way else None
-        if name is None:
-            warn_of_unused_weights(filled, "pass weight={!r}")
-    rows, labels, notes = edge_rows(frame, *ends, name, directed)
-    graph = build_graph(rows.tails, rows.heads, rows.weights, labels, directed=rows.directed, columns=rows.columns)
-    return replace(graph, reading={**graph.reading, **notes})
+def _find_ends(frame: Frame, source: Hashable, target: Hashable) -> tuple[int | None, int | None]:
+    """A default name that is no column is looked for by its meaning."""
+    given = [
+        None if key == argument and key not in frame.keys else frame.place_of(argument, key)
+        for argument, key in (("source", source), ("target", target))
+    ]
+    return rules.find_ends(frame.names, *given)
+
+
+def _with_ends(frame: Frame, source: Hashable, target: Hashable) -> tuple[Frame, int, int]:
+    """The ends may also be levels of a pandas index, as in the frames of OSMnx."""
+    levels = [name for name in frame.frame.index.names if name not in (None, *frame.keys)] if frame.is_pandas else []
+    if levels and ({source, target} & {*levels} or None in _find_ends(frame, source, target)):
+        frame = Frame(frame.frame.reset_index(levels))
+    first, second = _find_ends(frame, source, target)
+    if first is None or second is None:
+        first, second = frame.place_of("source", source), frame.place_of("target", target)
+    return frame, first, second
+
+
+def _default_weight(frame: Frame, ends: tuple[int, int]) -> str | None:
+    if "weight" in frame.keys and not frame.missing(frame.keys.index("weight")).all():
+        return "weight"
+    filled = list(numeric_columns(frame, [place for place in range(len(frame.names)) if place not in ends]))
+    if (pair := opening_pair(frame.names, None)) and pair.there in filled:
+        return pair.there
+    warn_of_unused_weights(filled, "pass weight={!r}")
+    return None
+
+
+def rows_of_frame(
+    table: Any, source: Hashable, target: Hashable, weight: Any, directed: bool | None
+) -> tuple[EdgeRows, Labels]:
+    frame, first, second = _with_ends(Frame(table), source, target)
+    if weight is None or weight is False:
+        name = _default_weight(frame, (first, second)) if weight is None else None
+    else:
+        name = frame.names[
+            frame.place_of("weight", weight_column(frame.names, weight) if isinstance(weight, str) else weight)
+        ]
+    return edge_rows(frame, first, second, name, None if directed is None else bool(directed))
 
 
 def square_table(table: Any) -> tuple[Array, Labels]:
@@ -237,8 +241,3 @@ def _masked_column(frame: Frame, place: int) -> Array:
     )
     is_marked = values == np.iinfo(values.dtype).max if values.dtype.kind in "iu" else False
     return np.ma.masked_array(values, is_null | is_marked)
-
-
-def graph_of_square_frame(table: Any, no_edge: float | None) -> Graph:
-    matrix, labels = square_table(table)
-    return graph_of_dense(matrix, no_edge, labels)

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.errors import InputError, require_choice, require_count
-from fw_tensor.graphs.adjacency import Adjacency, simplify_in_place
+from fw_tensor.errors import InputError, require_choice, require_count, warn
+from fw_tensor.graphs.adjacency import Adjacency, group_by_tail, simplify_in_place
+from fw_tensor.graphs.column_pairs import column_pairs
+from fw_tensor.graphs.edge_rows import EdgeRows
 from fw_tensor.graphs.edge_table import DUPLICATE_RULES, OWN_COLUMNS, EdgeColumns, EdgeTable
 from fw_tensor.graphs.labels import Labels, number_ends, vertex_column
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.supergraph import Supergraph
 from fw_tensor.graphs.weights import FLOAT64, bad_weight, float_weights, is_marked, rectangular
+from fw_tensor.graphs.zoning import Zoning
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.files import PathLike
@@ -31,11 +34,12 @@ class Graph:
     labels: Labels
     directed: bool = True
     dtype: DType = FLOAT64  # of the weights as they were given
-    zone_count: int = 0  # the first vertices are the zones of a transport model
-    closed_count: int = 0  # paths may start or end at this many first vertices, but not cross them
+    zone_count: int = 0  # of a transport model; they are the first vertices, unless `zoning` says which
+    closed_count: int = 0  # paths may start or end at this many first zones, but not cross them
     reading: Mapping[str, Any] = field(default_factory=dict)  # how the input was understood
     given_table: EdgeTable | None = None  # None where the network says it all, as for a matrix
     supergraph: Supergraph | None = None  # what `prepare` adds
+    zoning: Zoning | None = None
 
     @classmethod
     @guarded
@@ -71,22 +75,22 @@ class Graph:
         *,
         directed: bool | None = None,
     ) -> "Graph":
-        """One edge a row of a pandas, Polars or Arrow table; `source` and `target` hold labels.
+        """One edge a row of a pandas, Polars or Arrow table; `source` and `target` are columns or index levels.
 
         A column "weight" is used unless another is named. An edge leads one way, unless a column or
         `directed` says otherwise.
         """
-        from fw_tensor.graphs.frames import graph_of_edge_frame
+        from fw_tensor.graphs.frames import rows_of_frame
 
-        return graph_of_edge_frame(frame, source, target, weight, directed)
+        return graph_of_rows(*rows_of_frame(frame, source, target, weight, directed))
 
     @classmethod
     @guarded
     def from_networkx(cls, G: Any, weight: Any = None) -> "Graph":
         """`weight` is an attribute or a function, by default the attribute "weight". An edge without it weighs 1."""
-        from fw_tensor.graphs.networkx_graphs import graph_of_networkx
+        from fw_tensor.graphs.networkx_graphs import rows_of_networkx
 
-        return graph_of_networkx(G, weight)
+        return graph_of_rows(*rows_of_networkx(G, weight), directed=G.is_directed())
 
     @property
     def num_vertices(self) -> int:
@@ -99,7 +103,22 @@ class Graph:
 
     @property
     def zones(self) -> Labels:
-        return Labels(self.labels[: self.zone_count].tolist())
+        """The labels of the vertices at which trips start and end."""
+        return Labels(self.labels.at(self.zone_positions(self.zone_count).tolist()))
+
+    @property
+    def zone_ids(self) -> Labels:
+        """The names by which demand files call the zones, in the same order."""
+        return self.zoning.ids if self.zoning else self.zones
+
+    def without_zones_error(self, purpose: str) -> InputError:
+        if problem := self.reading.get("zone_problem"):
+            return InputError(f"{purpose} needs a graph with zones, but {problem}")
+        return InputError(f"{purpose} needs a graph with zones, such as one from a TNTP file or a GMNS folder")
+
+    def zone_positions(self, count: int) -> Array:
+        """Of the first so many zones."""
+        return self.zoning.positions[:count] if self.zoning else np.arange(count, dtype=np.int32)
 
     @cached_property
     def edge_table(self) -> EdgeTable:
@@ -126,6 +145,8 @@ class Graph:
     def values_by_entry(self, values: Any, argument: str) -> Any:
         """A column for its name, or else the values themselves once their shape is known to fit."""
         if isinstance(values, str):
+            if self.edge_table.two_way.any():
+                _warn_of_pair(values, list(self.edges))
             return self.edges[values]
         values = values if hasattr(values, "shape") else rectangular(argument, values)
         if np.shape(values) != (len(self.edge_table),):
@@ -152,9 +173,24 @@ class Graph:
     @guarded
     def save(self, path: PathLike) -> None:
         """Write one file that `read_graph` opens, with the columns, the zones, and what `prepare` added."""
-        from fw_tensor.graphs.storage import save_graph
+        from fw_tensor.graphs import storage
+        from fw_tensor.machine.archive import write_archive
 
-        save_graph(path, self)
+        write_archive(path, self.as_arrays(storage.FORMAT, storage.VERSION, {}))
+
+    def as_arrays(self, format: str, version: int, notes: dict[str, Any]) -> dict[str, Array]:
+        from fw_tensor.graphs import storage
+
+        about = {
+            "directed": self.directed,
+            "weight_dtype": self.dtype.name,
+            "zone_count": self.zone_count,
+            "closed_count": self.closed_count,
+            "reading": dict(self.reading),
+            **notes,
+        }
+        edges = self.network if self.given_table is None and self.network.is_simple else self.edge_table
+        return storage.arrays_of(format, version, about, self.labels, edges, self.supergraph, self.zoning)
 
     @cached_property
     def split_network(self) -> Network:
@@ -162,32 +198,41 @@ class Graph:
         network = self.network.simplified
         if not self.closed_count:
             return network if self.supergraph is None else Network(network.adjacency, self.supergraph)
-        offsets, heads, weights = network.adjacency
-        moved = offsets[self.closed_count]
-        of_originals = np.maximum(offsets - moved, 0)
-        of_copies = offsets[1 : self.closed_count + 1] + (len(heads) - moved)
-        edges = Adjacency(np.concatenate([of_originals, of_copies]), np.roll(heads, -moved), np.roll(weights, -moved))
-        return Network(edges, self.supergraph)
+        tails, (_, heads, weights) = self.departures(network.adjacency.tails()), network.adjacency
+        return Network(group_by_tail(tails, heads, weights, network.size + self.closed_count), self.supergraph)
 
     def split_ends(self) -> tuple[Array, Array]:
         """The ends in `split_network` of every entry, open or closed, since new weights may open it."""
         tails, heads, _ = self.edge_table.one_way(self.edge_table.weights)
         return self.departures(tails), heads
 
-    def departures(self, positions: Array) -> Array:
+    @cached_property
+    def _departure_of(self) -> Array:
+        departures = np.arange(self.num_vertices, dtype=np.int32)
+        departures[self.zone_positions(self.closed_count)] = self.num_vertices + np.arange(self.closed_count)
+        return departures
+
+    def departures(self, positions: Any) -> Any:
         """Where paths from these vertices start in `split_network`."""
-        if not self.closed_count:
-            return positions
-        return np.where(positions < self.closed_count, positions + self.num_vertices, positions).astype(np.int32)
+        return self._departure_of[positions] if self.closed_count else positions
 
     def originals(self, positions: Array) -> Array:
         """The vertices that these positions in `split_network` stand for."""
         if not self.closed_count:
             return positions
-        return np.where(positions >= self.num_vertices, positions - self.num_vertices, positions)
+        zones = self.zone_positions(self.closed_count).take(positions - self.num_vertices, mode="clip")
+        return np.where(positions < self.num_vertices, positions, zones)
 
     def __repr__(self) -> str:
         return f"Graph({self.num_vertices} vertices, {self.num_edges} edges{', prepared' * bool(self.supergraph)})"
+
+
+def _warn_of_pair(name: str, names: list[str]) -> None:
+    if pair := next((pair for pair in column_pairs(names) if name in pair[:2]), None):
+        warn(
+            f"a two-way row is one entry here, so {name!r} counts for both of its directions; "
+            f"read the table with weight={pair.there!r} to give each direction its own"
+        )
 
 
 def _are_positions(ends: Array) -> bool:
@@ -259,3 +304,13 @@ def build_graph(
     network, merged = table.network(len(labels))
     reading = {"merged_duplicates": merged + max(given - len(table), 0), "duplicates": duplicates or "min"}
     return Graph(network, labels, bool(np.any(directed)), weights.dtype, reading=reading, given_table=table)
+
+
+def graph_of_rows(rows: EdgeRows, labels: Labels, *, directed: bool | None = None, **how: Any) -> Graph:
+    """`directed` is what the graph says of itself, whichever way its entries lead. `how` goes to `build_graph`."""
+    graph = build_graph(
+        rows.tails, rows.heads, rows.weights, labels, directed=rows.directed, columns=rows.columns, **how
+    )
+    return replace(
+        graph, directed=graph.directed if directed is None else directed, reading={**graph.reading, **rows.notes}
+    )

@@ -1,6 +1,5 @@
-"""Graphs from NetworkX objects."""
+"""The rows of NetworkX graphs."""
 
-from dataclasses import replace
 from itertools import chain
 from numbers import Real
 from typing import Any
@@ -8,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError, InputTypeError, did_you_mean
+from fw_tensor.graphs.edge_rows import EdgeRows
 from fw_tensor.graphs.frames import warn_of_unused_weights
-from fw_tensor.graphs.graph import Graph, build_graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.machine.array_types import Array
 
@@ -55,26 +54,22 @@ def _numeric_columns(records: list[Record]) -> dict[str, Array]:
     return columns
 
 
-def _build(graph: Any, ends: tuple[Array, Array], weights: list[Any], nodes: list[Any], **how: Any) -> Graph:
+def _rows(tails: Array, heads: Array, weights: list[Any], directed: bool, columns: dict[str, Array]) -> EdgeRows:
     """As in NetworkX, a weight of None hides an edge."""
     kinds = set(map(type, weights))
     if type(None) in kinds:
         weights = [np.inf if value is None else value for value in weights]
-    built = build_graph(*ends, weights, Labels(nodes), **how)
-    reading = {"weight_types": sorted(kind.__name__ for kind in kinds)}
-    return replace(built, directed=graph.is_directed(), reading=reading)
+    return EdgeRows(tails, heads, weights, directed, columns, {"weight_types": sorted(kind.__name__ for kind in kinds)})
 
 
-def _by_function(graph: Any, weight: Any) -> Graph:
+def _by_function(graph: Any, weight: Any) -> tuple[EdgeRows, Labels]:
     """A function may weigh the two ways of an edge differently, and gets parallel edges as one bundle."""
     tails, heads, records, nodes = _edges_of(graph)
     weights = list(map(weight, map(nodes.__getitem__, tails.tolist()), map(nodes.__getitem__, heads.tolist()), records))
-    return _build(
-        graph, (tails, heads), weights, nodes, columns={} if graph.is_multigraph() else _numeric_columns(records)
-    )
+    return _rows(tails, heads, weights, True, {} if graph.is_multigraph() else _numeric_columns(records)), Labels(nodes)
 
 
-def graph_of_networkx(graph: Any, weight: Any = None, *, no_edge: float | None = None) -> Graph:
+def rows_of_networkx(graph: Any, weight: Any = None) -> tuple[EdgeRows, Labels]:
     if not hasattr(graph, "adjacency"):
         raise InputTypeError(f"G must be a NetworkX graph, not {type(graph).__name__}")
     if callable(weight):
@@ -90,14 +85,14 @@ def graph_of_networkx(graph: Any, weight: Any = None, *, no_edge: float | None =
             )
         warn_of_unused_weights(list(columns), "pass Graph.from_networkx(G, weight={!r})")
     weights = [1] * len(records) if weight is False else [record.get(key, 1) for record in records]
-    return _build(graph, (tails, heads), weights, nodes, directed=graph.is_directed(), columns=columns, no_edge=no_edge)
+    return _rows(tails, heads, weights, graph.is_directed(), columns), Labels(nodes)
 
 
-def bare_graph_of_networkx(graph: Any, weight: Any) -> Graph:
+def bare_rows_of_networkx(graph: Any, weight: Any) -> tuple[EdgeRows, Labels]:
     """With NetworkX's own meaning of `weight`, and no columns."""
     if callable(weight):
         return _by_function(graph, weight)
     *edges, nodes = _edges_of(graph)
     tails, heads, records = _once_each(graph, *edges)  # type: ignore[arg-type]
     weights = [1] * len(records) if weight is None else [record.get(weight, 1) for record in records]
-    return _build(graph, (tails, heads), weights, nodes, directed=graph.is_directed())
+    return _rows(tails, heads, weights, graph.is_directed(), {}), Labels(nodes)

@@ -1,117 +1,45 @@
 """A graph as the arrays of a .npz file, alone or inside a saved result (see docs/formats.md)."""
 
 import json
-import zipfile
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from fw_tensor.errors import InputError
-from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.edge_table import EdgeTable
-from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.label_codes import decode_labels, encode_labels, plain
+from fw_tensor.graphs.label_codes import encode_labels, plain
+from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.supergraph import MOST_CORE, build_supergraph
-from fw_tensor.graphs.weights import FLOAT32, FLOAT64
-from fw_tensor.machine.archive import read_member, write_archive
+from fw_tensor.graphs.supergraph import Supergraph
+from fw_tensor.graphs.zoning import Zoning
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.files import PathLike
 
 FORMAT = "fw-tensor-graph"
-VERSION = 1
+VERSION = 2
 
 About = dict[str, Any]
 
 
-def arrays_of(graph: Graph, format: str, version: int, notes: About) -> dict[str, Array]:
-    labels, encoding = encode_labels(graph.labels)
-    arrays = {"format": np.array(format), "version": np.array(version), "labels": labels}
-    about = {
-        "label_encoding": encoding,
-        "directed": graph.directed,
-        "weight_dtype": graph.dtype.name,
-        "zone_count": graph.zone_count,
-        "closed_count": graph.closed_count,
-        "reading": dict(graph.reading),
-        **notes,
-    }
-    if graph.given_table is None and graph.network.is_simple:
-        arrays.update(graph.network.adjacency._asdict())
+def arrays_of(
+    format: str,
+    version: int,
+    about: About,
+    labels: Labels,
+    edges: Network | EdgeTable,
+    supergraph: Supergraph | None,
+    zoning: Zoning | None,
+) -> dict[str, Array]:
+    arrays, about = {"format": np.array(format), "version": np.array(version)}, dict(about)
+    arrays["labels"], about["label_encoding"] = encode_labels(labels)
+    if isinstance(edges, Network):
+        arrays.update(edges.adjacency._asdict())
     else:
-        table = graph.edge_table
         arrays.update(
-            entry_tails=table.tails, entry_heads=table.heads, entry_weights=table.weights, two_way=table.two_way
+            entry_tails=edges.tails, entry_heads=edges.heads, entry_weights=edges.weights, two_way=edges.two_way
         )
-        arrays.update({f"column_{number}": values for number, values in enumerate(table.columns.values())})
-        about.update(columns=list(table.columns), keeps_parallel=table.keeps_parallel)
-    if graph.supergraph:
-        arrays["order"], about["core_start"] = graph.supergraph.order, graph.supergraph.core_start
+        arrays.update({f"column_{number}": values for number, values in enumerate(edges.columns.values())})
+        about.update(columns=list(edges.columns), keeps_parallel=edges.keeps_parallel)
+    if supergraph:
+        arrays["order"], about["core_start"] = supergraph.order, supergraph.core_start
+    if zoning:
+        arrays["zones"], (arrays["zone_ids"], about["zone_id_encoding"]) = zoning.positions, encode_labels(zoning.ids)
     return {**arrays, "about": np.array(json.dumps(about, default=plain))}
-
-
-def save_graph(path: PathLike, graph: Graph) -> None:
-    write_archive(path, arrays_of(graph, FORMAT, VERSION, {}))
-
-
-def require_within(positions: Array, stop: int) -> Array:
-    if positions.ndim != 1 or positions.dtype != np.int32 or not ((positions >= 0) & (positions < stop)).all():
-        raise ValueError("a vertex is out of range")
-    return positions
-
-
-def _read_network(archive: zipfile.ZipFile, size: int) -> Network:
-    offsets, heads, weights = (read_member(archive, name) for name in Adjacency._fields)
-    if offsets.dtype.kind not in "iu" or weights.dtype.kind != "f":
-        raise ValueError("its edges are inconsistent")
-    shapes_fit = offsets.shape == (size + 1,) and weights.shape == heads.shape == (offsets[-1],)
-    if not shapes_fit or offsets[0] != 0 or (offsets[1:] < offsets[:-1]).any() or not np.isfinite(weights).all():
-        raise ValueError("its edges are inconsistent")
-    return Network(Adjacency(offsets, require_within(heads, size), weights))
-
-
-def _read_table(archive: zipfile.ZipFile, about: About, size: int) -> EdgeTable:
-    tails, heads = (require_within(read_member(archive, name), size) for name in ("entry_tails", "entry_heads"))
-    weights, two_way = read_member(archive, "entry_weights"), read_member(archive, "two_way")
-    columns = {str(name): read_member(archive, f"column_{number}") for number, name in enumerate(about["columns"])}
-    shapes = {array.shape for array in (tails, heads, weights, *columns.values())}
-    kinds_fit = weights.dtype.name == about["weight_dtype"] and two_way.dtype == bool
-    if len(shapes) > 1 or two_way.shape not in ((), *shapes) or not kinds_fit or not (weights > -np.inf).all():
-        raise ValueError("its edges are inconsistent")
-    return EdgeTable(tails, heads, weights, two_way, columns, bool(about["keeps_parallel"]))
-
-
-def _with_order(graph: Graph, order: Array, core_start: Any) -> Graph:
-    """The shortcuts are made again from the order, so a file can never supply a wrong one."""
-    size = graph.num_vertices + graph.closed_count
-    is_permutation = len(require_within(order, size)) == size and np.bincount(order, minlength=size).all()
-    if not is_permutation or type(core_start) is not int or not max(size - MOST_CORE, 0) <= core_start <= size:
-        raise ValueError("its order of elimination is not one of its vertices")
-    supergraph = build_supergraph(order, core_start, *graph.split_ends())
-    if supergraph is None:
-        raise ValueError("its order of elimination does not fit its edges")
-    return replace(graph, supergraph=supergraph)
-
-
-def read_graph_from(archive: zipfile.ZipFile, path: PathLike, versions: dict[str, int]) -> tuple[Graph, About]:
-    """`versions` has the newest of each format that is welcome. Kernels trust their indices, so all are checked."""
-    newest = versions.get(str(read_member(archive, "format")))
-    if newest is None:
-        raise ValueError("it belongs to another program")
-    if (version := int(read_member(archive, "version"))) > newest:
-        raise InputError(f"{path} has format version {version}, and this fw-tensor reads up to {newest}; upgrade it")
-    about = json.loads(str(read_member(archive, "about")))
-    labels, dtype = (
-        decode_labels(read_member(archive, "labels"), about["label_encoding"]),
-        np.dtype(about["weight_dtype"]),
-    )
-    zones = about["zone_count"], about["closed_count"]
-    if not all(type(count) is int and 0 <= count <= len(labels) for count in zones) or dtype not in (FLOAT32, FLOAT64):
-        raise ValueError("its zones or its dtype are out of range")
-    table = _read_table(archive, about, len(labels)) if "columns" in about else None
-    network = _read_network(archive, len(labels)) if table is None else table.network(len(labels))[0]
-    graph = Graph(network, labels, bool(about["directed"]), dtype, *zones, dict(about["reading"]), table)
-    if "core_start" in about:
-        graph = _with_order(graph, read_member(archive, "order"), about["core_start"])
-    return graph, about

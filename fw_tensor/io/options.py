@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError, InputTypeError, require_choice
-from fw_tensor.graphs.directions import EdgeRows
+from fw_tensor.graphs.column_pairs import column_pairs
+from fw_tensor.graphs.columns import Column
+from fw_tensor.graphs.edge_rows import EdgeRows
 from fw_tensor.graphs.edge_table import DUPLICATE_RULES
-from fw_tensor.graphs.graph import Graph, build_graph, require_vertices
+from fw_tensor.graphs.graph import Graph, graph_of_rows, require_vertices
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.matrices import graph_of_dense
 from fw_tensor.graphs.weights import float_weights
 from fw_tensor.io.parsing.cells import Cells
 from fw_tensor.machine.array_types import Array
 
-Column = int | str | None
 MOST_ISOLATED = 1 << 24  # vertices that a header may claim beyond those that its edges could touch
 
 
@@ -31,6 +32,7 @@ class Options:
     duplicates: str | None = None
     decimal: str | None = None
     header: bool | None = None
+    is_gmns: bool = False  # whatever its columns
 
     def __post_init__(self) -> None:
         require_choice("directed", self.directed, [None, True, False])
@@ -86,24 +88,16 @@ def noted(graph: Graph, **notes: Any) -> Graph:
     return replace(graph, reading={**graph.reading, **{name: note for name, note in notes.items() if note is not None}})
 
 
-def graph_of_rows(rows: EdgeRows, labels: Labels, options: Options) -> Graph:
+def graph_with_options(rows: EdgeRows, labels: Labels, options: Options) -> Graph:
     """The rows lead as the format says, which the options overrule."""
-    directed = rows.directed if options.directed is None else options.directed
-    weights, no_edge = rows.weights, options.no_edge
-    if weights is not None and options.weight is False:
-        weights, no_edge = np.where(float_weights(weights, no_edge) == np.inf, np.inf, 1.0), None
-    graph = build_graph(
-        rows.tails,
-        rows.heads,
-        weights,
-        labels,
-        directed=directed,
-        duplicates=options.duplicates,
-        no_edge=no_edge,
-        columns=rows.columns,
-        owns_weights=True,
-    )
-    return noted(graph, weight="none") if weights is None or options.weight is False else graph
+    rows, no_edge = rows if options.directed is None else replace(rows, directed=options.directed), options.no_edge
+    if rows.weights is not None and options.weight is False:
+        rows, no_edge = (
+            replace(rows, weights=np.where(float_weights(rows.weights, no_edge) == np.inf, np.inf, 1.0)),
+            None,
+        )
+    graph = graph_of_rows(rows, labels, duplicates=options.duplicates, no_edge=no_edge, owns_weights=True)
+    return noted(graph, weight="none") if rows.weights is None or options.weight is False else graph
 
 
 def graph_of_edges(
@@ -115,12 +109,13 @@ def graph_of_edges(
     *,
     directed: bool | Array = True,
 ) -> Graph:
-    return graph_of_rows(EdgeRows(tails, heads, weights, directed), labels, options)
+    return graph_with_options(EdgeRows(tails, heads, weights, directed), labels, options)
 
 
 def passed_over(rows: EdgeRows, notes: Mapping[str, Any]) -> list[str] | None:
     """The numeric columns that play no part in the distances."""
     used = {notes.get("weight"), *str(notes.get("direction")).removeprefix("by ").split(" and ")}
+    used |= {name for pair in column_pairs(list(rows.columns)) if pair.there in used for name in pair}
     return [name for name in rows.columns if name not in used] or None
 
 

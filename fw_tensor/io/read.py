@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 from fw_tensor.errors import InputError, InputTypeError, require_choice
+from fw_tensor.graphs.columns import Column
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import warn_of_spellings
 from fw_tensor.io.content import naming_errors, read_bytes, to_utf8
@@ -15,6 +17,7 @@ from fw_tensor.io.formats import (
     gexf,
     gml,
     gmns,
+    gmns_zones,
     graphml,
     matrix_market,
     metis,
@@ -27,7 +30,7 @@ from fw_tensor.io.formats import (
     tsplib,
     workbook,
 )
-from fw_tensor.io.options import Column, Options, graph_of_matrix, noted
+from fw_tensor.io.options import Options, graph_of_matrix, noted
 from fw_tensor.machine.files import PathLike
 from fw_tensor.machine.process import guarded
 
@@ -91,7 +94,9 @@ def _read_text(text: bytes, asked: str | None, suggested: str | None, options: O
 def _read(path: PathLike, asked: str | None, encoding: str | None, options: Options) -> Graph:
     if asked in (None, "npy") and path != "-" and (matrix := numpy_files.mapped_npy(path)) is not None:
         return noted(graph_of_matrix(matrix, None, options), format="npy")
-    data, compression = read_bytes(gmns.links_in(path) if os.path.isdir(path) else path)
+    if os.path.isdir(path):
+        path, options = gmns.links_in(path), replace(options, is_gmns=True)
+    data, compression = read_bytes(path)
     refuse_foreign(data, is_text=False)
     if asked in delimited.FORMATS and workbook.recognises(data):
         return noted(workbook.read(data, options, asked), compression=compression)
@@ -103,6 +108,14 @@ def _read(path: PathLike, asked: str | None, encoding: str | None, options: Opti
     if graph.reading.get("format") in ("edgelist", "gmns"):
         warn_of_spellings(graph.labels)
     return noted(graph, compression=compression, encoding=encoding)
+
+
+def _with_crossing(graph: Graph, may_cross: bool) -> Graph:
+    """An order of elimination holds for one rule only, so a prepared graph whose rule changes loses it."""
+    closed_count = 0 if may_cross else max(graph.zone_count, graph.closed_count)
+    if not (may_cross or closed_count):
+        raise graph.without_zones_error("cross_zones=False")
+    return graph if closed_count == graph.closed_count else replace(graph, closed_count=closed_count, supergraph=None)
 
 
 @guarded
@@ -119,16 +132,22 @@ def read_graph(
     decimal: str | None = None,
     header: bool | None = None,
     encoding: str | None = None,
+    cross_zones: bool | None = None,
 ) -> Graph:
     """Read a graph from a file, or from standard input for "-". The graph's `reading` says what was understood.
 
     Every option settles something that the file leaves open. `source`, `target` and `weight` are
     columns, by name or by number from 0, and `weight=False` makes every edge weigh 1. `no_edge` is the
     number that marks a missing edge. `duplicates` is "min", "max", "first", "last", "sum", "error" or "keep".
+    `cross_zones` says whether a path may pass through a zone. In TNTP the header decides, and in GMNS it may.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputTypeError(f"path must be a file's path, not {type(path).__name__}")
     require_choice("format", format, [None, *FORMATS])
+    require_choice("cross_zones", cross_zones, [None, True, False])
     options = Options(directed, source, target, weight, no_edge, duplicates, decimal, header)
     with naming_errors(path):
-        return _read(path, format, encoding, options)
+        graph = _read(path, format, encoding, options)
+        if graph.reading.get("format") == "gmns" and (nodes := gmns.nodes_beside(path)):
+            graph = gmns_zones.with_zones(graph, nodes, encoding)
+        return graph if cross_zones is None else _with_crossing(graph, cross_zones)

@@ -73,7 +73,7 @@ class Paths:
 
     def between(self, source: int, target: int) -> tuple[float, list[int]]:
         """The distance, and the positions along the path if that is finite."""
-        departure = source + self.graph.num_vertices * (source < self.graph.closed_count)
+        departure = int(self.graph.departures(source))
         reweighting = self.reweighting
         if reweighting and reweighting.cycles and reweighting.unbounded_from(departure)[target]:
             return -np.inf, []

@@ -90,6 +90,7 @@ class Structure(NamedTuple):
             no_clusters = np.full(size, NO_CLUSTER, np.int32), nothing, np.zeros(1, np.int32), 0
             clusters = Clusters(*no_clusters, Arrivals(nothing, nothing, nothing), Adjacency.with_room(0, 0))
             return cls(Arrivals.of(tails, heads, np.arange(len(heads)), size), clusters)
+        edges = edges.in_kernel_types()  # the weights of a dense matrix come in its own dtype
         component, members, bounds = strong_components(edges.only(is_light))
         is_flat, sizes = is_light & (component[tails] == component[heads]), np.diff(bounds)
         cluster_of = np.where(sizes > 1, np.cumsum(sizes > 1) - 1, NO_CLUSTER).astype(np.int32)[component]

@@ -14,6 +14,7 @@ import fw_tensor as fw
 from benchmarks import graphs
 from benchmarks.harness import at_least, at_most, close_to, like_scipy, medians, peak_memory, random_matrix, table
 
+ZONES = 1000
 CALLS = 50  # a small graph is timed this many calls at a time
 
 
@@ -105,4 +106,56 @@ def reading(flags):
     )
 
 
-PARTS = {part.__name__: part for part in (drop_in, small, networkx, reading)}
+def _link_file(path, count):
+    """As OSMnx writes it, with a row for each direction of a two-way street."""
+    rng, nodes = np.random.default_rng(0), count // 3
+    tails = rng.integers(0, nodes, count // 2)
+    heads, minutes = (tails + rng.integers(1, 50, count // 2)) % nodes, rng.uniform(1, 100, count).round(3)
+    columns = {
+        "u": 10**9 + np.append(tails, heads),
+        "v": 10**9 + np.append(heads, tails),
+        "oneway": np.zeros(count, bool),
+        "reversed": np.arange(count) >= count // 2,
+        "length": 2 * minutes,
+        "travel_time": minutes,
+    }
+    pyarrow.csv.write_csv(pyarrow.table(columns), path)
+    return lambda graph: np.testing.assert_array_equal(graph.edges["weight"][graph.edge_table.directed], minutes)
+
+
+def _trip_file(path, count):
+    """As an activity-based model writes it, with a row for each trip."""
+    destinations, origins = np.random.default_rng(0).integers(0, ZONES, (2, count))
+    columns = {"trip_id": np.arange(count), "DTAZ": destinations, "OTAZ": origins, "depart": origins % 24}
+    pyarrow.csv.write_csv(pyarrow.table(columns), path)
+    return close_to(np.bincount(origins * ZONES + destinations, minlength=ZONES**2).reshape(ZONES, ZONES))
+
+
+def links_and_trips(flags):
+    import pandas as pd
+
+    def rows():
+        cases = (
+            ("Links", 10**6, _link_file, "fw.read_graph({!r}, weight='travel_time')"),
+            ("Trips", 5 * 10**6, _trip_file, f"fw.read_demand({{!r}}, range({ZONES}), range({ZONES}))"),
+        )
+        for name, count, make, call in cases:
+            with tempfile.TemporaryDirectory() as folder:
+                paths = {size: f"{folder}/{size}.csv" for size in (count // 5, count)}
+                checks = {size: make(path, size) for size, path in paths.items()}
+                calls = {size: call.format(path) for size, path in paths.items()}
+                runs = {size: partial(eval, text, {"fw": fw}) for size, text in calls.items()}
+                runs["pandas"] = partial(pd.read_csv, paths[count])
+                checks["pandas"] = lambda frame, count=count: np.testing.assert_equal(len(frame), count)
+                seconds = medians(runs, checks, 3)
+                make(tiny := f"{folder}/tiny.csv", 600)
+                peaks = {size: peak_memory(call.format(tiny), text) for size, text in calls.items()}
+                memory = [(peak - before) / os.path.getsize(paths[size]) for size, (peak, before) in peaks.items()]
+            growth = at_most(seconds[count] / seconds[count // 5], 6.5)
+            yield f"{name}, {count:,}", seconds[count], growth, seconds[count] / seconds["pandas"], *memory
+
+    header = ["File", "Seconds", "Against a fifth", "Against `pandas.read_csv`", "Memory per byte, a fifth", "Whole"]
+    table("Reading an OSMnx table and a list of trips", header, rows())
+
+
+PARTS = {part.__name__: part for part in (drop_in, small, networkx, reading, links_and_trips)}

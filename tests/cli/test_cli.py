@@ -12,21 +12,8 @@ import pytest
 from conftest import ROOT
 
 import fw_tensor as fw
-from fw_tensor.cli.main import main
 
 ISLANDS = ROOT / "examples" / "islands.csv"
-
-
-@pytest.fixture
-def run(capfd, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def command(*words, code=0):
-        outcome, (out, errors) = main(list(map(str, words))), capfd.readouterr()
-        assert outcome == code, errors
-        return errors if code else out
-
-    return command
 
 
 def test_solve_says_what_it_understood_and_found(run):

@@ -135,7 +135,7 @@ def test_each_format_and_option(write, content, options, expected):
     [
         ("", "empty"),
         (CSV.encode() + b"Bonn,Ems\xa0,1\n", "line 5 has a byte that is not UTF-8"),
-        ("source,weight\na,1\nb,2\n", "no target column"),
+        ("source,weight\na,1\nb,2\n", "does not name the target"),
         ("from;to;km\na;b;1.234\n", "line 2 .* thousands separator; pass decimal="),
         ("from,to,km,minutes\na,b,1,2\n", "'km' or 'minutes'; choose one with weight"),
         ("from,to,km\na,b,1\nb,c,far\n", "line 3 has the km 'far'"),

@@ -52,7 +52,15 @@ def test_graph_version_1():
     assert fw.routes(graph, ["a", "c"], ["c", "b"]).distances.tolist() == [5, 3]
 
 
-@pytest.mark.parametrize("name", ["graph-1.npz", "result-2.npz"])
+def test_graph_version_2_and_result_version_3():
+    result = fw.load(STORED / "result-3.npz")
+    assert result.distances.tolist() == [[0, 5, np.inf], [np.inf, 0, np.inf], [1, 12, 0]]
+    for graph in (fw.read_graph(STORED / "graph-2.npz"), result.graph):
+        assert (graph.zones, graph.zone_ids) == (["a", "c", "d"], [10, 20, 30])
+        assert fw.routes(graph, ["d"], ["c"]).distances.tolist() == [12]
+
+
+@pytest.mark.parametrize("name", ["graph-1.npz", "result-2.npz", "graph-2.npz", "result-3.npz"])
 def test_a_cut_off_or_changed_file_is_refused_or_still_right(tmp_path, name):
     whole, path, rng = (STORED / name).read_bytes(), tmp_path / name, np.random.default_rng(0)
     for length in range(4, len(whole), 211):

@@ -11,14 +11,10 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from reference import INF
+from reference import INF, lines
 
 import fw_tensor as fw
 from fw_tensor.io.formats import delimited
-
-
-def lines(text):
-    return text.replace(" / ", "\n") + "\n"
 
 
 @pytest.fixture(params=["file", "parquet", "pandas", "polars", "arrow"])
@@ -26,10 +22,10 @@ def read(request, write, tmp_path):
     def read(text, source="source", target="target", weight=None, **options):
         frame = pd.read_csv(io.StringIO(lines(text)))
         if request.param == "file":
-            return fw.read_graph(write(lines(text)), **options)
+            return fw.read_graph(write(lines(text)), weight=weight, **options)
         if request.param == "parquet":
             frame.to_parquet(tmp_path / "edges.parquet")
-            return fw.read_graph(tmp_path / "edges.parquet", **options)
+            return fw.read_graph(tmp_path / "edges.parquet", weight=weight, **options)
         table = {"pandas": pd.DataFrame, "polars": pl.from_pandas, "arrow": pa.table}[request.param](frame)
         return fw.Graph.from_pandas(table, source, target, weight, **options)
 
@@ -50,6 +46,76 @@ def test_a_column_gives_each_row_s_direction(read, ways):
     result = fw.shortest_paths(read(text, "from_node_id", "to_node_id", "length"))
     assert (result.distance(3, 2), result.distance(2, 1), len(result.graph.edges["length"])) == (4, INF, 2)
     assert fw.shortest_paths(read(text, "from_node_id", "to_node_id", "length", directed=True)).distance(3, 2) == INF
+
+
+OSMNX = "u,v,key,oneway,reversed,length,travel_time / 1,2,0,False,False,100,90 / 2,1,0,False,True,100,30"
+
+
+def assert_street_is_not_doubled(graph):
+    result = fw.shortest_paths(graph)
+    assert result.distances.tolist() == [[0, 90], [30, 0]]
+    assert result.flows([[0, 10], [7, 0]]).tolist() == [10, 7]
+
+
+def test_a_street_with_a_row_for_each_direction_is_not_doubled(read):
+    graph = read(OSMNX, "u", "v", "travel_time")
+    assert_street_is_not_doubled(graph)
+
+
+def test_the_ends_may_be_the_index_of_a_frame():
+    frame = pd.read_csv(io.StringIO(lines(OSMNX))).set_index(["u", "v", "key"])
+    assert_street_is_not_doubled(fw.Graph.from_pandas(frame, "u", "v", "travel_time"))
+
+
+def test_parallel_streets_stay_two_way_where_each_street_has_one_row(read):
+    text = "source,target,oneway,length / 1,2,0,9 / 2,1,0,4 / 2,3,0,1 / 3,4,0,1 / 4,5,0,1"
+    assert fw.shortest_paths(read(text, weight="length")).distance(1, 5) == 7
+
+
+def test_a_real_osmnx_table_gives_the_distances_of_its_graph(data, tmp_path):
+    streets = nx.read_graphml(data / "graphml" / "maisons_laffitte.gml")
+    table = nx.to_pandas_edgelist(streets, "u", "v", edge_key="key").astype({"u": int, "v": int, "length": float})
+    table["minutes"] = table["length"] * np.random.default_rng(0).uniform(1, 3, len(table))
+    table.to_csv(tmp_path / "edges.csv", index=False)
+    expected = fw.shortest_paths(fw.Graph.from_edges(table["u"], table["v"], table["minutes"]))
+    for graph in (
+        fw.Graph.from_pandas(table.set_index(["u", "v", "key"]), "u", "v", "minutes"),
+        fw.read_graph(tmp_path / "edges.csv", weight="minutes"),
+    ):
+        assert graph.reading["rows_with_a_row_back"] > 1000 and len(graph.edges["weight"]) == len(table)
+        np.testing.assert_allclose(fw.shortest_paths(graph).distances, expected.distances)
+
+
+@pytest.mark.parametrize("pair", ["time_ab,time_ba", "AB_time,BA_time", "ABTime,BATime", "time_ft,time_tf"])
+@pytest.mark.parametrize("weight", ["time", 0, 1])
+def test_a_cost_for_each_direction_under_other_names(read, pair, weight):
+    text = f"link_id,a_node,b_node,direction,{pair} / 1,1,2,0,3,8 / 2,2,3,1,4,5 / 3,3,4,-1,6,7"
+    graph = read(text, "a_node", "b_node", weight if weight == "time" else pair.split(",")[weight])
+    entries = [graph.edges[name].tolist() for name in ("source", "target", "weight", "link_id")]
+    assert entries == [[1, 2, 2, 4], [2, 1, 3, 3], [3, 8, 4, 7], [1, 1, 2, 3]]
+    assert graph.reading["column_pairs"] == [pair.split(",")]
+
+
+def test_every_pair_of_columns_gives_each_entry_its_own_value(read):
+    graph = read("id,source,target,cost,reverse_cost,cost_s,reverse_cost_s / 1,1,2,-1,4,-20,55", weight="cost")
+    assert fw.shortest_paths(graph).along("cost_s").tolist() == [[0, INF], [55, 0]]
+
+
+def test_weight_beside_a_pair_of_costs_draws_a_warning(write):
+    path = write(lines("source,target,weight,cost,reverse_cost / 1,2,9,4,5"))
+    with pytest.warns(UserWarning, match="weight="):
+        assert fw.read_graph(path).edges["weight"].tolist() == [4, 5]
+    assert fw.read_graph(path, weight="weight").edges["weight"][0] == 9
+
+
+def test_links_may_name_their_ends_by_position(write):
+    document = {"directed": True, "nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": 0, "target": 1}]}
+    assert fw.shortest_paths(fw.read_graph(write(json.dumps(document)))).path("a", "b") == ["a", "b"]
+
+
+def test_pajek_with_a_description_and_relations(write):
+    graph = fw.read_graph(write('*Description a town\n*Vertices 2\n*Arcs :1 "road"\n1: 1 2 4\n'))
+    assert fw.shortest_paths(graph).distances.tolist() == [[0, 4], [INF, 0]]
 
 
 def test_dir_flag_is_no_direction(read):

@@ -118,7 +118,8 @@ def read(text: bytes, options: Options, format: str | None = None, delimiter: st
     plain = _plain_weights(text, options)
     if plain is not text and isinstance(options.weight, str):
         options = replace(options, weight=None)
-    if format == "gmns" or (format is None and options.names_columns):
+    options = replace(options, is_gmns=True) if format == "gmns" else options
+    if options.is_gmns or (format is None and options.names_columns):
         format = "edgelist"
     if (
         len(plain) > 2 * PIECE_BYTES

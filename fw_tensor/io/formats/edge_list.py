@@ -9,12 +9,12 @@ import numpy as np
 
 from fw_tensor.errors import InputError
 from fw_tensor.graphs import directions
-from fw_tensor.graphs.columns import costs_each_way
-from fw_tensor.graphs.directions import EdgeRows
+from fw_tensor.graphs.column_pairs import column_pairs, opening_pair
+from fw_tensor.graphs.edge_rows import DirectionColumn, EdgeRows, as_entries, needs_direction_column
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels, number_ends, number_ids
 from fw_tensor.io.formats import gmns
-from fw_tensor.io.options import Options, graph_of_rows, noted, numbered, passed_over, require_promised
+from fw_tensor.io.options import Options, graph_with_options, noted, numbered, passed_over, require_promised
 from fw_tensor.io.parsing import preamble
 from fw_tensor.io.parsing.cells import SPREADSHEET_ERROR, Cells, is_count, unguarded
 from fw_tensor.io.parsing.header import Columns, find_columns
@@ -82,11 +82,11 @@ class _Reader:
         self.columns = find_columns(edges, self.names, options, third_is_weight=third_is_weight)
         self.weight_name = None if self.columns.weight is None else self.name_of(self.columns.weight)
         self.numeric, self.pieces = list(self.columns.numeric), 0
-        self.each_way = costs_each_way(self.names, self.weight_name)
-        if self.each_way and self.names.index(self.each_way[0]) not in self.numeric:
-            self.each_way = None
-        if self.each_way:  # the way back may be closed in every row
-            self.numeric = sorted({*self.numeric, self.names.index(self.each_way[1])})
+        for pair in column_pairs(self.names):  # one direction may be closed in every row
+            if {*self.numeric} & (both := set(map(self.names.index, pair[:2]))):
+                self.numeric = sorted({*self.numeric, *both} - {*self.columns[:2]})
+        self.pair = opening_pair([self.name_of(column) for column in self.numeric], self.weight_name)
+        self.is_gmns = options.is_gmns or gmns.is_link_table(self.names)
         self.numbering: Numbering | None = None
         self.parts: dict[Any, list[Array]] = {}
 
@@ -125,24 +125,26 @@ class _Reader:
         self.numbering = self.numbering or Numbering()
         return self.numbering.add(tails.texts, heads.texts)
 
-    def _ways(self, edges: Rows) -> dict[str, Array]:
+    def _directions(self, edges: Rows) -> dict[str, Array]:
         found = {}
         for column, name in enumerate(self.names):
-            if column not in self.columns[:3] and directions.may_give_ways(name):
+            if column not in self.columns[:3] and directions.may_give_directions(name):
                 cells = edges.column(column)
                 texts, codes = cells.distinct()
-                if meanings := directions.ways_of(name, texts):
+                if meanings := directions.directions_of(name, texts):
                     is_unknown = np.array([meaning is None for meaning in meanings])[codes]
-                    cells.refuse(is_unknown, f"has the {name} {{}}, {directions.unknown_way(name)}")
+                    cells.refuse(is_unknown, f"has the {name} {{}}, {directions.unknown_direction(name)}")
                     found[name] = np.array(meanings, np.int8)[codes]
-        directions.require_one_way_column(list(found), list(found.values()))
+        directions.require_agreement(list(found), list(found.values()))
         return found
 
     def _weights(self, cells: Cells) -> Array:
         role = self.weight_name if self.names and self.weight_name else "weight"
-        if not (self.each_way and self.weight_name == self.each_way[0]):
+        if self.is_gmns and self.options.weight is None:
+            cells.require_filled(role, gmns.ADVICE)
+        if not (self.pair and self.weight_name == self.pair.there):
             return self.options.weights(cells, role)
-        weights, is_given = np.full(len(cells), np.nan), ~cells.empty()  # a blank cost closes its way
+        weights, is_given = np.full(len(cells), np.nan), ~cells.empty()  # a blank cost closes its direction
         weights[is_given] = self.options.weights(cells.only(is_given), role)
         return weights
 
@@ -161,7 +163,7 @@ class _Reader:
             values = cells.plain_numbers() if is_piece and not decimal else cells.as_column(decimal)
             if values is not None:
                 numbers[column] = values
-            elif self.each_way and self.name_of(column) in self.each_way:
+            elif cells.empty().all() or (self.pair and self.name_of(column) in self.pair[:2]):
                 numbers[column], is_given = np.full(len(cells), np.nan), ~cells.empty()
                 if is_given.any():
                     numbers[column][is_given] = cells.only(is_given).numbers(self.name_of(column), decimal)
@@ -175,11 +177,11 @@ class _Reader:
         self._require_shape(edges)
         self._require_no_total(edges)
         tails, heads = self._ends(edges)
-        found_ways = self._ways(edges) if self.options.directed is None and not self.each_way else {}
+        found = self._directions(edges) if needs_direction_column(self.pair, self.options.directed) else {}
         for key, values in [("tails", tails), ("heads", heads), *self._numbers(edges, is_piece=is_piece).items()]:
             self.parts.setdefault(key, []).append(values)
-        for name, values in list(found_ways.items())[:1]:
-            self.parts.setdefault(("ways", name), []).append(values)
+        for name, values in list(found.items())[:1]:
+            self.parts.setdefault(("directions", name), []).append(values)
         self.pieces += 1
 
     def _joined(self, key: Any) -> Array:
@@ -195,16 +197,14 @@ class _Reader:
             return tails, heads, Labels(unguarded(names))
         return number_ids(tails, heads) if tails.dtype.kind == heads.dtype.kind == "i" else number_ends(tails, heads)
 
-    def _directed(self, rows: EdgeRows) -> tuple[EdgeRows, str | None]:
-        """The rows as they lead, and what said so."""
-        if self.each_way:
-            is_weight = self.weight_name == self.each_way[0]
-            return rows.with_cost_each_way(*self.each_way, is_weight=is_weight), f"by {' and '.join(self.each_way)}"
-        for key in [key for key in self.parts if isinstance(key, tuple)]:
-            return rows.leading(self._joined(key)), f"by {key[1]}"
+    def _entries(self, rows: EdgeRows) -> EdgeRows:
+        keys = [key for key in self.parts if isinstance(key, tuple)]
+        given = DirectionColumn(keys[0][1], self._joined(keys[0])) if keys else None
+        if self.pair or given:
+            return as_entries(rows, self.names, self.weight_name, self.pair, given)
         stated = preamble.stated_direction(self.remarks)
-        is_guess = stated is None and self.options.directed is None and not gmns.is_link_table(self.names)
-        return replace(rows, directed=stated is not False), "assumed" if is_guess else None
+        is_guess = stated is None and self.options.directed is None and not self.is_gmns
+        return replace(rows, directed=stated is not False, notes={"direction": "assumed"} if is_guess else {})
 
     def graph(self, comments: list[Rows]) -> Graph:
         tails, heads, labels = self._numbered_ends()
@@ -221,18 +221,19 @@ class _Reader:
             column: self._joined(column) for column in sorted({*self.numeric, *([] if weight is None else [weight])})
         }
         named = {self.name_of(column): values for column, values in numbers.items() if self.names or column != weight}
-        rows, direction = self._directed(
-            EdgeRows(tails, heads, None if weight is None else numbers[weight], True, named)
-        )
+        rows = self._entries(EdgeRows(tails, heads, None if weight is None else numbers[weight], True, named))
         notes = {
-            "format": "gmns" if gmns.is_link_table(self.names) else "edgelist",
+            "format": "gmns" if self.is_gmns else "edgelist",
             "source": self.name_of(self.columns.source),
             "target": self.name_of(self.columns.target),
             "weight": self.weight_name,
-            "direction": direction,
             "first_edge_line": int(self.first_edges.lines[0]),
         }
-        return noted(graph_of_rows(rows, labels, self.options), **notes, passed_over=passed_over(rows, notes))
+        return noted(
+            graph_with_options(rows, labels, self.options),
+            **notes,
+            passed_over=passed_over(rows, {**rows.notes, **notes}),
+        )
 
 
 def read(rows: Rows, comments: Rows, options: Options) -> Graph:

@@ -7,7 +7,7 @@ from typing import Any
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.io.options import Options
+from fw_tensor.io.options import Options, noted
 from fw_tensor.io.parsing.attributed import Document, Edge
 
 OWN_KEYS = {"source", "target", "key", "id"}
@@ -42,6 +42,15 @@ def _label(value: Any, depth: int = 0) -> Any:
     return tuple(_label(part, depth + 1) for part in value) if isinstance(value, list) else value
 
 
+def _ends_are_positions(about: dict[str, Any], ids: list[Any], edges: list[dict[str, Any]]) -> bool:
+    """As NetworkX 1 and D3 write them. Where they could be ids too, only NetworkX 1's list under "graph" tells."""
+    ends = [edge.get(end) for edge in edges for end in ("source", "target")]
+    if not (ends and all(type(end) is int and 0 <= end < len(ids) for end in ends)):
+        return False
+    could_be_a_slip = "links" not in about and any(type(label) is int for label in ids)
+    return isinstance(about.get("graph"), list) or not (could_be_a_slip or set(ends) <= set(ids))
+
+
 def read(text: bytes, options: Options) -> Graph:
     about, nodes, edges = _parse(text)
     # D3's older files have no ids, and count their nodes from 0.
@@ -55,8 +64,11 @@ def read(text: bytes, options: Options) -> Graph:
     document, is_directed = Document(place="entry"), about.get("directed", False) is True
     for number, label in enumerate(ids):
         document.add_vertex(label, number)
+    by_position = has_ids and _ends_are_positions(about, ids, edges)
     for number, edge in enumerate(edges):
         values = {key: str(value) for key, value in edge.items() if key not in OWN_KEYS and value is not None}
         tail, head = (_label(edge[end]) if end in edge else None for end in ("source", "target"))
+        tail, head = (ids[tail], ids[head]) if by_position else (tail, head)  # type: ignore[index]
         document.edges.append(Edge(number, tail, head, is_directed, values))
-    return document.graph(options, Labels(ids if has_ids or len(set(names)) < len(names) else names))
+    graph = document.graph(options, Labels(ids if has_ids or len(set(names)) < len(names) else names))
+    return noted(graph, layout="links name their ends by position" if by_position else None)

@@ -11,7 +11,7 @@ import numpy as np
 from fw_tensor.errors import InputError
 from fw_tensor.graphs import storage
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.io.formats import saved_result
+from fw_tensor.io.formats import saved_graph, saved_result
 from fw_tensor.io.options import Options, graph_of_edges, graph_of_matrix, noted, numbered
 from fw_tensor.machine.archive import damage_errors, read_member, read_npy_header
 from fw_tensor.machine.array_types import Array
@@ -66,9 +66,11 @@ def _saved_graph(archive: zipfile.ZipFile, options: Options) -> Graph:
     if replace(options, weight=None, no_edge=None) != Options() or (
         isinstance(options.weight, int) and options.weight is not False
     ):
-        raise InputError("it holds a graph as it was read, so it takes no options but weight, by name, and no_edge")
+        raise InputError(
+            "it holds a graph as it was read, so it takes no options but weight, by name, no_edge and cross_zones"
+        )
     versions = {storage.FORMAT: storage.VERSION, saved_result.FORMAT: saved_result.VERSION}
-    graph, _ = storage.read_graph_from(archive, "it", versions)
+    graph, _ = saved_graph.read_graph_from(archive, "it", versions)
     graph = graph.with_weights(options.weight) if options.weight else graph
     graph = graph if options.no_edge is None else graph.without_marked(options.no_edge)
     if options.weight is False:

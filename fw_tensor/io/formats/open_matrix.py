@@ -2,17 +2,20 @@
 
 import io
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fw_tensor.errors import InputError, did_you_mean
+from fw_tensor.errors import InputError, did_you_mean, some_of, warn
+from fw_tensor.graphs.columns import spelled, word_set
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.io.content import require_modest_expansion
 from fw_tensor.io.options import Options, graph_of_matrix, noted
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.optional import import_extra
+
+ZONE_LOOKUPS = word_set("zone zones zoneid zoneids zonenumber zonenumbers taz tazs tazid mainindex labels")
 
 
 def recognises(data: bytes) -> bool:
@@ -40,32 +43,58 @@ def _whole(dataset: Any, packed: int) -> Array:
     return np.asarray(dataset[...])
 
 
-def _labels(lookups: dict[str, Array], preferred: str, count: int) -> Labels:
-    """Without a lookup, zones count from 1."""
-    fitting = {name: values for name, values in lookups.items() if len(np.unique(values)) == len(values) == count}
-    if not fitting:
-        return Labels(range(1, count + 1))
-    is_id = {name: values.dtype.kind in "iu" for name, values in fitting.items()}
-    values = fitting[preferred if preferred in fitting else max(fitting, key=is_id.__getitem__)]
+def _as_labels(values: Array) -> Labels:
     if values.dtype.kind in "iu":
         return Labels(values)
     return Labels([label.decode(errors="replace") if isinstance(label, bytes) else label for label in values.tolist()])
+
+
+def _candidates(lookups: dict[str, Array], own: str, count: int) -> list[str]:
+    """The lookups that may number the zones of one axis. Several are left only where they disagree."""
+    fitting = [name for name, values in lookups.items() if len(np.unique(values)) == len(values) == count]
+    for is_better in (
+        lambda name: name == own,
+        lambda name: lookups[name].dtype.kind in "iu",
+        lambda name: spelled(name) in ZONE_LOOKUPS,
+    ):
+        fitting = list(filter(is_better, fitting)) or fitting
+    return fitting[:1] if all(np.array_equal(lookups[name], lookups[fitting[0]]) for name in fitting) else fitting
+
+
+class OpenMatrix(NamedTuple):
+    name: str
+    values: Array
+    lookups: dict[str, Array]
+
+    def lookups_for(self, axis: int, wanted: str | None = None) -> list[str]:
+        count = self.values.shape[axis]
+        if wanted is None:
+            return _candidates(self.lookups, ("sources", "targets")[axis], count)
+        if wanted not in self.lookups:
+            known = some_of(self.lookups) or "none"
+            raise InputError(f"lookup={wanted!r} names no lookup; it has {known}{did_you_mean(wanted, self.lookups)}")
+        if len(self.lookups[wanted]) != count:
+            raise InputError(f"the lookup {wanted!r} has {len(self.lookups[wanted])} entries, for {count} zones")
+        return [wanted]
+
+    def labels(self, axis: int, lookup: str | None) -> Labels:
+        """Without a lookup, zones count from 1."""
+        return Labels(range(1, self.values.shape[axis] + 1)) if lookup is None else _as_labels(self.lookups[lookup])
 
 
 def _chosen(matrices: dict[str, Any], name: Any, argument: str) -> str:
     if not matrices:
         raise InputError("it is an HDF5 file with no matrix under /data, so it is no Open Matrix file")
     if name is None and len(matrices) > 1:
-        raise InputError(f"it holds the matrices {' and '.join(map(repr, matrices))}; choose one with {argument}")
+        raise InputError(f"it holds the matrices {some_of(map(repr, matrices), ' and ')}; choose one with {argument}")
     if name is not None and name not in matrices:
         raise InputError(
-            f"{argument}={name!r} names no matrix; it holds {', '.join(matrices)}{did_you_mean(name, matrices)}"
+            f"{argument}={name!r} names no matrix; it holds {some_of(matrices)}{did_you_mean(name, matrices)}"
         )
     return str(next(iter(matrices)) if name is None else name)
 
 
-def read_matrix(data: bytes, name: Any, argument: str) -> tuple[str, Array, Labels, Labels]:
-    """A matrix with its name, and the labels of its rows and columns."""
+def read_matrix(data: bytes, name: Any, argument: str) -> OpenMatrix:
     h5py = import_extra("h5py", "omx", "an Open Matrix file")
     try:
         with h5py.File(io.BytesIO(data), "r") as file:
@@ -75,7 +104,7 @@ def read_matrix(data: bytes, name: Any, argument: str) -> tuple[str, Array, Labe
             lookups = {key: _whole(values, len(data)) for key, values in _datasets(file, "lookup", 1).items()}
             if (missing := matrices[name].attrs.get("NA")) is not None and matrix.dtype.kind in "fiu":
                 matrix = np.ma.masked_array(matrix, (matrix == missing) | ((matrix != matrix) & (missing != missing)))
-            return name, matrix, _labels(lookups, "sources", len(matrix)), _labels(lookups, "targets", matrix.shape[1])
+            return OpenMatrix(name, matrix, lookups)
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError) as error:
@@ -83,7 +112,13 @@ def read_matrix(data: bytes, name: Any, argument: str) -> tuple[str, Array, Labe
 
 
 def read(data: bytes, options: Options) -> Graph:
-    name, matrix, rows, columns = read_matrix(data, options.weight or None, "weight")
-    if matrix.shape[0] == matrix.shape[1] and rows != columns:
+    matrix = read_matrix(data, options.weight or None, "weight")
+    lookups = [matrix.lookups_for(axis) for axis in (0, 1)]
+    if len(lookups[0]) > 1:
+        names = some_of(map(repr, lookups[0]), " and ")
+        warn(f"the lookups {names} number the zones differently, and the first is taken")
+    rows, columns = (matrix.labels(axis, next(iter(names), None)) for axis, names in enumerate(lookups))
+    if len(rows) == len(columns) and rows != columns:
         raise InputError("its rows and columns have different labels, so it is no table between one set of vertices")
-    return noted(graph_of_matrix(matrix, rows, options.without_weight_name()), weight=name)
+    graph = graph_of_matrix(matrix.values, rows, options.without_weight_name())
+    return noted(graph, weight=matrix.name, lookup=next(iter(lookups[0]), "none, so zones count from 1"))

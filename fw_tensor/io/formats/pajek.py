@@ -16,7 +16,7 @@ Part = tuple[Array, Array, Array]
 
 
 def recognises(text: bytes) -> bool:
-    return bool(re.match(rb"(?i)(\s*(%|#|\*network).*\n)*+\s*\*vertices\s", text[: 1 << 16]))
+    return bool(re.match(rb"(?i)(\s*(%|#|\*network|\*description).*\n)*+\s*\*vertices\s", text[: 1 << 16]))
 
 
 def _labels(rows: Rows, size: int, edge_count: int) -> Labels:
@@ -28,6 +28,11 @@ def _labels(rows: Rows, size: int, edge_count: int) -> Labels:
     if len(rows) < size or not all(names) or len(set(names)) < size:
         return numbers
     return Cells.of([names[place] for place in np.argsort(places)], []).labels()
+
+
+def _without_relations(rows: Rows) -> Rows:
+    """A line may begin with the number of its relation, as in `1: 1 2 4`."""
+    return rows.without_first_column(rows.column(0).matching(r"\d+:"))
 
 
 def _pairs(rows: Rows, size: int, options: Options) -> Part:
@@ -63,7 +68,7 @@ _SECTIONS = {
 
 def read(text: bytes, options: Options) -> Graph:
     options.require_no_columns("a Pajek file")
-    rows, _ = split_rows(text, comments="%#")
+    rows, _ = split_rows(re.sub(rb"(?im)^[ \t]*\*description\b.*", b"", text), comments="%#")
     starts = np.flatnonzero(rows.column(0).matching(r"\*.*")).tolist()
     size, vertices, parts = None, rows[:0], []
     for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):
@@ -75,7 +80,7 @@ def read(text: bytes, options: Options) -> Graph:
             is_two_mode = len(words) > 1 and looks_numeric(words[1])
         elif title in _SECTIONS and size is not None and not (is_two_mode and title == "*matrix"):
             section, is_directed = _SECTIONS[title]
-            part = section(body, size, options)
+            part = section(_without_relations(body), size, options)
             parts.append((*part, np.full(len(part[0]), is_directed)))
         elif title in ("*partition", "*vector", "*permutation", "*cluster") and parts:
             break  # a project file goes on with data about the vertices

@@ -8,8 +8,8 @@ from fw_tensor.graphs import columns as rules
 from fw_tensor.graphs import frames
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.io.content import require_modest_expansion
-from fw_tensor.io.options import Options, graph_of_matrix, graph_of_rows, noted, passed_over
-from fw_tensor.io.parsing.header import choose_ends, choose_weight
+from fw_tensor.io.options import Options, graph_of_matrix, graph_with_options, noted, passed_over
+from fw_tensor.io.parsing.header import choose_weight, edge_ends, with_weight_column
 
 
 def recognises(data: bytes) -> bool:
@@ -59,11 +59,12 @@ def read(data: bytes, options: Options) -> Graph:
     width = len(frame.names)
     if width < 2:
         raise InputError("it has fewer than two columns, so it holds no edges")
-    source, target = choose_ends(frame.names, width, options)
+    options = with_weight_column(frame.names, options)
+    source, target = edge_ends(frame.names, width, options)
     others = [place for place in range(width) if place not in (source, target)]
     numeric = list(frames.numeric_columns(frame, others))
     filled = [frame.names[place] for place in others if not frame.missing(place).all()]
     weight = choose_weight(frame.names, filled, numeric, options)
-    rows, labels, notes = frames.edge_rows(frame, source, target, weight, options.directed)
-    notes.setdefault("direction", "assumed" if options.directed is None else None)
-    return noted(graph_of_rows(rows, labels, options), **notes, passed_over=passed_over(rows, notes))
+    rows, labels = frames.edge_rows(frame, source, target, weight, options.directed)
+    notes = {"direction": "assumed" if options.directed is None else None, **rows.notes}
+    return noted(graph_with_options(rows, labels, options), **notes, passed_over=passed_over(rows, notes))

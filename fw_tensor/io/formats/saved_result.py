@@ -8,12 +8,13 @@ import numpy as np
 from fw_tensor.errors import InputError
 from fw_tensor.graphs import storage
 from fw_tensor.graphs.graph import Graph
+from fw_tensor.io.formats import saved_graph
 from fw_tensor.machine.archive import DAMAGE, damage_errors, read_member, write_archive
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike, file_errors
 
 FORMAT = "fw-tensor-result"
-VERSION = 2
+VERSION = 3
 
 
 class Stored(NamedTuple):
@@ -26,7 +27,7 @@ class Stored(NamedTuple):
 
 
 def write(path: PathLike, stored: Stored) -> None:
-    arrays = storage.arrays_of(stored.graph, FORMAT, VERSION, stored.notes)
+    arrays = stored.graph.as_arrays(FORMAT, VERSION, stored.notes)
     arrays.update(sources=stored.sources, targets=stored.targets, limit=np.array(stored.limit))
     write_archive(path, {**arrays, "distances": np.asarray(stored.distances)})
 
@@ -47,9 +48,9 @@ def read(path: PathLike) -> Stored:
         with zipfile.ZipFile(path) as archive:
             if read_member(archive, "format") == storage.FORMAT:
                 raise InputError(f"{path} holds a graph and no result; open it with read_graph")
-            graph, about = storage.read_graph_from(archive, path, {FORMAT: VERSION})
-            sources = storage.require_within(read_member(archive, "sources"), graph.num_vertices)
-            targets = storage.require_within(read_member(archive, "targets"), graph.num_vertices)
+            graph, about = saved_graph.read_graph_from(archive, path, {FORMAT: VERSION})
+            sources = saved_graph.require_within(read_member(archive, "sources"), graph.num_vertices)
+            targets = saved_graph.require_within(read_member(archive, "targets"), graph.num_vertices)
             distances = read_member(archive, "distances", may_map=True)
             if distances.shape != (len(sources), len(targets)) or distances.dtype.kind not in "fiu":
                 raise ValueError("its distances do not fit its sources and targets")

@@ -7,10 +7,10 @@ import numpy as np
 
 from fw_tensor.errors import InputError, warn
 from fw_tensor.graphs.columns import find_column
-from fw_tensor.graphs.directions import EdgeRows
+from fw_tensor.graphs.edge_rows import EdgeRows
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels, number_ids
-from fw_tensor.io.options import Options, graph_of_rows, noted, numbered, passed_over, require_promised
+from fw_tensor.io.options import Options, graph_with_options, noted, numbered, passed_over, require_promised
 from fw_tensor.io.parsing.cells import is_count
 from fw_tensor.io.parsing.rows import SPACES, Rows, split_rows
 from fw_tensor.machine.array_types import Array
@@ -95,7 +95,7 @@ def read(text: bytes, options: Options) -> Graph:
     closed = int(np.searchsorted(np.asarray(labels), _count(remarks, "FIRST THRU NODE", 0)))
     zones = min(_count(remarks, "NUMBER OF ZONES", 0), len(labels))
     links = EdgeRows(tails, heads, weights, True, _columns(rows, remarks, options))
-    graph = replace(graph_of_rows(links, labels, options), zone_count=zones, closed_count=closed)
+    graph = replace(graph_with_options(links, labels, options), zone_count=zones, closed_count=closed)
     return noted(graph, weight=name, passed_over=passed_over(links, {"weight": name}))
 
 

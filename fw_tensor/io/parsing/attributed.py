@@ -7,10 +7,10 @@ import numpy as np
 
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.columns import find_column, usual_weight
-from fw_tensor.graphs.directions import EdgeRows
+from fw_tensor.graphs.edge_rows import EdgeRows
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.io.options import Options, graph_of_rows, noted, passed_over
+from fw_tensor.io.options import Options, graph_with_options, noted, passed_over
 from fw_tensor.io.parsing.cells import Cells
 from fw_tensor.machine.array_types import Array
 
@@ -79,5 +79,5 @@ class Document:
         columns = {name: values for name, values in numbers.items() if values is not None}
         rows = EdgeRows(tails, heads, weights, np.array([edge.directed for edge in self.edges], bool), columns)
         labels = Cells.of(list(self.positions), []).labels() if labels is None else labels
-        graph = graph_of_rows(rows, labels, options)
+        graph = graph_with_options(rows, labels, options)
         return noted(graph, weight=key, passed_over=passed_over(rows, {"weight": key}))

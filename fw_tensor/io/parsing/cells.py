@@ -192,10 +192,14 @@ class Cells:
         fitting = [mark for mark, pattern in _SPELLINGS.items() if (self.matching(pattern) | self.empty()).all()]
         return fitting[0] if len(fitting) == 1 else None
 
-    def distinct(self) -> tuple[list[str], Array]:
+    def distinct_cells(self) -> tuple["Cells", Array]:
         """The different texts, and which of them each cell has."""
         coded = self.texts.dictionary_encode()
-        return coded.dictionary.to_pylist(), _to_numpy(coded.indices, "int32")
+        return Cells(coded.dictionary, np.zeros(len(coded.dictionary), int)), _to_numpy(coded.indices, "int32")
+
+    def distinct(self) -> tuple[list[str], Array]:
+        cells, codes = self.distinct_cells()
+        return cells.tolist(), codes
 
     def _spelled_numbers(self, role: str, decimal: str | None) -> Array:
         texts = compute.replace_substring(self.texts, "−", "-")

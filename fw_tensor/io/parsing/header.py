@@ -1,12 +1,14 @@
 """Which columns of a table of edges hold the source, the target and the weight."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
-from fw_tensor.errors import InputError
+from fw_tensor.errors import InputError, some_of, warn
 from fw_tensor.graphs import columns as rules
-from fw_tensor.graphs.columns import WEIGHT_WORDS, find_column, words_of
-from fw_tensor.graphs.directions import may_give_ways
+from fw_tensor.graphs.column_pairs import column_pairs, opening_pair, weight_column
+from fw_tensor.graphs.columns import find_column, words_of
+from fw_tensor.graphs.directions import may_give_directions
 from fw_tensor.io.formats import gmns
 from fw_tensor.io.options import Options
 from fw_tensor.io.parsing.cells import looks_numeric
@@ -14,7 +16,6 @@ from fw_tensor.io.parsing.rows import Rows
 
 SAMPLE_ROWS = 200
 MOST_COLUMNS = 256
-_ROW_NUMBERS = [name.split() for name in ("", "id", "index", "edge id", "link id", "edge", "link", "fid", "unnamed 0")]
 
 
 class Columns(NamedTuple):
@@ -42,26 +43,23 @@ def names_ends(names: Sequence[str]) -> bool:
     return rules.names_ends(names) and not any(map(looks_numeric, names))
 
 
-def choose_ends(names: Sequence[str], width: int, options: Options) -> tuple[int, int]:
-    """By the options, else by their names, else the first columns that are free."""
-    given = [
-        None if column is None else find_column(role, column, names, width)
-        for role, column in (("source", options.source), ("target", options.target))
-    ]
-    source, target = rules.find_ends(names, *given)
-    taken = {source, target}
-    if options.names_weight and options.weight is not None:
-        taken.add(find_column("weight", options.weight, names, width))
-    numbers_rows = len(names) > 2 and words_of(names[0]) in _ROW_NUMBERS and not rules.likely_weights(names[2:3])
-    free = (column for column in range(int(numbers_rows), width + 3) if column not in taken)
-    source, target = (next(free) if column is None else column for column in (source, target))
-    for role, column in (("source", source), ("target", target)):
-        is_guess = getattr(options, role) is None and column < len(names)
-        if is_guess and width == 2 and names[column].lower() in WEIGHT_WORDS - {"w"}:
-            raise InputError(f"its header has no {role} column, only {names[column]!r}; choose one with {role}")
-    if source == target:
-        raise InputError(f"source and target are both column {source}")
-    return source, target
+def with_weight_column(names: Sequence[str], options: Options) -> Options:
+    return replace(options, weight=weight_column(names, options.weight)) if isinstance(options.weight, str) else options
+
+
+def edge_ends(names: Sequence[str], width: int, options: Options) -> tuple[int, int]:
+    return rules.choose_ends(names, width, options.source, options.target, options.weight, is_lenient=True)
+
+
+def _each_way_cost(numeric: Sequence[str]) -> str | None:
+    if not (pair := opening_pair(numeric, None)):
+        return None
+    if weights := [name for name in numeric if words_of(name) == ["weight"]]:
+        warn(
+            f"it has {weights[0]!r} as well as {pair.there!r} and {pair.back!r}, and the costs are taken; "
+            f"say which with weight={pair.there!r} or weight={weights[0]!r}"
+        )
+    return pair.there
 
 
 def choose_weight(names: Sequence[str], filled: Sequence[str], numeric: Sequence[str], options: Options) -> str | None:
@@ -70,19 +68,18 @@ def choose_weight(names: Sequence[str], filled: Sequence[str], numeric: Sequence
         return None
     if options.weight is not None:
         return names[find_column("weight", options.weight, names, len(names))]
-    lengths = [name for name in filled if words_of(name) == [gmns.WEIGHT]]
-    if gmns.is_link_table(names) and lengths:
+    is_gmns = options.is_gmns or gmns.is_link_table(names)
+    if is_gmns and (lengths := [name for name in filled if words_of(name) == [gmns.WEIGHT]]):
         return lengths[0]
-    if each_way := rules.costs_each_way(numeric, None):
-        return each_way[0]
-    backwards = {rules.reverse_of(name, numeric) for name in numeric}
-    if named := rules.usual_weight([name for name in numeric if name not in backwards]) or rules.usual_weight(filled):
+    backs = {pair.back for pair in column_pairs(numeric)}
+    forward = [name for name in numeric if name not in backs]
+    candidates = [name for name in forward if rules.may_be_weight(name) and not may_give_directions(name)]
+    if is_gmns and (gmns.is_link_table(names) or gmns.WEIGHT in names or rules.likely_weights(forward)):
+        return gmns.weight_without_length(names, _each_way_cost(numeric), forward, candidates)
+    if named := _each_way_cost(numeric) or rules.usual_weight(forward) or rules.usual_weight(filled):
         return named
-    candidates = [name for name in numeric if rules.may_be_weight(name) and not may_give_ways(name)]
-    if gmns.is_link_table(names) and (candidates or gmns.WEIGHT in names):
-        raise InputError("its GMNS links have no length; choose another column with weight, or weight=False for none")
     if len(candidates) > 1:
-        shown = " or ".join(map(repr, candidates[:8]))
+        shown = some_of(map(repr, candidates), " or ", 8)
         raise InputError(f"the weight could be {shown}; choose one with weight, or weight=False for none")
     return candidates[0] if candidates else None
 
@@ -109,8 +106,8 @@ def _unnamed_weight(
 
 
 def find_columns(rows: Rows, names: Sequence[str], options: Options, *, third_is_weight: bool) -> Columns:
-    width = max(int(rows.filled.max(initial=0)), len(names))
-    source, target = choose_ends(names, width, options)
+    width, options = max(int(rows.filled.max(initial=0)), len(names)), with_weight_column(names, options)
+    source, target = edge_ends(names, width, options)
     others = [column for column in range(width) if column not in (source, target)]
     numeric = [column for column in numeric_columns(rows, width) if column in others]
     if len(names) < width:

@@ -78,8 +78,8 @@ class Rows:
         rows = np.repeat(np.arange(len(self), dtype=np.int32), counts)
         return self.cells(rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows])
 
-    def without_first_column(self) -> "Rows":
-        return replace(self, index=self.index + np.array([[1], [-1], [-1], [0]]))
+    def without_first_column(self, where: Array | bool = True) -> "Rows":
+        return replace(self, index=self.index + np.array([[1], [-1], [-1], [0]]) * where)
 
     def require_width(self, width: int, shape: str) -> None:
         if len(wrong := np.flatnonzero(self.filled != width)):

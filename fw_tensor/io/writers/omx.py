@@ -18,6 +18,8 @@ def require_omx() -> None:
 
 def _lookup(labels: Labels) -> Array:
     values = np.asarray(labels)
+    if values.dtype.kind in "iu" and -(2**31) <= values.min() <= values.max() < 2**31:
+        return values.astype(np.int32)  # the format's Java reader takes no wider ones
     return values if values.dtype.kind in "iuf" else np.array([str(label).encode() for label in labels])
 
 

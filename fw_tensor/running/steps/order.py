@@ -30,7 +30,7 @@ def steps_for(plan: ExecutionPlan) -> list[Step]:
         steps.append(signs.undo_potentials(reweighting, sources, targets))
     if question.graph.closed_count:
         ends = (question.targets, question.sources) if is_reversed else (question.sources, question.targets)
-        steps.append(zones.zero_own_zones(*ends, question.graph.closed_count))
+        steps.append(zones.zero_own_zones(*ends))
     if reweighting and has_marks:
         steps.append(marks.mark_unbounded(reweighting, sources, targets))
     return steps

@@ -7,13 +7,13 @@ from fw_tensor.running.block import Block, Step
 
 
 class OwnCells:
-    """The cells whose source and target are the same vertex, for the vertices below a bound."""
+    """The cells whose source and target are the same vertex."""
 
-    def __init__(self, sources: Array, targets: Array, below: int) -> None:
+    def __init__(self, sources: Array, targets: Array) -> None:
         order = np.argsort(targets, kind="stable")
         first = np.searchsorted(targets[order], sources, "left")
         stop = np.searchsorted(targets[order], sources, "right")
-        counts = np.where(sources < below, stop - first, 0)
+        counts = stop - first
         self.bounds = np.concatenate([[0], np.cumsum(counts)])
         self.rows = np.repeat(np.arange(len(sources)), counts)
         within_row = np.arange(len(self.rows)) - self.bounds[self.rows]
@@ -25,8 +25,8 @@ class OwnCells:
         return self.rows[cells] - rows.start, self.columns[cells]
 
 
-def zero_own_zones(sources: Array, targets: Array, closed_count: int) -> Step:
-    own = OwnCells(sources, targets, closed_count)
+def zero_own_zones(sources: Array, targets: Array) -> Step:
+    own = OwnCells(sources, targets)
 
     def zero(block: Block) -> Block:
         block.distances[own.of(block.rows)] = 0
