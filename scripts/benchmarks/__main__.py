@@ -10,6 +10,7 @@ BENCHMARKS = {
     "everyday": "every kind of graph and call beside SciPy, the worst first, and first calls from an installed wheel",
     "prepared": "routes, tables, nearby, summarize and the stream beside RoutingKit, SciPy, igraph and NetworKit",
     "along": "skims, flows and gradients on a real network",
+    "trees": "predecessors, flows and paths on five road networks, as published and with altered weights",
     "planner": "auto beside the best method, for all pairs and for one source",
     "sssp": "one source beside SciPy, and the published study of families by methods",
     "compat": "the SciPy drop-in, the NetworkX backend, and reading files",

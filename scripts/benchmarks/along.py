@@ -23,8 +23,8 @@ def _rows(graph, rounds):
     def check_flows(flows):
         np.testing.assert_allclose(np.asarray(flows) @ weights, demand[has_path] @ times[has_path])
 
-    routing = graph.split_network.adjacency  # with the rule about zones built in, so that SciPy solves the same problem
-    matrix = csr_array(routing[::-1], shape=(graph.split_network.size,) * 2)
+    split = graph.split_network.adjacency  # with the rule about zones built in, so that SciPy solves the same problem
+    matrix = csr_array(split[::-1], shape=(graph.split_network.size,) * 2)
     departures = graph.departures(np.arange(graph.zone_count))
 
     def by_scipy():

@@ -120,7 +120,7 @@ def _link_file(path, count):
         "travel_time": minutes,
     }
     pyarrow.csv.write_csv(pyarrow.table(columns), path)
-    return lambda graph: np.testing.assert_array_equal(graph.edges["weight"][graph.edge_table.directed], minutes)
+    return lambda graph: np.testing.assert_array_equal(graph.edges["weight"], minutes)
 
 
 def _trip_file(path, count):

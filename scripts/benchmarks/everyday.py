@@ -1,6 +1,5 @@
 """The calls by which a user who changes an import judges us: every kind of graph and call, cold and warm."""
 
-import statistics
 import time
 from functools import partial
 
@@ -11,7 +10,7 @@ from scipy.sparse import csgraph
 import fw_tensor as fw
 from benchmarks import graphs
 from benchmarks.first_calls import cold, first
-from benchmarks.graphs import fresh, public
+from benchmarks.graphs import public
 from benchmarks.harness import at_least, at_most, close_to, like_scipy, medians, random_matrix, table
 
 MOST_CELLS = 3_000_000  # of one call's result, so that SciPy finishes
@@ -113,17 +112,6 @@ def warm(flags):
     table("Warm, conversion included, the worst first", ["Graph", "Call", "SciPy (ms)", "Against SciPy"], rows)
 
 
-def _paths_between_zones(graph, pairs):
-    result = fw.shortest_paths(fresh(graph), sources="zones", targets="zones")
-    started = time.perf_counter()
-    paths = [result.path(*pair) for pair in pairs]
-    seconds = time.perf_counter() - started
-    for pair, path in list(zip(pairs, paths, strict=True))[:20]:
-        assert (path[0], path[-1]) == tuple(pair)
-        np.testing.assert_allclose(sum(weight for *_, weight in result.legs(*pair)), result.distance(*pair))
-    return seconds / result.stats["seconds"]
-
-
 def calls(flags):
     def rows():
         for size, goal in ((10, 1.5), (30, 1.5), (50, 1), (100, 1)):
@@ -142,15 +130,6 @@ def calls(flags):
             scipy = partial(csgraph.dijkstra, matrix, indices=sources, return_predecessors=True)
             ours = partial(fw.csgraph.dijkstra, matrix, indices=sources, return_predecessors=True)
             yield "Speed with predecessors, 1,790 sources of ChicagoRegional", at_least(_speed(ours, scipy, 3)[0], 8)
-
-            def lazily(matrix=matrix, sources=sources):
-                result = fw.shortest_paths(matrix, sources=sources)
-                return result.distances, result.predecessors
-
-            yield "The same by `result.predecessors`", at_least(_speed(lazily, scipy, 3)[0], 8)
-            pairs = np.random.default_rng(0).integers(1, 1700, (300, 2)).tolist()
-            ratio = statistics.median([_paths_between_zones(graph, pairs) for _ in range(flags.rounds + 1)][1:])
-            yield "Time of 300 `path` calls between its zones, against the solve", at_most(ratio, 1)
 
     table("Single calls", ["Case", "Measured"], rows())
 
