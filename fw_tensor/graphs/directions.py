@@ -1,5 +1,6 @@
 """Columns that say in which direction each row of a table leads."""
 
+import re
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -20,6 +21,7 @@ def _each(words: str, meaning: Value) -> dict[str, Value]:
     return dict.fromkeys(words.split(), meaning)
 
 
+_MINUS_ONE = r"[-\u2212\u2013] ?1|1-|\(1\)"  # as spreadsheets write it; spelling alone would lose the sign
 _YES, _NO = "1 true t yes y", "0 false f no n"
 _WORDS = _each("directed oneway forward forwards ft ab", FORWARD)
 _WORDS |= _each("undirected mutual both bothways twoway bidirectional reversible alternating", BOTH)
@@ -41,7 +43,9 @@ _MAY_MEAN: dict[str, Meanings] = {
 
 def _normal_form(value: object) -> str:
     text = "" if value is None or value != value else str(value).strip().lower().removesuffix(".0")
-    return text if text == "-1" else spelled(text) if text not in ("nan", "null", "none", "<na>") else ""
+    if re.fullmatch(_MINUS_ONE, text):
+        return "-1"
+    return "" if text in ("nan", "null", "none", "<na>") else spelled(text)
 
 
 def may_give_directions(name: str) -> bool:

@@ -1,6 +1,6 @@
-"""The ends in a list of trips or pairs: which columns hold them, and which vertices they name."""
+"""The ends in a list of edges, trips or pairs: which columns hold them, and which vertices they name."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -21,6 +21,14 @@ def find_header(rows: Rows, *asked: Column) -> int | None:
     head = [rows.row(number) for number in range(min(len(rows), MOST_TITLES))]
     by_name = (number for number, cells in enumerate(head) if wanted and wanted <= set(map(spelled, cells)))
     return next(by_name, next((number for number, cells in enumerate(head) if names_ends(cells)), None))
+
+
+def require_no_total(rows: Rows, ends: Sequence[int | None], kind: str) -> None:
+    """A spreadsheet's last row may add up the ids too, and then looks like any other."""
+    if len(rows) > 1 and 0 not in ends:
+        cells = rows[-2:].column(0)
+        is_total = cells.matching(r"(?i:(grand )?(total|sum)s?:?)")
+        cells.refuse(is_total & ~is_total[0], f"begins with {{}}, so it is a sum and no {kind}; remove it")
 
 
 def _spellings(name: Any) -> Iterator[Any]:

@@ -7,7 +7,7 @@ from fw_tensor.graphs.columns import Column, choose_ends
 from fw_tensor.graphs.frames import Frame
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.io.content import naming_errors, read_bytes, to_utf8
-from fw_tensor.io.ends import MOST_TITLES, find_header, place_among, places_among
+from fw_tensor.io.ends import MOST_TITLES, find_header, place_among, places_among, require_no_total
 from fw_tensor.io.formats import delimited, parquet, workbook
 from fw_tensor.io.parsing.cells import Cells, looks_numeric, unguarded
 from fw_tensor.io.parsing.rows import Rows
@@ -57,5 +57,6 @@ def read_pairs(path: PathLike, labels: Labels, source: Column = None, target: Co
         rows, _ = delimited.rows_of(text, delimiter)
         header = _header_of(rows, labels, source, target)
         ends = _ends([] if header is None else rows.row(header), source, target, max(rows.usual_width, 2))
-        sources, targets = rows[0 if header is None else header + 1 :].columns(ends)
+        require_no_total(rows := rows[0 if header is None else header + 1 :], ends, "pair")
+        sources, targets = rows.columns(ends)
         return _positions(sources, labels, "source"), _positions(targets, labels, "target")

@@ -14,7 +14,7 @@ from fw_tensor.graphs.columns import Column, choose_ends
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.io.amounts import amount_column
 from fw_tensor.io.content import naming_errors, read_bytes, to_utf8
-from fw_tensor.io.ends import MOST_TITLES, find_header
+from fw_tensor.io.ends import MOST_TITLES, find_header, require_no_total
 from fw_tensor.io.foreign import refuse_foreign
 from fw_tensor.io.formats import delimited, numpy_files, open_matrix, parquet, tntp, workbook
 from fw_tensor.io.parsing.cells import Cells, looks_numeric
@@ -106,6 +106,7 @@ def _of_list(rows: Rows, names: list[str], choices: Choices) -> Trips:
     ends = choose_ends(names, width, choices.source, choices.target, choices.amount)
     if not rows:
         return NO_TRIPS
+    require_no_total(rows, ends, "trip")
     others = [place for place in range(width) if place not in ends]
     numeric = [place for place in numeric_columns(rows, width) if place in others]
     column = amount_column(names, others, numeric, choices.amount)

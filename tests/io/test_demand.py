@@ -142,6 +142,11 @@ def test_a_doubtful_demand_is_refused(demand, text, message):
         demand(text)
 
 
+def test_a_row_of_totals_is_no_trip(write):
+    with pytest.raises(fw.InputError, match=r"line 4 .* a sum"):
+        fw.read_demand(write(lines("trip_id,OTAZ,DTAZ / 1,1,2 / 2,2,1 / Total,3,3")), [1, 2, 3], [1, 2, 3])
+
+
 def test_a_demand_with_no_rows_draws_a_warning(demand):
     with pytest.warns(UserWarning, match="no rows"):
         assert demand("origin,destination,trips") == {}

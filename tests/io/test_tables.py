@@ -96,6 +96,12 @@ def test_a_cost_for_each_direction_under_other_names(read, pair, weight):
     assert graph.reading["column_pairs"] == [pair.split(",")]
 
 
+@pytest.mark.parametrize("backward", ["\u22121", "(1)", "1-", "-1.0"])
+def test_a_direction_keeps_its_sign_however_that_is_written(write, backward):
+    graph = fw.read_graph(write(lines(f"a_node,b_node,direction,length / 1,2,{backward},3")))
+    assert graph.edges["source"].tolist() == [2]
+
+
 def test_every_pair_of_columns_gives_each_entry_its_own_value(read):
     graph = read("id,source,target,cost,reverse_cost,cost_s,reverse_cost_s / 1,1,2,-1,4,-20,55", weight="cost")
     assert fw.shortest_paths(graph).along("cost_s").tolist() == [[0, INF], [55, 0]]

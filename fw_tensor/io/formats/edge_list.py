@@ -13,6 +13,7 @@ from fw_tensor.graphs.column_pairs import column_pairs, opening_pair
 from fw_tensor.graphs.edge_rows import DirectionColumn, EdgeRows, as_entries, needs_direction_column
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels, number_ends, number_ids
+from fw_tensor.io.ends import require_no_total
 from fw_tensor.io.formats import gmns
 from fw_tensor.io.options import Options, graph_with_options, noted, numbered, passed_over, require_promised
 from fw_tensor.io.parsing import preamble
@@ -101,13 +102,6 @@ class _Reader:
         elif edges.delimiter == SPACES and not self.options.names_columns:
             edges.require_width(self.width, f"{self.width} cells like the other edges")
 
-    def _require_no_total(self, edges: Rows) -> None:
-        """A spreadsheet's last row may add up the ids too, and then looks like an edge."""
-        if len(edges) > 1 and 0 not in self.columns[:2]:
-            cells = edges[-2:].column(0)
-            is_total = cells.matching(r"(?i:(grand )?(total|sum)s?:?)")
-            cells.refuse(is_total & ~is_total[0], "begins with {}, so it is a sum and no edge; remove it")
-
     def _ends(self, edges: Rows) -> tuple[Array, Array]:
         """Ids as they are, or names by their numbers."""
         tails, heads = edges.columns(self.columns[:2])
@@ -175,7 +169,7 @@ class _Reader:
 
     def take(self, edges: Rows, *, is_piece: bool) -> None:
         self._require_shape(edges)
-        self._require_no_total(edges)
+        require_no_total(edges, self.columns[:2], "edge")
         tails, heads = self._ends(edges)
         found = self._directions(edges) if needs_direction_column(self.pair, self.options.directed) else {}
         for key, values in [("tails", tails), ("heads", heads), *self._numbers(edges, is_piece=is_piece).items()]:

@@ -5,11 +5,11 @@ import time
 from functools import partial
 
 import numpy as np
-from benchmarks.graphs import fresh, public
-from benchmarks.harness import at_least, at_most, close_to, medians, table
 from scipy.sparse import csgraph, csr_array
 
 import fw_tensor as fw
+from benchmarks.graphs import fresh, public
+from benchmarks.harness import at_least, at_most, close_to, medians, table
 
 NETWORKS = "ChicagoRegional", "Austin", "Hessen-Asym", "ChicagoSketch", "munich"
 SOURCES, PATHS = 1000, 300
