@@ -11,7 +11,8 @@ import fw_tensor as fw
 from benchmarks.graphs import fresh, public
 from benchmarks.harness import at_least, at_most, close_to, medians, table
 
-NETWORKS = "ChicagoRegional", "Austin", "Hessen-Asym", "ChicagoSketch", "munich"
+# By their weight, since some of Munich's links have no time.
+NETWORKS = dict.fromkeys(("ChicagoRegional", "Austin", "Hessen-Asym", "ChicagoSketch")) | {"munich": "length"}
 SOURCES, PATHS = 1000, 300
 
 
@@ -79,8 +80,9 @@ def _paths(graph, ends):
 
 def roads(flags):
     def rows():
-        for name in NETWORKS:
-            for variant, graph in (each for read in public(f"tntp/{name}_net.tntp") for each in _variants(read)):
+        for name, weight in NETWORKS.items():
+            published = public(f"tntp/{name}_net.tntp", weight=weight)
+            for variant, graph in (each for read in published for each in _variants(read)):
                 count = min(graph.zone_count or SOURCES, 2 * SOURCES)
                 ends = dict.fromkeys(("sources", "targets"), graph.labels[:count])
                 yield (
