@@ -17,7 +17,9 @@ from fw_tensor.errors import (
 
 if TYPE_CHECKING:
     from fw_tensor import csgraph, generate
+    from fw_tensor.api.accessibility import accessibility
     from fw_tensor.api.arrays import floyd_warshall, floyd_warshall_with_predecessors, minplus
+    from fw_tensor.api.betweenness import Betweenness, betweenness
     from fw_tensor.api.differentiable import distances
     from fw_tensor.api.nearby import nearby
     from fw_tensor.api.prepare import prepare
@@ -36,6 +38,7 @@ __version__ = "0.1.0"
 __all__ = [
     "METHODS",
     "BackendError",
+    "Betweenness",
     "DistanceOverflowError",
     "Error",
     "FileError",
@@ -48,6 +51,8 @@ __all__ = [
     "Summary",
     "TooLargeError",
     "VerificationError",
+    "accessibility",
+    "betweenness",
     "csgraph",
     "distances",
     "floyd_warshall",
@@ -69,11 +74,14 @@ __all__ = [
 
 # NetworkX imports this package whenever it starts, so everything else waits for the first real use.
 _HOMES = {
+    "Betweenness": "api.betweenness",
     "Graph": "graphs.graph",
     "METHODS": "planning.methods",
     "Routes": "api.routes",
     "ShortestPaths": "api.result",
     "Summary": "api.summary",
+    "accessibility": "api.accessibility",
+    "betweenness": "api.betweenness",
     "distances": "api.differentiable",
     "floyd_warshall": "api.arrays",
     "floyd_warshall_with_predecessors": "api.arrays",

@@ -138,3 +138,7 @@ def require_count(name: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+def shown_cycle(labels: list[Any], most: int = 12) -> str:
+    return " -> ".join([*map(str, labels[:most]), *["..."] * (len(labels) > most), str(labels[0])])

@@ -6,7 +6,7 @@ from importlib import import_module
 from conftest import ROOT
 
 MODULES = ["fw_tensor", "fw_tensor.csgraph", "fw_tensor.generate", "fw_tensor.errors", "autotune"]
-MADE_BY_FUNCTIONS = {"Graph", "ShortestPaths", "Routes", "Summary"}
+MADE_BY_FUNCTIONS = {"Graph", "ShortestPaths", "Routes", "Summary", "Betweenness"}
 
 
 def describe(name, value):

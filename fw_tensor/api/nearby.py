@@ -10,23 +10,21 @@ from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job, Progress
-from fw_tensor.planning.planner import make_plan
-from fw_tensor.planning.question import Question, threshold
-from fw_tensor.planning.without_rows import method_for_nearest
+from fw_tensor.planning.question import Question
 from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer
+from fw_tensor.running.reach import run_within_reach
 from fw_tensor.running.steps.finish import finish
 from fw_tensor.running.steps.zones import OwnCells
-from fw_tensor.running.stream import Stream
 from fw_tensor.work.sparse_rows import BYTES_PER_ENTRY, Collector, as_csr, joined
-from fw_tensor.work.task import SparseRows, Task, Wanted
+from fw_tensor.work.task import SparseRows
 
 
 class _Sifting(Consumer):
     """Keeps the finite cells of whole rows, or the least of them."""
 
     def __init__(self, question: Question, count: int) -> None:
-        self.count, self.collector = count, Collector(len(question.sources), question.job.part())
+        self.count, self.collector = count, Collector(len(question.sources))
         self.own = OwnCells(question.sources, question.targets)
         self.parts: dict[int, SparseRows] = {}
 
@@ -40,17 +38,10 @@ class _Sifting(Consumer):
             np.put_along_axis(is_near, np.argpartition(ranks, self.count - 1)[:, : self.count], True, 1)
             keep &= is_near
         columns = np.nonzero(keep)[1].astype(np.int32)
-        self.parts[block.rows.start] = self.collector.keep(SparseRows(keep.sum(1), columns, distances[keep]))
+        self.take_sparse(block.rows, SparseRows(keep.sum(1), columns, distances[keep]))
 
-
-def _rows_of(question: Question, count: int) -> list[SparseRows]:
-    graph, limit = question.graph, threshold(question.limit, question.dtype)
-    task = Task(graph.split_network, graph.departures(question.sources), question.targets, question.job, limit=limit)
-    if method := method_for_nearest(task, count):
-        return list(method.answers[Wanted.NEAREST](task, question.sources, count))
-    sifting = _Sifting(question, count)
-    Stream(make_plan(question)).run(sifting)
-    return [sifting.parts[first] for first in sorted(sifting.parts)]
+    def take_sparse(self, rows: slice, found: SparseRows) -> None:
+        self.parts[rows.start] = self.collector.keep(found)
 
 
 @guarded
@@ -87,8 +78,10 @@ def nearby_of(question: Question, count: int | None, progress: bool | Progress |
         advice = "give a smaller count, or fewer sources"
         require_memory(2 * BYTES_PER_ENTRY * height * count, f"a result of {height * count:,} pairs", advice)
     parts = [SparseRows(np.zeros(0 if width else height, np.int32), np.empty(0, np.int32), np.empty(0, question.dtype))]
+    sifting = _Sifting(question, count)
     with progress_bar(progress, "Searching") as question.job.progress:
-        parts += _rows_of(question, count) if height and width else []
+        run_within_reach(question, sifting, count)
+    parts += (sifting.parts.pop(first) for first in sorted(sifting.parts))
     rows = joined(parts, question.job)
     del parts
     if rows.distances.dtype != question.dtype:

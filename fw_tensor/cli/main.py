@@ -18,6 +18,8 @@ COMMANDS = {
     "routes": "the distance, and on request the path, for each row of a file of pairs",
     "nearby": "the targets within a limit, or the nearest few, of each source",
     "summarize": "reach, eccentricity and centrality of each source, and the figures of the whole",
+    "betweenness": "how many shortest paths pass each vertex, or each edge",
+    "accessibility": "how much of some amounts, such as jobs, each source can reach",
     "flows": "the load that a demand puts on each edge",
     "prepare": "order a graph once, for quick answers from every other command",
     "cluster": "solve with several processes or hosts, each holding only its share",

@@ -1,5 +1,6 @@
 """The NetworkX backend `fw_tensor`. NetworkX asks it about every call, so it imports nothing until it runs one."""
 
+import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from typing import Any
 
 import networkx as nx
 
-from fw_tensor.compat.networkx_info import FUNCTIONS, MEASURES
+from fw_tensor.compat.networkx_info import BETWEENNESS, FUNCTIONS, MEASURES
 from fw_tensor.compat.networkx_worth import should_run
 from fw_tensor.errors import NegativeCycleError
 
@@ -55,12 +56,23 @@ def unbounded_errors() -> Iterator[None]:
         raise nx.NetworkXUnbounded(f"Negative cycle detected: {str(error).partition(';')[0]}") from error
 
 
+def _bound(ours: Any, theirs: Any, arguments: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:
+    """The arguments by name. A newer NetworkX may have more. It does the work if any of those is set."""
+    signature, known = inspect.signature(theirs), inspect.signature(ours).parameters
+    given = signature.bind(*arguments, **named).arguments
+    if any(value is not signature.parameters[name].default for name, value in given.items() if name not in known):
+        raise LeftToNetworkX
+    return {name: value for name, value in given.items() if name in known}
+
+
 def _function(name: str) -> Callable[..., Any]:
     def run(G: Any, *arguments: Any, **named: Any) -> Any:
-        home = import_module(f"{__package__}.networkx_{'measures' if name in MEASURES else 'paths'}")
+        home = "measures" if name in MEASURES else "betweenness" if name in BETWEENNESS else "paths"
+        ours = getattr(import_module(f"{__package__}.networkx_{home}"), name)
         try:
+            call = _bound(ours, getattr(nx, name), (_unwrap(G), *arguments), named)
             with unbounded_errors():
-                return getattr(home, name)(_unwrap(G), *arguments, **named)
+                return ours(**call)
         except LeftToNetworkX:
             pass
         return getattr(nx, name)(_unwrap(G), *arguments, backend="networkx", **named)

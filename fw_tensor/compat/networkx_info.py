@@ -14,6 +14,12 @@ MEASURES = (
     "radius",
     "wiener_index",
 )
+BETWEENNESS = (
+    "betweenness_centrality",
+    "betweenness_centrality_subset",
+    "edge_betweenness_centrality",
+    "edge_betweenness_centrality_subset",
+)
 FUNCTIONS = (
     "all_pairs_bellman_ford_path",
     "all_pairs_bellman_ford_path_length",
@@ -27,6 +33,7 @@ FUNCTIONS = (
     "floyd_warshall_predecessor_and_distance",
     "johnson",
     *MEASURES,
+    *BETWEENNESS,
 )
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import networkx as nx
 
-from fw_tensor.compat.networkx_info import MEASURES
+from fw_tensor.compat.networkx_info import BETWEENNESS, MEASURES
 
 LEAST_NODES = 50
 SAMPLE_NODES = 3
@@ -39,6 +39,8 @@ def _signature(name: str) -> inspect.Signature:
 def _is_cheap_in_networkx(name: str, G: Any, given: dict[str, Any]) -> bool:
     """It has shortcuts for these, or needs only a few searches."""
     if any(given.get(key) is not None for key in ("e", "sp", "u")) or given.get("usebounds"):
+        return True
+    if given.get("k") is not None and given["k"] < LEAST_NODES:
         return True
     for key in ("v", "nbunch", "sources"):
         nodes = given.get(key)
@@ -69,7 +71,7 @@ def _gain(name: str, G: Any, given: dict[str, Any]) -> float:
     if name == "johnson" or "bellman_ford" in name:  # weights may be negative, so count steps instead
         given = {**given, "weight": lambda *_: 1}
     seconds, reached = _sample_searches(name, G, given)
-    kind = "measure" if name in MEASURES else "length" if name.endswith("length") else "path"
+    kind = "measure" if name in MEASURES + BETWEENNESS else "length" if name.endswith("length") else "path"
     is_sparse = kind == "length" and given.get("cutoff") is not None
     ours = conversion + size * (PAIR_SECONDS[kind] * reached + (20e-6 if is_sparse else 10e-6 + CELL_SECONDS * size))
     return size * seconds - MARGIN * ours

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.adjacency import Adjacency
+from fw_tensor.graphs.adjacency import Adjacency, group_by_tail
 from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.signatures import Bools, Int32s, Int64s, Matrix, Out
 from fw_tensor.machine.array_types import Array
@@ -59,6 +59,17 @@ def strong_components(edges: Adjacency) -> Components:
     found = Components(np.empty(size, np.int32), np.empty(size, np.int32), np.full(size + 1, size, np.int32))
     first = _tarjan(edges, found, np.full(size, -1, np.int32), np.empty(size, np.int64), np.empty((2, size), np.int32))
     return Components(found.of_vertex - np.int32(first), found.members, found.bounds[first:])
+
+
+def cycle_among(tails: Array, heads: Array, size: int) -> list[int]:
+    """The vertices of some cycle that these edges are known to hold."""
+    component = strong_components(group_by_tail(tails, heads, np.zeros(len(tails)), size)).of_vertex
+    is_inside = component[tails] == component[heads]
+    following = dict(zip(tails[is_inside].tolist(), heads[is_inside].tolist(), strict=True))
+    vertex, walk = next(iter(following)), dict[int, int]()
+    while vertex not in walk:
+        walk[vertex], vertex = len(walk), following[vertex]
+    return list(walk)[walk[vertex] :]
 
 
 @kernel

@@ -1,13 +1,18 @@
-"""Which column of a list of trips holds their amounts, if any does."""
+"""Amounts in a table, and which column of a list of trips holds them, if any does."""
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from fw_tensor.errors import InputError, some_of
 from fw_tensor.graphs.columns import WEIGHT_WORDS, Column, find_column, spelled, word_set, words_of
+from fw_tensor.io.parsing.cells import Cells
+from fw_tensor.machine.array_types import Array
 
+DASHES = "-–—"  # noqa: RUF001
 _AMOUNTS = word_set("amount demand trips total flow volume vol count value weight vehicles trexpfac expfac expansion")
-_IDS = word_set("id idx index no nr num number key unnamed fid")
-_OTHER_THINGS = _IDS | (WEIGHT_WORDS - _AMOUNTS) | word_set("mode purpose period hour depart logsum speed toll fare")
+IDS = word_set("id idx index no nr num number key unnamed fid")
+_OTHER_THINGS = IDS | (WEIGHT_WORDS - _AMOUNTS) | word_set("mode purpose period hour depart logsum speed toll fare")
 _OF_A_RECORD = word_set("tripid tourid personid householdid hhid hhno agentid vehicleid tripnum")
 
 
@@ -33,10 +38,19 @@ def amount_column(names: Sequence[str], others: list[int], numeric: list[int], w
     possible = [place for place in others if words[place] and not words[place] & not_amounts]
     if named := [place for place in possible if words[place] & _AMOUNTS]:
         return _only_one(names, named)
-    measures = [place for place in numeric if words[place] and not words[place] & _IDS]
+    measures = [place for place in numeric if words[place] and not words[place] & IDS]
     if lists_records or not measures:
         return None
     if unknown := [place for place in possible if place in numeric]:
         return _only_one(names, unknown)
     shown = some_of(repr(names[place]) for place in measures)
     raise InputError(f"none of {shown} looks like an amount; choose one with amount, or amount=False to count the rows")
+
+
+def amounts_in(cells: Cells) -> Array:
+    """A blank or a dash is nothing."""
+    if not (is_blank := cells.empty()).any() and not any(map(cells.any_starts_with, DASHES)):
+        return cells.numbers("amount", takes_nan=True)
+    is_given, amounts = ~(is_blank | cells.matching(f"[{DASHES}]")), np.zeros(len(cells))
+    amounts[is_given] = cells.only(is_given).numbers("amount", takes_nan=True)
+    return amounts

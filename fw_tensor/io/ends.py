@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from fw_tensor.errors import LabelError
 from fw_tensor.graphs.columns import Column, spelled
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.io.parsing.cells import Cells, unguarded
 from fw_tensor.io.parsing.header import names_ends
 from fw_tensor.io.parsing.rows import Rows
 from fw_tensor.machine.array_types import Array
@@ -50,3 +52,16 @@ def places_among(names: Iterable[Any], labels: Labels) -> Array:
         by_text = {str(label): place for place, label in reversed(list(enumerate(labels)))}
         places = np.where(places < 0, [by_text.get(str(name), -1) for name in names], places).astype(np.int32)
     return places
+
+
+def positions_of(cells: Cells, labels: Labels, role: str) -> Array:
+    cells.require_filled(role)
+    texts, codes = cells.distinct()
+    positions = places_among(unguarded(texts), labels)
+    if (is_unknown := positions[codes] < 0).any():
+        row = int(np.argmax(is_unknown))
+        try:
+            labels.position(texts[codes[row]])
+        except LabelError as error:
+            raise LabelError(f"line {cells.lines[row]}: {error}") from None
+    return np.asarray(positions[codes])

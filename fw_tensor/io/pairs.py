@@ -1,31 +1,15 @@
 """A file with a source and a target in each row."""
 
-import numpy as np
-
-from fw_tensor.errors import LabelError
 from fw_tensor.graphs.columns import Column, choose_ends
 from fw_tensor.graphs.frames import Frame
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.io.content import naming_errors, read_bytes, to_utf8
-from fw_tensor.io.ends import MOST_TITLES, find_header, place_among, places_among, require_no_total
+from fw_tensor.io.ends import MOST_TITLES, find_header, place_among, positions_of, require_no_total
 from fw_tensor.io.formats import delimited, parquet, workbook
-from fw_tensor.io.parsing.cells import Cells, looks_numeric, unguarded
+from fw_tensor.io.parsing.cells import looks_numeric
 from fw_tensor.io.parsing.rows import Rows
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike
-
-
-def _positions(cells: Cells, labels: Labels, role: str) -> Array:
-    cells.require_filled(role)
-    texts, codes = cells.distinct()
-    positions = places_among(unguarded(texts), labels)
-    if (is_unknown := positions[codes] < 0).any():
-        row = int(np.argmax(is_unknown))
-        try:
-            labels.position(texts[codes[row]])
-        except LabelError as error:
-            raise LabelError(f"line {cells.lines[row]}: {error}") from None
-    return np.asarray(positions[codes])
 
 
 def _header_of(rows: Rows, labels: Labels, source: Column, target: Column) -> int | None:
@@ -59,4 +43,4 @@ def read_pairs(path: PathLike, labels: Labels, source: Column = None, target: Co
         ends = _ends([] if header is None else rows.row(header), source, target, max(rows.usual_width, 2))
         require_no_total(rows := rows[0 if header is None else header + 1 :], ends, "pair")
         sources, targets = rows.columns(ends)
-        return _positions(sources, labels, "source"), _positions(targets, labels, "target")
+        return positions_of(sources, labels, "source"), positions_of(targets, labels, "target")

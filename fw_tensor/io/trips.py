@@ -12,7 +12,7 @@ from fw_tensor.errors import InputError, InputTypeError, some_of, warn
 from fw_tensor.graphs import frames
 from fw_tensor.graphs.columns import Column, choose_ends
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.io.amounts import amount_column
+from fw_tensor.io.amounts import amount_column, amounts_in
 from fw_tensor.io.content import naming_errors, read_bytes, to_utf8
 from fw_tensor.io.ends import MOST_TITLES, find_header, require_no_total
 from fw_tensor.io.foreign import refuse_foreign
@@ -24,7 +24,6 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike
 
 ROLES = "origin", "destination"
-DASHES = "-–—"  # noqa: RUF001
 
 
 class Choices(NamedTuple):
@@ -90,15 +89,6 @@ def _of_bare(amounts: Array) -> Trips:
     return _of_matrix(Labels(range(len(amounts))), Labels(range(amounts.shape[1])), amounts)._replace(numbering="none")
 
 
-def _amounts(cells: Cells) -> Array:
-    """A blank or a dash is no demand."""
-    if not (is_blank := cells.empty()).any() and not any(map(cells.any_starts_with, DASHES)):
-        return cells.numbers("amount", takes_nan=True)
-    is_given, amounts = ~(is_blank | cells.matching(f"[{DASHES}]")), np.zeros(len(cells))
-    amounts[is_given] = cells.only(is_given).numbers("amount", takes_nan=True)
-    return amounts
-
-
 def _of_list(rows: Rows, names: list[str], choices: Choices) -> Trips:
     width = max(len(names), int(rows.filled.max(initial=0)))
     if names and (is_long := rows.filled > len(names)).any():
@@ -112,7 +102,7 @@ def _of_list(rows: Rows, names: list[str], choices: Choices) -> Trips:
     column = amount_column(names, others, numeric, choices.amount)
     if column is not None and rows.delimiter == SPACES:
         rows.column(column).require_filled("amount")  # a blank cannot be told from a missing end
-    amounts = np.ones(len(rows)) if column is None else _amounts(rows.column(column))
+    amounts = np.ones(len(rows)) if column is None else amounts_in(rows.column(column))
     origins, destinations = (_coded_cells(rows.column(end), role) for end, role in zip(ends, ROLES, strict=True))
     return _of_pairs(origins, destinations, amounts, **_column_notes(names, ends, column))
 
@@ -124,7 +114,7 @@ def _of_labelled(header: Rows, body: Rows) -> Trips:
     body.column(0).refuse(body.widths <= count, f"begins with {{}}, and lacks some of its {count} amounts")
     destinations = header.cells(np.zeros(count, int), has_corner + np.arange(count))
     rows, places = np.divmod(np.arange(len(body) * count), count)
-    amounts = _amounts(body.cells(rows, places + 1)).reshape(len(body), count)
+    amounts = amounts_in(body.cells(rows, places + 1)).reshape(len(body), count)
     return _of_matrix(body.column(0).labels(), destinations.labels(), amounts)
 
 
@@ -172,7 +162,7 @@ def _of_text(text: bytes, choices: Choices, delimiter: str | None = None) -> Tri
     if has_header or names_columns or rows.usual_width == 3:
         return _of_list(body, first, choices) if has_header else _of_list(rows, [], choices)
     rows.require_width(rows.usual_width, f"{rows.usual_width} amounts like the other rows")
-    return _of_bare(_amounts(rows.flat()).reshape(len(rows), -1))
+    return _of_bare(amounts_in(rows.flat()).reshape(len(rows), -1))
 
 
 def _of_frame(frame: frames.Frame, choices: Choices) -> Trips:

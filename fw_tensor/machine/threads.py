@@ -5,6 +5,7 @@ work queue, that is safe from several threads at once and after `fork`.
 """
 
 import os
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
@@ -128,11 +129,15 @@ class Job:
             self.check()
             return [outcome]
         outcomes: dict[int, Outcome] = {}
-        waiting = iter(list(enumerate(items)))
+        waiting, lock = enumerate(items), threading.Lock()
+
+        def take_next() -> tuple[int, Item] | None:
+            with lock:  # without the GIL, two threads could get one item
+                return next(waiting, None)
 
         def drain() -> None:
             try:
-                for position, item in waiting:
+                for position, item in iter(take_next, None):
                     if self.stop_flag[0]:
                         return
                     outcomes[position] = work(item)

@@ -5,7 +5,7 @@ The steps in `running/steps/` undo each of these changes on the rows that come o
 
 from typing import NamedTuple
 
-from fw_tensor.errors import InputError, NegativeCycleError
+from fw_tensor.errors import InputError, NegativeCycleError, shown_cycle
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.network import Network
 from fw_tensor.machine.array_types import Array
@@ -16,7 +16,6 @@ from fw_tensor.sparse import thinning
 from fw_tensor.sssp.potentials import Reweighting, reweight
 from fw_tensor.work.task import Task, Wanted
 
-MOST_SHOWN = 12  # vertices of a cycle
 REVERSED_FROM, THINNED_FROM = 33, 256  # vertices
 FEW_TARGETS = 256  # a file takes whole rows far better than columns
 REVERSED_CELLS = 1 << 23  # a consumer of blocks waits for no more than these
@@ -40,9 +39,8 @@ class Reduction(NamedTuple):
 def _cycle_error(graph: Graph, cycle: list[int], advice: str) -> NegativeCycleError:
     weight = sum(map(graph.split_network.weight, cycle, cycle[1:] + cycle[:1]))
     labels = [graph.labels[vertex] for vertex in cycle]
-    shown = [*map(str, labels[:MOST_SHOWN]), *["..."] * (len(labels) > MOST_SHOWN), str(labels[0])]
     return NegativeCycleError(
-        f"the cycle {' -> '.join(shown)} has the negative weight {weight:g}, so some distances have no lower bound"
+        f"the cycle {shown_cycle(labels)} has the negative weight {weight:g}, so some distances have no lower bound"
         + advice,
         labels,
     )

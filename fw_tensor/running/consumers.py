@@ -3,7 +3,7 @@
 from fw_tensor.machine.array_types import Array
 from fw_tensor.running.block import Block
 from fw_tensor.work.rows import NO_PARENTS, Tallies
-from fw_tensor.work.task import Checkpoint, Workspace
+from fw_tensor.work.task import Checkpoint, SparseRows, Workspace
 
 
 class Consumer:
@@ -22,6 +22,9 @@ class Consumer:
 
     def take_tallies(self, rows: slice, tallies: Tallies) -> None:
         """In place of `take`, if the question wants tallies and the method can count without making rows."""
+
+    def take_sparse(self, rows: slice, found: SparseRows) -> None:
+        """In place of `take`, if `run_within_reach` finds that the sources reach few targets."""
 
     @property
     def workspace(self) -> Workspace | None:

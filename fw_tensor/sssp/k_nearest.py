@@ -21,7 +21,6 @@ from fw_tensor.sssp import truncated
 from fw_tensor.sssp.lazy_heap import FULL, LazyHeap, pop, push
 from fw_tensor.sssp.truncated import NOBODY, Goal, settle
 from fw_tensor.work.method import Method
-from fw_tensor.work.sparse_rows import Collector
 from fw_tensor.work.task import SparseRows, Task, Wanted
 
 SOURCES_PER_BLOCK = 2048
@@ -29,6 +28,8 @@ ENTRIES_PER_CALL = 1 << 18
 SOURCES_PER_TARGET = 4  # from this many on, searching backwards is cheaper
 MOST_LABELS = 32  # of a vertex, in the search backwards
 ONE = np.uint64(1)
+
+TakeSparse = Callable[[slice, SparseRows], None]  # it may keep nothing without a copy
 
 
 class Found(NamedTuple):
@@ -98,19 +99,20 @@ def _gather(
     return len(starts), used
 
 
-def _forwards(task: Task, owns: Array, count: int) -> list[SparseRows]:
+def _forwards(task: Task, owns: Array, count: int, take: TakeSparse) -> None:
     network, targets, job = task.network, task.targets, task.job
     columns_of = group_by_tail(targets, np.arange(len(targets)), np.zeros(len(targets)), network.size)
     goal = Goal(float(task.limit), np.diff(columns_of.offsets).astype(np.int32), count)
-    starts, collector, local = np.stack([owns, task.sources], 1), Collector(len(owns), job), threading.local()
+    starts, local, lock, finished = np.stack([owns, task.sources], 1), threading.local(), threading.Lock(), 0
 
-    def solve(rows: slice) -> list[SparseRows]:
+    def solve(rows: slice) -> None:
+        nonlocal finished
         if not hasattr(local, "heap"):
             local.heap, local.distance = LazyHeap.of(network), np.full(network.size, np.inf)
             local.found = Found.for_columns(len(targets))
             local.settled, room = np.empty(network.size, np.int32), ENTRIES_PER_CALL + count
             local.out = SparseRows(np.empty(SOURCES_PER_BLOCK, np.int32), np.empty(room, np.int32), np.empty(room))
-        parts, first, out = [], rows.start, local.out
+        first, out = rows.start, local.out
         while first < rows.stop:
             scratch = local.heap, local.distance, NOBODY, local.settled, local.found
             done, used = _gather(
@@ -121,12 +123,14 @@ def _forwards(task: Task, owns: Array, count: int) -> list[SparseRows]:
                 local.heap = local.heap.larger()
                 local.distance.fill(np.inf)
                 continue
-            parts.append(collector.keep(SparseRows(out.counts[:done], out.columns[:used], out.distances[:used])))
+            take(slice(first, first + done), SparseRows(out.counts[:done], out.columns[:used], out.distances[:used]))
             first += done
-        return parts
+            with lock:
+                finished += done
+                job.report(finished / len(owns))
 
     block = min(SOURCES_PER_BLOCK, len(owns) // (4 * job.threads) + 1)
-    return [part for parts in job.map(solve, spans(0, len(owns), block), slow=True) for part in parts]
+    job.map(solve, spans(0, len(owns), block), slow=True)
 
 
 class _LabelHeap(NamedTuple):
@@ -177,7 +181,7 @@ def _put_own_first(labels: SparseRows, own_column: Array) -> None:
     labels.columns[rows, last], labels.distances[rows, last], labels.counts[rows] = own_column[rows], 0, last + 1
 
 
-def _backwards(task: Task, owns: Array, count: int) -> list[SparseRows]:
+def _backwards(task: Task, owns: Array, count: int, take: TakeSparse) -> None:
     network, size = task.network.reversed, task.network.size
     column_of = np.full(size, -1, np.int64)
     column_of[task.targets] = np.arange(len(task.targets))
@@ -196,19 +200,15 @@ def _backwards(task: Task, owns: Array, count: int) -> list[SparseRows]:
     labels = SparseRows(*(part[task.sources] for part in labels))
     _put_own_first(labels, own_column)
     is_kept = np.arange(count) < labels.counts[:, None]
-    return [
-        Collector(len(owns), task.job).keep(
-            SparseRows(labels.counts, labels.columns[is_kept], labels.distances[is_kept])
-        )
-    ]
+    take(slice(0, len(owns)), SparseRows(labels.counts, labels.columns[is_kept], labels.distances[is_kept]))
+    task.job.report(1.0)
 
 
-def _nearest(task: Task, owns: Array, count: int) -> list[SparseRows]:
+def _nearest(task: Task, owns: Array, count: int, take: TakeSparse) -> None:
     targets = task.targets
     has_few_targets = SOURCES_PER_TARGET * len(targets) <= len(owns) and len(np.unique(targets)) == len(targets)
     goes_backwards = has_few_targets and count <= MOST_LABELS and fits_easily(24 * count * task.network.size)
-    search: Callable[[Task, Array, int], list[SparseRows]] = _backwards if goes_backwards else _forwards
-    return search(task, owns, count)
+    (_backwards if goes_backwards else _forwards)(task, owns, count, take)
 
 
 METHODS = (

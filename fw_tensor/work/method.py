@@ -16,7 +16,7 @@ class Method:
     | TREES, PARENTS, TALLIES | a task | `Work`, whose solvers have the method of that name |
     | MATRIX | a task and a `Workspace` | its stats, or None if it cannot work there |
     | PAIRS | a task | the distances |
-    | NEAREST | a task, each source's own vertex, and a count | a list of `SparseRows` |
+    | NEAREST | a task, each source's own vertex, a count, and what takes the `SparseRows` | nothing |
     """
 
     name: str

@@ -37,10 +37,10 @@ def joined(parts: list[SparseRows], job: Job) -> SparseRows:
 
 
 class Collector:
-    """Reports progress, and refuses an output as soon as it is seen not to fit."""
+    """Refuses an output as soon as it is seen not to fit."""
 
-    def __init__(self, source_count: int, job: Job) -> None:
-        self.source_count, self.job = source_count, job
+    def __init__(self, source_count: int) -> None:
+        self.source_count = source_count
         self.rows = self.entries = 0
         self._lock = threading.Lock()
 
@@ -54,7 +54,6 @@ class Collector:
                 expected = so_far * self.source_count // self.rows
                 purpose = f"a result of about {expected // BYTES_PER_ENTRY:,} pairs"
                 require_memory(2 * expected - so_far, purpose, "give a smaller limit or count, or fewer sources")
-            self.job.report(self.rows / self.source_count)
         matrix = as_csr(SparseRows(*map(np.array, part)), 2**31 - 1)
         matrix.sort_indices()
         return SparseRows(np.diff(matrix.indptr), matrix.indices, matrix.data)

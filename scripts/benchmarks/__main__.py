@@ -11,6 +11,7 @@ BENCHMARKS = {
     "prepared": "routes, tables, nearby, summarize and the stream beside RoutingKit, SciPy, igraph and NetworKit",
     "along": "skims, flows and gradients on a real network",
     "trees": "predecessors, flows and paths on five road networks, as published and with altered weights",
+    "centrality": "betweenness and accessibility beside igraph, NetworKit, and pandana or SciPy",
     "planner": "auto beside the best method, for all pairs and for one source",
     "sssp": "one source beside SciPy, and the published study of families by methods",
     "compat": "the SciPy drop-in, the NetworkX backend, and reading files",

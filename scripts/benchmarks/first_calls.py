@@ -122,6 +122,8 @@ def _every_call():
         "routes": "fw.routes(g, range(99), range(99, 198))",
         "nearby": "fw.nearby(g, count=5)",
         "summarize": "fw.summarize(g).total",
+        "betweenness": "fw.betweenness(g, limit=9).vertices",
+        "accessibility": "fw.accessibility(g, np.ones(n), limit=9)",
         "iter_distances": "[block.sum() for _, block in fw.iter_distances(g)]",
         "distances": "fw.distances(g, g.data, sources=range(99), targets=range(99))",
         "csgraph.dijkstra": "fw.csgraph.dijkstra(g, False, range(99), True)[0]",

@@ -10,7 +10,7 @@ import pytest
 
 import fw_tensor as fw
 from fw_tensor.compat import networkx_measures, networkx_paths
-from fw_tensor.compat.networkx_info import FUNCTIONS, MEASURES
+from fw_tensor.compat.networkx_info import BETWEENNESS, FUNCTIONS, MEASURES
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -32,6 +32,7 @@ calls, solve, summarize = [], paths.shortest_paths, measures.summary_of
 paths.shortest_paths = lambda *args, **kwargs: calls.append("paths") or solve(*args, **kwargs)
 measures.summary_of = lambda *args: calls.append("measures") or summarize(*args)
 suites = ["shortest_paths", "centrality.tests.test_closeness_centrality", "centrality.tests.test_harmonic_centrality"]
+suites += [f"centrality.tests.test_betweenness_centrality{end}" for end in ("", "_subset")]
 suites += ["tests.test_distance_measures", "tests.test_wiener", "tests.test_efficiency"]
 code = pytest.main(["--pyargs", *(f"networkx.algorithms.{name}" for name in suites), "-q", "-p", "no:cacheprovider"])
 assert min(calls.count("paths"), calls.count("measures")) > 40, len(calls)
@@ -43,7 +44,7 @@ sys.exit(code)
 
 
 @pytest.mark.parametrize("kind", [nx.DiGraph, nx.Graph, nx.MultiDiGraph])
-@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"all_pairs_shortest_path", *MEASURES}))
+@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"all_pairs_shortest_path", *MEASURES, *BETWEENNESS}))
 def test_each_function_reaches_the_backend_and_equals_networkx(name, kind, monkeypatch):
     calls, solve = [], networkx_paths.shortest_paths
     monkeypatch.setattr(
@@ -127,3 +128,39 @@ def test_with_priority_small_work_is_declined_and_nothing_is_left_behind(monkeyp
         assert nx.diameter(graph) == nx.diameter(graph) == 58
     assert sizes == [900, 900]
     assert b"fw_tensor" not in pickle.dumps(graph)
+
+
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.Graph])
+@pytest.mark.parametrize("normalized", [False, True])
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *(
+            ("betweenness_centrality", {"endpoints": ends, "k": k, "seed": 1})
+            for ends in (False, True)
+            for k in (None, 9)
+        ),
+        *(("edge_betweenness_centrality", {"k": k, "seed": 1}) for k in (None, 9)),
+        ("betweenness_centrality_subset", {"sources": range(9), "targets": range(5, 20)}),
+        ("edge_betweenness_centrality_subset", {"sources": range(9), "targets": range(40)}),
+    ],
+)
+def test_betweenness_reaches_the_backend_and_equals_networkx(name, options, normalized, kind, monkeypatch):
+    from fw_tensor.compat import networkx_betweenness as home
+
+    graph, calls, count = kind(nx.gnm_random_graph(40, 90, seed=1, directed=True)), [], home.betweenness
+    nx.set_edge_attributes(graph, {edge: sum(edge) % 3 + 1 for edge in graph.edges}, "cost")
+    monkeypatch.setattr(home, "betweenness", lambda *args, **kwargs: calls.append(1) or count(*args, **kwargs))
+    call = getattr(nx, name)
+    ours, theirs = (
+        call(graph, weight="cost", normalized=normalized, backend=each, **options) for each in ("fw_tensor", "networkx")
+    )
+    assert calls and ours == pytest.approx(theirs)
+
+
+def test_an_argument_of_a_newer_networkx_is_left_to_it(monkeypatch):
+    from fw_tensor.compat.networkx_backend import interface
+
+    monkeypatch.setattr(nx, "wiener_index", lambda G, weight=None, novel=None, *, backend=None: backend)
+    assert interface.wiener_index(nx.path_graph(3), novel=None) == 4
+    assert interface.wiener_index(nx.path_graph(3), novel=1) == "networkx"

@@ -68,3 +68,18 @@ def read(data: bytes, options: Options) -> Graph:
     rows, labels = frames.edge_rows(frame, source, target, weight, options.directed)
     notes = {"direction": "assumed" if options.directed is None else None, **rows.notes}
     return noted(graph_with_options(rows, labels, options), **notes, passed_over=passed_over(rows, notes))
+
+
+def as_csv(data: bytes) -> bytes:
+    """Without columns such as geometries, which have no text."""
+    import pyarrow
+    import pyarrow.csv
+
+    table, out = read_table(data), pyarrow.BufferOutputStream()
+    kinds = pyarrow.types
+    plain = [
+        not (kinds.is_nested(kind) or kinds.is_binary(kind) or kinds.is_large_binary(kind))
+        for kind in table.schema.types
+    ]
+    pyarrow.csv.write_csv(table.select([place for place, is_plain in enumerate(plain) if is_plain]), out)
+    return bytes(out.getvalue())

@@ -1,0 +1,106 @@
+"""`accessibility`: how much of something each source can reach, with no pair kept."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from fw_tensor.api.arguments import checked_question
+from fw_tensor.errors import InputError, InputTypeError
+from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.weights import rectangular
+from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.process import guarded
+from fw_tensor.machine.progress import progress_bar
+from fw_tensor.machine.threads import Job, Progress
+from fw_tensor.planning.question import Question
+from fw_tensor.running.block import Block
+from fw_tensor.running.consumers import Consumer
+from fw_tensor.running.reach import run_within_reach
+from fw_tensor.work.sparse_rows import as_csr
+from fw_tensor.work.task import SparseRows
+
+Decay = Callable[[Array], Array]
+
+
+class _Weighing(Consumer):
+    def __init__(self, source_count: int, amounts: Array, decay: Decay) -> None:
+        self.amounts, self.decay = amounts, decay
+        self.sums = np.zeros((source_count, *amounts.shape[1:]))
+
+    def _factors(self, distances: Array) -> Array:
+        factors = np.asarray(self.decay(distances.astype(np.float64)))
+        if factors.dtype.kind not in "fiub" or factors.shape not in (distances.shape, ()):
+            raise InputTypeError(
+                f"decay must give a real number for each distance; for {len(distances)} of them "
+                f"it gave the shape {factors.shape} and the dtype {factors.dtype}"
+            )
+        factors = np.broadcast_to(factors, distances.shape)
+        if not (is_finite := np.isfinite(factors)).all():
+            place = np.argmin(is_finite)
+            raise InputError(f"decay gave {factors[place]} for the distance {distances[place]:g}, which is no factor")
+        return np.ascontiguousarray(factors, np.float64)
+
+    def take(self, block: Block) -> None:
+        is_within, factors = block.distances < np.inf, np.zeros(block.distances.shape)
+        factors[is_within] = self._factors(block.distances[is_within])
+        self.sums[block.rows] = np.einsum("st,t...->s...", factors, self.amounts)  # BLAS would start threads of its own
+
+    def take_sparse(self, rows: slice, found: SparseRows) -> None:
+        factors = as_csr(found._replace(distances=self._factors(found.distances)), len(self.amounts))
+        self.sums[rows] = factors @ self.amounts
+
+
+def _checked_amounts(amounts: Any, targets: Labels) -> Array:
+    if isinstance(amounts, Mapping):
+        raise InputTypeError("amounts must be an array; pass list(amounts.values()), and targets=list(amounts)")
+    if hasattr(amounts, "loc") and amounts.index.is_unique and set(amounts.index) == set(targets):
+        amounts = amounts.loc[targets.tolist()]
+    amounts = np.asarray(np.ma.filled(rectangular("amounts", amounts), 0))
+    if amounts.dtype.kind not in "fiub":
+        raise InputTypeError(f"amounts have dtype {amounts.dtype}; they must be real numbers")
+    if amounts.ndim not in (1, 2) or len(amounts) != len(targets):
+        raise InputError(
+            f"amounts have shape {amounts.shape}, and need a value or a row for each of {len(targets)} targets"
+        )
+    if not (is_finite := np.isfinite(amounts)).all():
+        cell = tuple(np.argwhere(~is_finite)[0].tolist())
+        raise InputError(f"the amount at {targets[cell[0]]!r} is {amounts[cell]}; fill the gaps first")
+    return np.ascontiguousarray(amounts, np.float64)
+
+
+def accessibility_of(question: Question, amounts: Any, decay: Decay | None) -> Array:
+    if decay is not None and not callable(decay):
+        raise InputTypeError(
+            f"decay must be a function of distances, such as lambda d: np.exp(-0.1 * d), not {decay!r}"
+        )
+    amounts = _checked_amounts(amounts, question.graph.labels.take(question.targets))
+    weighing = _Weighing(len(question.sources), amounts, decay or np.ones_like)
+    run_within_reach(question, weighing)
+    return weighing.sums
+
+
+@guarded
+def accessibility(
+    graph: Any,
+    amounts: Any,
+    *,
+    sources: Any = None,
+    targets: Any = None,
+    limit: float | None = None,
+    decay: Decay | None = None,
+    threads: int | None = None,
+    progress: bool | Progress | None = None,
+) -> Array:
+    """For each source, the sum of `amounts[t] * decay(distance)` over the targets within `limit`, itself included.
+
+    `amounts` has a value or a row for each target. `decay` maps an array of distances to factors, from several threads.
+
+    >>> accessibility([[0, 2, 9], [2, 0, 3], [9, 3, 0]], [1, 10, 100], limit=3)
+    array([ 11., 111., 110.])
+    """
+    question = checked_question(
+        graph, sources=sources, targets=targets, limit=limit, negative_cycles=None, job=Job(threads)
+    )
+    with progress_bar(progress, "Summing") as question.job.progress:
+        return accessibility_of(question, amounts, decay)
