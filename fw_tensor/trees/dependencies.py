@@ -1,7 +1,7 @@
 """Brandes's dependencies (2001), from distances that any method has found, and so with no priority queue.
 
 The *tight* edges of a source are those on its shortest paths. They are put in topological order, paths are counted
-forwards over them, and each target's unit is split backwards. Nothing here branches on what a single edge holds.
+forwards over them, and each target's unit is split backwards.
 """
 
 from typing import NamedTuple
@@ -10,10 +10,13 @@ import numpy as np
 
 from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.kernels.declare import inline, kernel
+from fw_tensor.kernels.intrinsics import lowest_bit
 from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out
 
 DONE, LOOPS, OVERFLOWS = range(3)
 ONE_PATH, MOST_PATHS = 2.0**-960, 2.0**960  # counts use the whole range of a float, and so do their inverses
+WORD = 64
+SURE_HOPS = 4  # paths that differ by the rounding of so many edges tie, however short they are
 COPIED_AT_ONCE = 4  # few vertices have more tight edges
 WHOLE_PASS_FROM = 0.75  # of the vertices; a pass over all edges then costs less than one vertex by vertex
 
@@ -36,7 +39,7 @@ class Scratch(NamedTuple):
     ends: Int32s  # of each vertex's edges in `tight`
     leaving: Int32s  # how many those are
     pending: Int32s  # tight edges into each vertex that are not yet in order
-    hops: Int32s
+    ready: Int32s  # the vertices that a wave has completed
     paths: Float64s
     shares: Float64s  # what each path to a vertex carries, for it and for the targets beyond it
     flows: Matrix[Float64s]  # by edge: of paths that pass its tail, and of those that start there
@@ -45,20 +48,10 @@ class Scratch(NamedTuple):
     @classmethod
     def of(cls, counting: Counting) -> "Scratch":
         size, count = len(counting.worth), len(counting.tails)
-        lists, by_vertex = np.zeros((2, count + COPIED_AT_ONCE), np.int32), np.zeros((4, size), np.int32)
-        ends, leaving, pending, hops = by_vertex
-        return cls(
-            lists[0],
-            lists[1],
-            ends,
-            leaving,
-            pending,
-            hops,
-            np.zeros(size),
-            np.zeros(size),
-            np.zeros((2, count)),
-            np.zeros(1),
-        )
+        tight, order = np.zeros((2, count + COPIED_AT_ONCE), np.int32)
+        ends, leaving, pending, ready = np.zeros((4, size), np.int32)
+        paths, shares = np.zeros((2, size))
+        return cls(tight, order, ends, leaving, pending, ready, paths, shares, np.zeros((2, count)), np.zeros(1))
 
 
 @inline
@@ -71,13 +64,17 @@ def _list_tight(
     tight: Int32s,
     count: int,
 ) -> int:
-    for edge in range(first, stop):
-        offer, known = (
-            distance[counting.tails[edge]] + counting.edges.weights[edge],
-            distance[counting.edges.heads[edge]],
-        )
-        tight[count] = edge
-        count += (offer * margins[0] - margins[1] <= known) & (known < np.inf)
+    """Through a word of flags, so that no load has to wait to learn where an earlier store went."""
+    tails, (_, heads, weights) = counting.tails, counting.edges
+    for start in range(first, stop, WORD):
+        flags = np.uint64(0)
+        for edge in range(min(start + WORD, stop) - 1, start - 1, -1):
+            offer, known = distance[tails[edge]] + weights[edge], distance[heads[edge]]
+            flags += flags + np.uint64(offer * margins[0] - known <= margins[1])
+        while flags:
+            tight[count] = edge = start + lowest_bit(flags)
+            count += distance[heads[edge]] < np.inf
+            flags &= flags - np.uint64(1)
     return count
 
 
@@ -103,18 +100,21 @@ def _find_tight(
 
 
 @inline
-def _append_leaving(scratch: Scratch, vertex: int, is_ready: bool, size: int) -> int:
-    first, count = scratch.ends[vertex] - scratch.leaving[vertex], scratch.leaving[vertex] * is_ready
+def _append_leaving(scratch: Scratch, vertex: int, size: int) -> int:
+    count = scratch.leaving[vertex]
+    first, tight = scratch.ends[vertex] - count, scratch.tight
+    few = tight[first], tight[first + 1], tight[first + 2], tight[first + 3]
     for place in range(COPIED_AT_ONCE):
-        scratch.order[size + place] = scratch.tight[first + place]
+        scratch.order[size + place] = few[place]
     for place in range(COPIED_AT_ONCE, count):
-        scratch.order[size + place] = scratch.tight[first + place]
+        scratch.order[size + place] = tight[first + place]
+    scratch.leaving[vertex] = 0
     return int(size + count)
 
 
 @inline
-def _put_in_order(counting: Counting, source: int, count: int, scratch: Scratch) -> bool:
-    """Kahn's order, of edges. False if they hold a cycle."""
+def _count_in_order(counting: Counting, source: int, count: int, scratch: Scratch) -> bool:
+    """Puts the edges in Kahn's order, a wave at a time, and counts the paths. False if the edges hold a cycle."""
     tails, heads = counting.tails, counting.edges.heads
     for place in range(count):
         tail, head = tails[scratch.tight[place]], heads[scratch.tight[place]]
@@ -123,51 +123,69 @@ def _put_in_order(counting: Counting, source: int, count: int, scratch: Scratch)
         scratch.pending[head] += 1
     if scratch.pending[source]:
         return False
-    scratch.hops[source] = place = 0
-    size = _append_leaving(scratch, source, True, 0)
-    while place < size:
-        tail, head = tails[scratch.order[place]], heads[scratch.order[place]]
-        scratch.hops[head] = scratch.hops[tail] + 1
-        scratch.pending[head] -= 1
-        size = _append_leaving(scratch, head, scratch.pending[head] == 0, size)
-        place += 1
+    scratch.paths[source], first, size = ONE_PATH, 0, _append_leaving(scratch, source, 0)
+    while first < size:
+        ready = 0
+        for edge in scratch.order[first:size]:
+            head = heads[edge]
+            scratch.paths[head] += scratch.paths[tails[edge]]
+            scratch.pending[head] -= 1
+            scratch.ready[ready] = head
+            ready += scratch.pending[head] == 0
+        first = size
+        for vertex in scratch.ready[:ready]:
+            size = _append_leaving(scratch, vertex, size)
     return size == count
 
 
 @inline
-def _count_paths(
+def _excess(counting: Counting, edge: int, distance: Float64s) -> float:
+    return float(distance[counting.tails[edge]] + counting.edges.weights[edge] - distance[counting.edges.heads[edge]])
+
+
+@inline
+def _has_doubtful_tie(counting: Counting, edges: Int32s, distance: Float64s, scale: float) -> bool:
+    error, is_doubtful = counting.given_error + counting.error_per_edge * SURE_HOPS, False
+    for edge in edges:
+        is_doubtful |= _excess(counting, edge, distance) > error * max(distance[counting.edges.heads[edge]], scale)
+    return is_doubtful
+
+
+@inline
+def _count_again(
     counting: Counting, source: int, count: int, distance: Float64s, scale: float, scratch: Scratch
 ) -> int:
-    """Keeps only the edges that are tight within the rounding of their own paths, whose lengths are known by now."""
-    scratch.paths[source], kept = ONE_PATH, 0
-    for place in range(count):
-        edge = scratch.order[place]
-        tail, head = counting.tails[edge], counting.edges.heads[edge]
-        error = counting.given_error + counting.error_per_edge * scratch.hops[head]
-        excess = distance[tail] + counting.edges.weights[edge] - distance[head]
-        is_tight = excess <= error * max(distance[head], scale)
-        scratch.paths[head] += scratch.paths[tail] * is_tight
-        scratch.order[kept], scratch.leaving[tail] = edge, 0
-        kept += is_tight
+    """Keeps only the edges that are tight within the rounding of their own paths, and returns their number."""
+    tails, heads, hops, kept = counting.tails, counting.edges.heads, scratch.ready, 0
+    hops[source] = SURE_HOPS
+    for edge in scratch.order[:count]:
+        hops[heads[edge]], scratch.paths[heads[edge]] = hops[tails[edge]] + 1, 0
+    for edge in scratch.order[:count]:
+        error = counting.given_error + counting.error_per_edge * hops[heads[edge]]
+        if _excess(counting, edge, distance) <= error * max(distance[heads[edge]], scale):
+            scratch.paths[heads[edge]] += scratch.paths[tails[edge]]
+            scratch.order[kept] = edge
+            kept += 1
     return kept
 
 
 @inline
-def _split_units(counting: Counting, source: int, count: int, distance: Float64s, scratch: Scratch) -> bool:
-    """False if there are too many paths to count."""
-    tails, heads, most = counting.tails, counting.edges.heads, scratch.most_paths[0]
-    scratch.shares[source] = 0
-    for edge in scratch.order[:count]:
-        head = heads[edge]
-        scratch.shares[head] = counting.worth[head] * (distance[head] <= counting.limit) / scratch.paths[head]
-        most = max(most, scratch.paths[head])
+def _start_shares(counting: Counting, reached: Int32s, distance: Float64s, scratch: Scratch) -> float:
+    """Returns the most paths to any vertex."""
+    most = 0.0
+    for vertex in reached:
+        scratch.shares[vertex] = counting.worth[vertex] * (distance[vertex] <= counting.limit) / scratch.paths[vertex]
+        most = scratch.paths[vertex] if scratch.paths[vertex] > most else most
+    return most
+
+
+@inline
+def _split_units(counting: Counting, source: int, count: int, scratch: Scratch) -> None:
     for place in range(count - 1, -1, -1):
         edge = scratch.order[place]
-        tail, share = tails[edge], scratch.shares[heads[edge]]
+        tail, share = counting.tails[edge], scratch.shares[counting.edges.heads[edge]]
         scratch.shares[tail] += share
         scratch.flows[int(tail == source), edge] += scratch.paths[tail] * share
-    scratch.most_paths[0] = most
-    return bool(most < MOST_PATHS)
 
 
 @inline
@@ -179,10 +197,14 @@ def _add_source(
     for vertex in reached[: len(reached) * counting.is_signed]:
         scale = max(scale, 2 * abs(distance[vertex]))
     count = _find_tight(counting, start, reached, distance, scale, scratch.tight)
-    if not _put_in_order(counting, start[0], count, scratch):
+    if not _count_in_order(counting, start[0], count, scratch):
         return LOOPS, count
-    kept = _count_paths(counting, start[0], count, distance, scale, scratch)
-    return (DONE if _split_units(counting, start[0], kept, distance, scratch) else OVERFLOWS), count
+    may_tie_by_rounding = counting.error_per_edge and count >= len(reached)
+    if may_tie_by_rounding and _has_doubtful_tie(counting, scratch.tight[:count], distance, scale):
+        count = _count_again(counting, start[0], count, distance, scale, scratch)
+    scratch.most_paths[0] = max(scratch.most_paths[0], _start_shares(counting, reached, distance, scratch))
+    _split_units(counting, start[0], count, scratch)
+    return (DONE if scratch.most_paths[0] < MOST_PATHS else OVERFLOWS), count
 
 
 @kernel
