@@ -46,7 +46,8 @@ def _counting_for(question: Question) -> Counting:
     limit = question.limit * (1 + given_error + error_per_edge * network.size**0.5)  # 0.1 + 0.2 lies within 0.3
     worth = np.bincount(question.targets, minlength=graph.num_vertices).astype(np.float64)
     tails = graph.originals(edges.tails()).astype(np.int32, copy=False)
-    return Counting(edges, tails, worth, limit, given_error, error_per_edge, bool(network.negative))
+    has_levels = is_exact and network.edge_count > 0 and network.lightest == network.heaviest
+    return Counting(edges, tails, worth, limit, given_error, error_per_edge, bool(network.negative), bool(has_levels))
 
 
 class _Splitting(Consumer):

@@ -31,6 +31,7 @@ class Counting(NamedTuple):
     given_error: float  # relative, of the weights as they were given
     error_per_edge: float  # relative, of each addition
     is_signed: bool
+    has_levels: bool
 
 
 class Scratch(NamedTuple):
@@ -79,6 +80,17 @@ def _list_tight(
 
 
 @inline
+def _list_next_level(counting: Counting, tail: int, distance: Float64s, tight: Int32s, count: int) -> int:
+    """Where all weights are equal and whole, the heads alone tell. They are few enough to stay in the cache."""
+    offsets, heads, weights = counting.edges
+    offer = distance[tail] + weights[0]
+    for edge in range(offsets[tail], offsets[tail + 1]):
+        tight[count] = edge
+        count += distance[heads[edge]] == offer
+    return count
+
+
+@inline
 def _find_tight(
     counting: Counting, start: Int32s, reached: Int32s, distance: Float64s, scale: float, tight: Int32s
 ) -> int:
@@ -92,6 +104,9 @@ def _find_tight(
         distance[source] = np.inf  # no path returns to its own zone
     if len(reached) >= WHOLE_PASS_FROM * len(distance):
         count = _list_tight(counting, 0, offsets[len(distance)], distance, margins, tight, count)
+    elif counting.has_levels:
+        for tail in reached:
+            count = _list_next_level(counting, tail, distance, tight, count)
     else:
         for tail in reached:
             count = _list_tight(counting, offsets[tail], offsets[tail + 1], distance, margins, tight, count)
