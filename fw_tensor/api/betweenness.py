@@ -24,6 +24,7 @@ from fw_tensor.trees import dependencies
 from fw_tensor.trees.dependencies import Counting, Scratch
 from fw_tensor.work.task import SparseRows, everyone
 
+LEVELS_FROM_DEGREE = 5  # with fewer edges a vertex, a loop over the edges of each is over too soon to pay
 EPSILON = float(np.finfo(np.float64).eps)
 
 
@@ -46,8 +47,10 @@ def _counting_for(question: Question) -> Counting:
     limit = question.limit * (1 + given_error + error_per_edge * network.size**0.5)  # 0.1 + 0.2 lies within 0.3
     worth = np.bincount(question.targets, minlength=graph.num_vertices).astype(np.float64)
     tails = graph.originals(edges.tails()).astype(np.int32, copy=False)
-    has_levels = is_exact and network.edge_count > 0 and network.lightest == network.heaviest
-    return Counting(edges, tails, worth, limit, given_error, error_per_edge, bool(network.negative), bool(has_levels))
+    by_level = (
+        is_exact and network.edge_count > LEVELS_FROM_DEGREE * network.size and 0 < network.lightest == network.heaviest
+    )
+    return Counting(edges, tails, worth, limit, given_error, error_per_edge, bool(network.negative), bool(by_level))
 
 
 class _Splitting(Consumer):

@@ -31,7 +31,7 @@ class Counting(NamedTuple):
     given_error: float  # relative, of the weights as they were given
     error_per_edge: float  # relative, of each addition
     is_signed: bool
-    has_levels: bool
+    by_level: bool  # only if all weights are one whole number above 0
 
 
 class Scratch(NamedTuple):
@@ -80,17 +80,6 @@ def _list_tight(
 
 
 @inline
-def _list_next_level(counting: Counting, tail: int, distance: Float64s, tight: Int32s, count: int) -> int:
-    """Where all weights are equal and whole, the heads alone tell. They are few enough to stay in the cache."""
-    offsets, heads, weights = counting.edges
-    offer = distance[tail] + weights[0]
-    for edge in range(offsets[tail], offsets[tail + 1]):
-        tight[count] = edge
-        count += distance[heads[edge]] == offer
-    return count
-
-
-@inline
 def _find_tight(
     counting: Counting, start: Int32s, reached: Int32s, distance: Float64s, scale: float, tight: Int32s
 ) -> int:
@@ -104,9 +93,6 @@ def _find_tight(
         distance[source] = np.inf  # no path returns to its own zone
     if len(reached) >= WHOLE_PASS_FROM * len(distance):
         count = _list_tight(counting, 0, offsets[len(distance)], distance, margins, tight, count)
-    elif counting.has_levels:
-        for tail in reached:
-            count = _list_next_level(counting, tail, distance, tight, count)
     else:
         for tail in reached:
             count = _list_tight(counting, offsets[tail], offsets[tail + 1], distance, margins, tight, count)
@@ -151,6 +137,38 @@ def _count_in_order(counting: Counting, source: int, count: int, scratch: Scratc
         for vertex in scratch.ready[:ready]:
             size = _append_leaving(scratch, vertex, size)
     return size == count
+
+
+@inline
+def _sort_by_level(reached: Int32s, distance: Float64s, step: float, scratch: Scratch) -> None:
+    """A counting sort, into `ready`."""
+    places, total = scratch.ends[: len(reached)], 0
+    places[:] = 0
+    for vertex in reached:
+        places[int(distance[vertex] / step)] += 1
+    for level in range(len(places)):
+        places[level], total = total, total + places[level]
+    for vertex in reached:
+        level = int(distance[vertex] / step)
+        scratch.ready[places[level]] = vertex
+        places[level] += 1
+
+
+@inline
+def _count_by_level(counting: Counting, start: Int32s, reached: Int32s, distance: Float64s, scratch: Scratch) -> int:
+    """Where all weights are equal, levels are an order already, and no cycle is tight. Returns the number of edges."""
+    (offsets, heads, weights), count = counting.edges, 0
+    _sort_by_level(reached, distance, weights[0], scratch)
+    for vertex in scratch.ready[: len(reached)]:
+        tail, offer = start[1] if vertex == start[0] else vertex, distance[vertex] + weights[0]
+        scratch.paths[vertex] = 0
+        for edge in range(offsets[tail], offsets[tail + 1]):
+            scratch.order[count] = edge
+            count += distance[heads[edge]] == offer
+    scratch.paths[start[0]] = ONE_PATH
+    for edge in scratch.order[:count]:
+        scratch.paths[heads[edge]] += scratch.paths[counting.tails[edge]]
+    return count
 
 
 @inline
@@ -211,9 +229,12 @@ def _add_source(
     scale = 0.0  # of the sums on the way, which signs can make larger than the distance at its end
     for vertex in reached[: len(reached) * counting.is_signed]:
         scale = max(scale, 2 * abs(distance[vertex]))
-    count = _find_tight(counting, start, reached, distance, scale, scratch.tight)
-    if not _count_in_order(counting, start[0], count, scratch):
-        return LOOPS, count
+    if counting.by_level:
+        count = _count_by_level(counting, start, reached, distance, scratch)
+    else:
+        count = _find_tight(counting, start, reached, distance, scale, scratch.tight)
+        if not _count_in_order(counting, start[0], count, scratch):
+            return LOOPS, count
     may_tie_by_rounding = counting.error_per_edge and count >= len(reached)
     if may_tie_by_rounding and _has_doubtful_tie(counting, scratch.tight[:count], distance, scale):
         count = _count_again(counting, start[0], count, distance, scale, scratch)

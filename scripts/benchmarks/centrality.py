@@ -120,7 +120,9 @@ def _accessibility_rows(graph, count):
     }
     seconds = medians(runs, {"ours": check, "nearby": _near(graph.num_vertices)}, 3)
     if find_spec("pandana"):
-        peer, theirs = "pandana", _once(_pandana(graph, amounts, limit), check)
+        building = _once(partial(_pandana, graph, amounts, limit), (built := []).append)
+        theirs = _once(built[0], check)
+        peer = f"pandana; {(theirs + building) / seconds['ours']:.1f}× with the building of its network"
     else:
         some = np.linspace(0, graph.num_vertices - 1, SCIPY_SOURCES, dtype=int)
         sample = _once(
@@ -134,7 +136,7 @@ def _accessibility_rows(graph, count):
 
 
 def accessibility(flags):
-    rows = (_accessibility_rows(graph, count) for graph in public(NEW_YORK) for count in (50, 200))
+    rows = [_accessibility_rows(graph, count) for graph in public(NEW_YORK) for count in (50, 200)]
     table("Accessibility on New York", ["In reach", "Seconds", "Against `nearby`'s time", "Speed", "Extra MB"], rows)
 
 

@@ -50,7 +50,7 @@ def test_betweenness_against_rational_arithmetic(seed):
     rng = np.random.default_rng(seed)
     size, directed, scale = int(rng.integers(2, 8)), rng.random() < 0.7, int(rng.choice([1, 10]))
     tails, heads = rng.integers(0, size, (2, 3 * size))
-    whole = rng.integers(1, 5, len(tails))
+    whole = rng.integers(*[(1, 5), (1, 5), (2, 3)][seed % 3], len(tails))
     if directed and rng.random() < 0.5:  # zeros that form no cycle, and negative weights
         potentials = rng.integers(0, 9, size) * (rng.random() < 0.5)
         whole = whole - (tails < heads) + potentials[tails] - potentials[heads]
@@ -79,6 +79,14 @@ def test_tenths_tie_as_whole_numbers_do(limit, prepared):
     tenths = fw.prepare(grid(35, whole / 10)) if prepared else grid(35, whole / 10)
     expected = fw.betweenness(grid(35, whole), limit=limit)
     np.testing.assert_allclose(fw.betweenness(tenths, limit=limit and limit / 10).edges, expected.edges)
+
+
+@pytest.mark.parametrize(("limit", "closed"), list(product([None, 2], [0, 30])))
+def test_counting_by_level_agrees_with_counting_by_weight(limit, closed):
+    ends = np.random.default_rng(0).integers(0, 2000, (2, 16_000))
+    ones = replace(fw.Graph.from_edges(*ends), zone_count=closed, closed_count=closed)
+    expected = fw.betweenness(ones.with_weights(np.full(16_000, 0.1)), sources=range(99), limit=limit and limit / 10)
+    np.testing.assert_allclose(fw.betweenness(ones, sources=range(99), limit=limit).edges, expected.edges)
 
 
 def test_a_near_tie_is_none_however_large_the_graph():
