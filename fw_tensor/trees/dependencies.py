@@ -214,10 +214,13 @@ def _start_shares(counting: Counting, reached: Int32s, distance: Float64s, scrat
 
 @inline
 def _split_units(counting: Counting, source: int, count: int, scratch: Scratch) -> None:
+    """The edges of one tail lie together, so its sum can stay in a register."""
+    total, previous = 0.0, -1
     for place in range(count - 1, -1, -1):
         edge = scratch.order[place]
         tail, share = counting.tails[edge], scratch.shares[counting.edges.heads[edge]]
-        scratch.shares[tail] += share
+        total = share + (total if tail == previous else scratch.shares[tail])
+        scratch.shares[tail], previous = total, tail
         scratch.flows[int(tail == source), edge] += scratch.paths[tail] * share
 
 
