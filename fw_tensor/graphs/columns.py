@@ -20,6 +20,7 @@ _TARGET = word_set("target tgt dst to destination dest des d v")
 # These often name times or other things, so they count only where the plain words are absent.
 _VAGUE_SOURCE = word_set("start tail init parent sender departure begin a f i 1")
 _VAGUE_TARGET = word_set("end head term child receiver arrival b t j 2")
+_ONLY_TOGETHER = ("o", "d"), ("s", "t"), ("row", "col"), ("production", "attraction")  # alone, d may be a distance
 _NEED_A_PARTNER = word_set("1 2 a b i j f t o d u v org des")
 _IDS = word_set("id vid idx index no nr code key")
 _VERTICES = _IDS | word_set("num number node vertex name label station city zone taz stop airport junction")
@@ -84,6 +85,9 @@ def _as_end(name: str, plain: set[str], vague: set[str]) -> End | None:
 
 
 def _candidates(names: Sequence[str], plain: set[str], vague: set[str]) -> dict[int, End]:
+    for source, target in _ONLY_TOGETHER:
+        if {source, target} <= set(map(spelled, names)):
+            names = [{source: "tail", target: "head"}.get(spelled(name), name) for name in names]
     return {place: end for place, name in enumerate(names) if (end := _as_end(name, plain, vague))}
 
 

@@ -16,7 +16,7 @@ from reference import plain_distances, random_weights
 
 import fw_tensor as fw
 from autotune import cli, storage, trials, tune, tuner
-from autotune.final import reweight
+from autotune.final import judge
 from autotune.problem import Problem
 from autotune.search import Search
 from autotune.worker import Reply, Worker
@@ -69,8 +69,8 @@ def test_the_winner_is_found_kept_and_used(monkeypatch, capfd, cache):
 
 def test_a_gain_within_the_noise_is_not_kept():
     rng, finalists = np.random.default_rng(0), [PROBLEM.default, WINNER]
-    assert sum(reweight(finalists, rng.lognormal(0, 0.2, (2, 15))).beats_default for _ in range(100)) <= 5
-    assert reweight(finalists, rng.lognormal(0, 0.05, (2, 15)) * [[1.3], [1]]).beats_default
+    assert sum(judge(finalists, rng.lognormal(0, 0.2, (2, 15))).beats_default for _ in range(100)) <= 5
+    assert judge(finalists, rng.lognormal(0, 0.05, (2, 15)) * [[1.3], [1]]).beats_default
 
 
 def test_a_wrong_answer_has_no_time(monkeypatch):

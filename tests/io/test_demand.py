@@ -117,6 +117,7 @@ def test_the_summary_shows_each_decision(write, capfd):
     ("text", "choices", "expected"),
     [
         ("DTAZ,OTAZ,trips / 2,1,7", {}, {(1, 2): 7}),
+        ("D,O,trips / 2,1,7", {}, {(1, 2): 7}),
         ("trip_id,OTAZ,DTAZ / 1,2,3 / 2,2,3", {}, {(2, 3): 2}),
         ("hhno,pno,otaz,dtaz,mode,trexpfac / 9,1,2,3,4,1.5 / 9,2,2,3,4,2", {}, {(2, 3): 3.5}),
         ("trip_id,trip_count,destination,origin,depart / 7,4,3,2,8 / 8,4,3,2,9", {}, {(2, 3): 2}),
