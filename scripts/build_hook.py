@@ -1,5 +1,6 @@
 """Hatchling's hook: every wheel, an editable one too, gets the machine code of the kernels."""
 
+import os
 import platform
 import subprocess
 import sys
@@ -11,6 +12,8 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 def platform_tag() -> str:
     if sys.platform == "darwin":  # Python may be built for two architectures, but the kernels are for one
         return f"macosx_11_0_{platform.machine()}"
+    if manylinux := os.environ.get("AUDITWHEEL_PLAT"):  # set in a manylinux image; the wheel links no library
+        return manylinux
     return sysconfig.get_platform().replace("-", "_").replace(".", "_")
 
 

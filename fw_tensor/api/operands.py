@@ -24,6 +24,11 @@ def library_of(array: Tensor) -> str:
     return "numpy"
 
 
+def is_dynamo_tracing() -> bool:
+    """Whether `torch.compile` is reading this code."""
+    return "torch" in sys.modules and bool(sys.modules["torch"].compiler.is_dynamo_compiling())
+
+
 def dtype_name(array: Tensor) -> str:
     return array.dtype.name if isinstance(array.dtype, np.dtype) else str(array.dtype).removeprefix("torch.")
 
@@ -65,13 +70,17 @@ def _for_jax(name: str, array: Array) -> Array:
 
 
 def narrowed(matrices: Tensor, dtype: Any) -> Tensor:
-    """Distances in a half float. One that overflows raises, or under tracing fills its matrix with NaN."""
+    """Distances in a half float. One that overflows raises, or under JAX's tracing fills its matrix with NaN."""
     library = library_of(matrices)
     xp = sys.modules["jax.numpy" if library == "jax" else library]
     result = matrices.to(dtype) if library == "torch" else matrices.astype(dtype)
     overflow = (xp.isinf(result) & ~xp.isinf(matrices)).any(-1).any(-1)[..., None, None]
     if library == "jax" and isinstance(overflow, sys.modules["jax"].core.Tracer):
         return xp.where(overflow, math.nan, result)
+    if library == "torch":
+        from fw_tensor.dense.pytorch.matrices import refuse_overflow
+
+        return result.masked_fill(refuse_overflow(overflow, dtype_name(result)), math.nan)
     if overflow.any():
         raise DistanceOverflowError.of(dtype)
     return result
@@ -150,7 +159,7 @@ class Operands:
         if a.shape[-1] != b.shape[-2]:
             raise InputError(f"{problem}; a needs as many columns as b has rows")
         try:
-            batch = np.broadcast_shapes(tuple(a.shape[:-2]), tuple(b.shape[:-2]))
-        except ValueError as error:
+            batch = self.xp.broadcast_shapes(tuple(a.shape[:-2]), tuple(b.shape[:-2]))
+        except (ValueError, RuntimeError) as error:
             raise InputError(f"{problem}; their leading axes do not broadcast") from error
         return [self.xp.broadcast_to(array, (*batch, *array.shape[-2:])) for array in self.arrays]

@@ -2,19 +2,22 @@
 
 import time
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from fw_tensor.api.convert import as_graph
 from fw_tensor.errors import warn
-from fw_tensor.graphs.adjacency import group_by_tail, simplify_in_place
+from fw_tensor.graphs.adjacency import Adjacency, group_by_tail, simplify_in_place
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.supergraph import build_supergraph, with_core_last
+from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.running.paths import Paths
+from fw_tensor.sparse.dissection import dissect
 from fw_tensor.sparse.metis import nested_dissection
 from fw_tensor.sparse.probe import has_small_separators
 
@@ -41,6 +44,17 @@ def prepare(graph: Any, *, threads: int | None = None, progress: bool | Progress
     return prepared
 
 
+def _order_by_metis(neighbours: Adjacency, job: Job) -> Array:
+    started = time.perf_counter()
+
+    def while_waiting() -> None:
+        job.check()
+        job.report(0.9 * (1 - 0.1 ** ((time.perf_counter() - started) / (ORDER_SECONDS * len(neighbours.heads)))))
+
+    order: Array = nested_dissection(neighbours.offsets, neighbours.heads, while_waiting)
+    return order
+
+
 def try_to_prepare(graph: Graph, job: Job) -> Graph:
     if graph.supergraph:
         return graph
@@ -49,13 +63,7 @@ def try_to_prepare(graph: Graph, job: Job) -> Graph:
     neighbours, _ = simplify_in_place(group_by_tail(*both_ways, size))
     if not has_small_separators(neighbours):
         return graph
-    started = time.perf_counter()
-
-    def while_waiting() -> None:
-        job.check()
-        job.report(0.9 * (1 - 0.1 ** ((time.perf_counter() - started) / (ORDER_SECONDS * len(neighbours.heads)))))
-
-    order = nested_dissection(neighbours.offsets, neighbours.heads, while_waiting)
+    order = _order_by_metis(neighbours, job) if find_spec("pymetis") else dissect(neighbours, job)
     job.report(0.9)
     if (supergraph := build_supergraph(*with_core_last(order, tails, heads), tails, heads)) is None:
         return graph

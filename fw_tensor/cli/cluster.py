@@ -1,6 +1,7 @@
 """Solve one graph with several processes, on this machine or one a host under a scheduler."""
 
 import os
+import platform
 import re
 import sys
 import time
@@ -17,7 +18,7 @@ from fw_tensor.api.summary import summary_of
 from fw_tensor.cli import flags as shared
 from fw_tensor.cli import launcher, summarize
 from fw_tensor.cli.terminal import run_command
-from fw_tensor.errors import InputError, require_count
+from fw_tensor.errors import BackendError, InputError, require_count
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.matrices import require_square
 from fw_tensor.graphs.weights import FLOAT32, FLOAT64, result_dtype
@@ -171,6 +172,8 @@ def _take_part(flags: Namespace, count: int, rank: int) -> None:
 
 
 def run(flags: Namespace) -> None:
+    if platform.system() == "Windows":
+        raise BackendError("JAX cannot join processes on Windows; use `fw-tensor solve`, or run the cluster under WSL")
     if "-" in (flags.file, flags.out) or is_special(flags.out):
         raise InputError("a cluster reads and writes files, not pipes or standard input")
     if Path(flags.out).suffix.lower() not in (SUFFIXES if flags.summarize else [".npy"]):

@@ -26,6 +26,12 @@ def fresh(graph: fw.Graph) -> fw.Graph:
     return replace(graph, network=Network(graph.network.adjacency), given_table=table and replace(table))
 
 
+def shuffled(graph: fw.Graph) -> fw.Graph:
+    """Its network with the vertices numbered at random, and no zones."""
+    entries, numbers = graph.to_scipy().tocoo(), np.random.default_rng(0).permutation(graph.num_vertices)
+    return fw.Graph.from_edges(numbers[entries.row], numbers[entries.col], entries.data, num_vertices=len(numbers))
+
+
 def random_sparse(size: int, edges: int) -> fw.Graph:
     rng = np.random.default_rng(0)
     return fw.Graph.from_edges(*rng.integers(0, size, (2, edges)), rng.uniform(1, 100, edges), num_vertices=size)
@@ -54,7 +60,7 @@ def neighbours_on_a_surface(size: int, count: int = 10) -> fw.Graph:
     rng = np.random.default_rng(0)
     turn, height = 1.5 * np.pi * (1 + 2 * rng.random(size)), 21 * rng.random(size)
     points = np.column_stack([turn * np.cos(turn), height, turn * np.sin(turn)])
-    lengths, nearest = KDTree(points).question(points, count + 1)
+    lengths, nearest = KDTree(points).query(points, count + 1)
     return fw.Graph.from_edges(
         np.repeat(np.arange(size), count), nearest[:, 1:].ravel(), lengths[:, 1:].ravel(), directed=False
     )

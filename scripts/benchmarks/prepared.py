@@ -1,9 +1,11 @@
 """Questions with no table of all pairs, beside RoutingKit's contraction hierarchy, SciPy, igraph and NetworKit."""
 
+import sys
 import tempfile
 from dataclasses import replace
 from functools import partial
 from itertools import count
+from unittest import mock
 
 import numpy as np
 import pymetis
@@ -11,7 +13,7 @@ import routingkit_cch as kit
 from scipy.sparse import csgraph
 
 import fw_tensor as fw
-from benchmarks.graphs import fresh, public
+from benchmarks.graphs import fresh, public, shuffled
 from benchmarks.harness import DATA, at_least, at_most, close_to, medians, peak_memory, table
 
 CITY = "dimacs/USA-road-d.NY.gr.gz"
@@ -114,6 +116,33 @@ def city(flags):
     table("New York, prepared", ["Work", "Seconds", "Measured"], rows)
 
 
+def _prepared_without_metis(graph):
+    with mock.patch.dict(sys.modules, pymetis=None):
+        return fw.prepare(fresh(graph))
+
+
+def _dissection_row(name, graph, rounds):
+    ends = np.asarray(graph.labels)[np.random.default_rng(0).integers(0, graph.num_vertices, (2, PAIRS))]
+    ways = {"ours": partial(_prepared_without_metis, graph), "metis": lambda: fw.prepare(fresh(graph))}
+    queries = {way: partial(fw.routes, prepare(), *ends) for way, prepare in ways.items()}
+    check = close_to(fw.routes(graph, *ends[:, :20]).distances, slice(20))
+    timed = (
+        medians(ways, lambda prepared: check(fw.routes(prepared, *ends[:, :20])), 2),
+        medians(queries, check, rounds),
+    )
+    return name, *(at_most(seconds["ours"] / seconds["metis"], 3) for seconds in timed)
+
+
+def dissection(flags):
+    def rows():
+        for name in (CITY, "tntp/ChicagoRegional_net.tntp", "tntp/Austin_net.tntp", "dimacs/rome99.gr"):
+            for graph in public(name):
+                yield _dissection_row(name, graph, flags.rounds)
+                yield _dissection_row(f"{name}, shuffled", shuffled(graph), flags.rounds)
+
+    table("Without METIS, against the time with it", ["Graph", "`prepare`", f"{PAIRS:,} routes"], rows())
+
+
 def _nearby_rows(graph):
     matrix, size = graph.to_scipy(), graph.num_vertices
     sample = np.random.default_rng(0).integers(0, size, TABLE_SAMPLE)
@@ -207,4 +236,4 @@ def stream(flags):
     table("All of ChicagoRegional in blocks, against `shortest_paths`", ["Case", "Measured"], rows())
 
 
-PARTS = {part.__name__: part for part in (city, nearby, summaries, stream)}
+PARTS = {part.__name__: part for part in (city, dissection, nearby, summaries, stream)}

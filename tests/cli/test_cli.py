@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import pty
 import signal
 import subprocess
 import sys
@@ -113,17 +112,23 @@ def test_a_failure_leaves_an_existing_output_as_it_was(run, write, tmp_path, out
     assert old.read_text() == "precious" and set(tmp_path.iterdir()) == {graph, old}
 
 
+def test_a_cluster_on_windows_says_what_to_do(run, monkeypatch):
+    monkeypatch.setattr("platform.system", lambda: "Windows")
+    assert "under WSL" in run("cluster", ISLANDS, "-o", "out.npy", code=1)
+
+
 def test_the_graph_itself_is_never_overwritten(run, write):
     graph = write("a,b,1\n", "graph.csv")
     assert "is the graph itself" in run("solve", graph, "-o", graph, code=1)
 
 
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="this system has no pseudo-terminals")
 @pytest.mark.parametrize(
     "words", [["--method", "floyd-warshall"], ["--method", "bellman-ford-stack", "--sources", "0"]]
 )
 def test_a_terminal_shows_progress_and_ctrl_c_ends_the_run(run, words):
     run("generate", "Grid-PHard", "-n", "16000", "-o", "hard.npz")
-    terminal, its_end = pty.openpty()
+    terminal, its_end = os.openpty()
     command = [sys.executable, "-m", "fw_tensor", "solve", "hard.npz", *words]
     with subprocess.Popen(command, stderr=its_end, env={**os.environ, "TERM": "xterm"}) as process:
         os.close(its_end)

@@ -1,11 +1,13 @@
 """JAX arrays in and out of any back end. Values that are at hand can raise errors; traced ones cannot."""
 
+from functools import partial
+
 import jax
 import numpy as np
 
 from fw_tensor.dense import devices
 from fw_tensor.dense.backend import Tensor
-from fw_tensor.dense.handover import run_on_numpy
+from fw_tensor.dense.handover import on_fastest, run_on_numpy
 from fw_tensor.dense.jax import transforms
 from fw_tensor.dense.jax.backend import is_traced
 from fw_tensor.dense.registry import backend_class
@@ -13,15 +15,16 @@ from fw_tensor.dense.settings import Request
 
 
 def run(name: str, request: Request, operation: str, *arrays: Tensor) -> Tensor:
+    """Inside a program, "auto" stays until the platform is known."""
     if is_traced(*arrays) or any(len(array.sharding.device_set) > 1 for array in arrays):
         options = (name,) if operation == "minplus" else (name, request)
         return getattr(transforms, operation)(*options, *arrays)
     # Inside someone else's trace, operations on concrete arrays would be staged and could not raise.
     with jax.ensure_compile_time_eval():
-        return _run_concrete(name, request, operation, *arrays)
+        return on_fastest(name, arrays[0], arrays[0].dtype.name, partial(_run_concrete, request, operation, arrays))
 
 
-def _run_concrete(name: str, request: Request, operation: str, *arrays: Tensor) -> Tensor:
+def _run_concrete(request: Request, operation: str, arrays: tuple[Tensor, ...], name: str) -> Tensor:
     placed = next((array for array in arrays if array.committed), arrays[0])
     backend, gpu = backend_class(name)(request), devices.driver.gpu_of(placed)
     if name == "jax":
@@ -29,11 +32,11 @@ def _run_concrete(name: str, request: Request, operation: str, *arrays: Tensor) 
     if name == "triton" and gpu is not None:
         import torch
 
-        from fw_tensor.dense import pytorch
+        from fw_tensor.dense.pytorch.matrices import on_backend
 
         # DLPack hands over only on the current device. Back ends never write to their input, so sharing is safe.
         with devices.driver.on_gpu(gpu):
             tensors = [torch.from_dlpack(jax.device_put(array, placed.device)) for array in arrays]
-            return jax.dlpack.from_dlpack(pytorch.run(backend, operation, *tensors))
+            return jax.dlpack.from_dlpack(on_backend(backend, operation, *tensors))
     result = run_on_numpy(backend, operation, *map(np.asarray, arrays))
     return jax.device_put(result, placed.device if placed.committed else None, may_alias=True)

@@ -1,0 +1,1 @@
+"""PyTorch tensors in and out of any back end, as custom operators."""

@@ -1,0 +1,105 @@
+"""The operators of the array functions. Each picks its back end when it runs, so a backward pass can fall back too."""
+
+from functools import partial
+from typing import Any
+
+import torch
+
+from fw_tensor.dense import devices
+from fw_tensor.dense.backend import Backend
+from fw_tensor.dense.handover import on_fastest, require_room_for_result, run_on_numpy
+from fw_tensor.dense.pytorch.operators import define, differentiate, transposes
+from fw_tensor.dense.registry import backend_class
+from fw_tensor.dense.settings import Request
+from fw_tensor.errors import DistanceOverflowError
+
+OPTIONS = "str backend, str method, int? block_size, int? kappa"
+
+
+def on_backend(backend: Backend, operation: str, *tensors: torch.Tensor) -> torch.Tensor:
+    """The result lands on the device of the input. Triton works on CUDA tensors where they are."""
+    device, detached = tensors[0].device, [tensor.detach() for tensor in tensors]
+    if backend.name == "triton" and (gpu := devices.driver.gpu_of(tensors[0])) is not None:
+        with devices.driver.on_gpu(gpu):
+            result: torch.Tensor = backend.on_tensors(operation, *detached)
+        return result
+    require_room_for_result(*tensors)
+    return torch.from_numpy(run_on_numpy(backend, operation, *(tensor.cpu().numpy() for tensor in detached))).to(device)
+
+
+def _solve(operation: str, *arguments: Any) -> Any:
+    *tensors, backend, method, block_size, kappa = arguments
+    request, dtype = Request(method, block_size, kappa), str(tensors[-1].dtype).removeprefix("torch.")
+    return on_fastest(
+        backend, tensors[0], dtype, lambda name: on_backend(backend_class(name)(request), operation, *tensors)
+    )
+
+
+def _define(name: str, operands: str, operation: str | None = None, dtype: torch.dtype | None = None) -> Any:
+    def empty_result(*arguments: Any) -> Any:
+        first, last = arguments[0], arguments[len(operands.split()) - 1]
+        return last.new_empty((*first.shape[:-1], last.shape[-1]), dtype=dtype)
+
+    return define(name, operands, OPTIONS, partial(_solve, operation or name), empty_result)
+
+
+_predecessors = _define("predecessors", "weights distances", dtype=torch.int32)
+_minplus_pivots = _define("minplus_pivots", "a b", dtype=torch.int32)
+_subtree_sums, _path_sums = transposes(*(_define(name, "parents values") for name in ("subtree_sums", "path_sums")))
+
+
+def predecessors(weights: torch.Tensor, distances: torch.Tensor, *options: Any) -> Any:
+    return _predecessors(weights.detach(), distances.detach(), *options)
+
+
+def _pivots(result: torch.Tensor, a: torch.Tensor, b: torch.Tensor, *options: Any) -> torch.Tensor:
+    return torch.where(result.isfinite(), _minplus_pivots(a.detach(), b.detach(), *options), -1)
+
+
+def _scatter(like: torch.Tensor, axis: int, places: torch.Tensor, amounts: torch.Tensor) -> torch.Tensor:
+    return torch.zeros_like(like).scatter_add(axis, places.clamp(min=0).long(), torch.where(places >= 0, amounts, 0))
+
+
+def _gather(values: torch.Tensor, axis: int, places: torch.Tensor) -> torch.Tensor:
+    return torch.where(places >= 0, values.gather(axis, places.clamp(min=0).long()), 0)
+
+
+def _pull_back_distances(gradient: torch.Tensor, result: torch.Tensor, weights: torch.Tensor, *options: Any) -> Any:
+    parents = predecessors(weights, result, *options)
+    flows = _subtree_sums(parents, torch.where(parents >= 0, gradient, 0), *options)
+    return (_scatter(weights, -2, parents, flows),)
+
+
+def _push_forward_distances(tangents: Any, result: torch.Tensor, weights: torch.Tensor, *options: Any) -> Any:
+    parents = predecessors(weights, result, *options)
+    return _path_sums(parents, _gather(tangents[0], -2, parents), *options)
+
+
+def _pull_back_minplus(gradient: torch.Tensor, result: torch.Tensor, a: Any, b: Any, *options: Any) -> Any:
+    pivots = _pivots(result, a, b, *options)
+    return _scatter(a, -1, pivots, gradient), _scatter(b, -2, pivots, gradient)
+
+
+def _push_forward_minplus(tangents: Any, *saved: Any) -> Any:
+    pivots = _pivots(*saved)
+    return _gather(tangents[0], -1, pivots) + _gather(tangents[1], -2, pivots)
+
+
+distances = differentiate(
+    _define("floyd_warshall", "weights", "distances"),
+    1,
+    _pull_back_distances,
+    _push_forward_distances,
+    needs_result=True,
+)
+minplus = differentiate(_define("minplus", "a b"), 2, _pull_back_minplus, _push_forward_minplus, needs_result=True)
+
+
+def _refuse_overflow(flags: torch.Tensor, dtype: str) -> torch.Tensor:
+    if flags.any():
+        raise DistanceOverflowError.of(dtype)
+    return flags.clone()
+
+
+# As an operator it sees values, also where its caller is traced.
+refuse_overflow = define("refuse_overflow", "flags", "str dtype", _refuse_overflow, lambda flags, _: flags.clone())
