@@ -9,7 +9,7 @@ import numpy as np
 from fw_tensor.dense.devices import TRITON_DTYPES, has_gpu
 from fw_tensor.dense.registry import tunable
 from fw_tensor.dense.schedule import block_count
-from fw_tensor.dense.settings import Choices
+from fw_tensor.dense.settings import Choices, Request
 from fw_tensor.errors import BackendError, InputError, require_choice, require_count
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.profiles import Knobs, Profile, size_range
@@ -46,8 +46,8 @@ class Problem:
             require_memory(
                 MATRICES_HELD * size**2 * np.dtype(name).itemsize, f"tuning at size {size:,}", "use a smaller size"
             )
-        if "int" in name and backend != "jax":
-            name = f"uint{8 * np.dtype(name).itemsize}" if backend == "cpu" else np.promote_types(name, "int32").name
+        if "int" in name and backend == "cpu":
+            name = f"uint{8 * np.dtype(name).itemsize}"
         return cls(backend, name, size, target)
 
     @cached_property
@@ -67,7 +67,13 @@ class Problem:
         return tunable(self.backend).rule(np.dtype(self.dtype), self.size)
 
     def identity(self, settings: Knobs) -> tuple[int | str, ...]:
-        """Equal for settings that run alike: kappa ends at the number of blocks."""
+        """Equal for settings that run the same code: kappa ends at the number of blocks."""
+        if self.backend == "triton":
+            from fw_tensor.dense.triton.launches import identity
+
+            return identity(
+                tunable("triton").resolve(Request.exactly(settings), np.dtype(self.dtype), self.size), self.size
+            )
         kappa = min(int(settings["kappa"]), block_count(self.size, int(settings["block_size"])))
         return tuple(kappa if name == "kappa" else settings[name] for name in self.choices)
 

@@ -11,6 +11,7 @@ from optuna.trial import TrialState
 
 from autotune.problem import Problem
 from autotune.worker import Reply, Worker
+from fw_tensor.dense.registry import tunable
 from fw_tensor.machine.profiles import Knobs
 
 REPEAT_WITHIN = 1.15  # of the best time; a slower first run gets no second
@@ -29,8 +30,9 @@ class Search:
         }
         self.tried: dict[tuple[int | str, ...], tuple[float, Knobs]] = {}
         self.longest_wait = 0.0  # for one run, compiling included
+        self.revision = tunable(problem.backend).revision
         for trial in study.get_trials(deepcopy=False):
-            if trial.user_attrs.get("state", "late") != "late":
+            if trial.user_attrs.get("state", "late") != "late" and trial.user_attrs.get("revision", 1) == self.revision:
                 self._note(trial.params, trial.value if trial.state == TrialState.COMPLETE else None)
 
     def _note(self, knobs: Knobs, seconds: float | None) -> None:
@@ -95,6 +97,7 @@ class Search:
             if not repeat:
                 trial.set_user_attr("state", reply.state)
                 trial.set_user_attr("note", reply.note)
+                trial.set_user_attr("revision", self.revision)
             self.study.tell(
                 trial, reply.seconds if reply.state == "timed" else None, STATES[reply.state], skip_if_finished=True
             )

@@ -154,15 +154,14 @@ class TritonModel(Runner):
     def seconds(self, knobs: Knobs, cutoff: float) -> float:
         from fw_tensor.dense.triton import audit, model
 
-        target, shares = str(self.problem.target), {}
-        launches = audit.blocked_launches(self.problem.dtype, self.problem.size, self.settings(knobs))
-        for launch in audit.distinct(launches)[::-1]:
-            if (key := (launch.kernel, repr(launch.constants))) not in self.reports:
-                self.reports[key] = audit.audit(launch, target)
-            if spilled := self.reports[key].spilled_bytes:
-                raise RejectedError(f"the {self.reports[key].kernel} kernel spills {spilled} bytes")
-            shares[launch.kernel] = self.reports[key].share
-        return model.modelled_seconds(launches, shares, target)
+        target = str(self.problem.target)
+        launches = audit.blocked_launches(self.problem.dtype, self.problem.size, self.settings(knobs), target)
+        for launch in audit.distinct(model.of_the_schedule(launches))[::-1]:
+            if (code := audit.code_of(launch)) not in self.reports:
+                self.reports[code] = audit.audit(launch, target)
+            if spilled := self.reports[code].spilled_bytes:
+                raise RejectedError(f"the {self.reports[code].kernel} kernel spills {spilled} bytes")
+        return model.modelled_seconds(launches, lambda launch: self.reports[audit.code_of(launch)], target)
 
 
 def runner_for(problem: Problem) -> Runner:

@@ -6,17 +6,44 @@ from pathlib import Path
 
 import pytest
 
+from fw_tensor.dense.devices import Driver
 from fw_tensor.kernels import loader
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("FW_TENSOR_DATA", ROOT.parent / "shared" / "data"))
 
-# Both must be set before the libraries are first imported.
+# These must be set before the libraries are first imported.
 os.environ["XLA_FLAGS"] = "--xla_force_host_platform_device_count=4 " + os.environ.get("XLA_FLAGS", "")
-if not any(map(os.path.exists, ("/dev/nvidiactl", "/dev/kfd", "/dev/dxg"))):
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # PyTorch shares the GPU
+
+
+def has_usable_gpu():
+    """A device file is only a sign: WSL has one with no GPU. Asking in this process would spoil a later `fork`."""
+    ask = [sys.executable, "-c", "import torch; assert torch.cuda.is_available()"]
+    return Driver.shows_signs() and subprocess.run(ask, capture_output=True).returncode == 0
+
+
+if "TRITON_INTERPRET" not in os.environ and not has_usable_gpu():
     os.environ["TRITON_INTERPRET"] = "1"
 
 needs_triton = pytest.mark.skipif(not find_spec("triton"), reason="Triton is not installed")
+
+
+class SkipsJax:
+    """An import hook."""
+
+    def find_spec(self, name, *_):
+        if name == "jax":
+            pytest.skip("--without-jax", allow_module_level=True)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--without-jax", action="store_true", help="skip each test when it imports JAX")
+
+
+def pytest_configure(config):
+    if config.getoption("--without-jax"):
+        sys.meta_path.insert(0, SkipsJax())
 
 
 @pytest.fixture(autouse=True)

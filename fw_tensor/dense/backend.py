@@ -61,8 +61,9 @@ class Backend(ABC):
     def scatter_add(self, values: Tensor, columns: Tensor, amounts: Tensor) -> Tensor:
         """A copy of values with amounts[..., i, j] added at [..., i, columns[..., i, j]]."""
 
-    def close_each(self, matrices: list[Tensor]) -> list[Tensor]:
-        return [self.close(matrix) for matrix in matrices]
+    def cellwise(self, rule: Callable[..., Tensor], *tensors: Tensor) -> Tensor:
+        """A rule that treats each cell by itself. Where memory is scarce, it gets a few rows at a time."""
+        return rule(*tensors)
 
     def on_copies(self, operation: str, *arrays: Array) -> Array:
         """One of the operations, from NumPy arrays to a NumPy array."""
@@ -109,10 +110,10 @@ class Backend(ABC):
 
     def distances(self, weights: Tensor) -> Tensor:
         invalid = self.invalid(weights)
-        weights = self.refuse(self.any_in_matrix(invalid), lambda: self.bad_entry("weights", weights, invalid), weights)
+        is_invalid = self.any_in_matrix(invalid)
+        self.refuse(is_invalid, lambda: self.bad_entry("weights", weights, invalid), weights)
         distances, overflow = self.closure(weights)
-        failed = overflow | self.any_in_matrix(invalid)
-        return self.refuse(failed, lambda: DistanceOverflowError.of(self.dtype(weights)), distances)
+        return self.refuse(overflow | is_invalid, lambda: DistanceOverflowError.of(self.dtype(weights)), distances)
 
     def minplus(self, a: Tensor, b: Tensor) -> Tensor:
         result, overflow = self.checked_product(a, b)
@@ -249,12 +250,8 @@ class Backend(ABC):
 
     def closure(self, weights: Tensor) -> tuple[Tensor, Tensor]:
         """Distances with negative cycles marked, and which matrices overflowed."""
-        closed = self.close(self._with_zero_diagonal(weights))
-        if self.dtype(weights).kind == "f" and self.expects_cancelling:
-            may_cancel = self.may_cancel(weights)
-            closed = self.when(
-                may_cancel, lambda raw: self.xp.where(may_cancel, self._steadied(weights, raw), raw), closed
-            )
+        may_cancel = self.dtype(weights).kind == "f" and self.expects_cancelling
+        closed = self._close_steadily(weights) if may_cancel else self.close(self._with_zero_diagonal(weights))
         return self.with_marks(closed, self._may_overflow(weights))
 
     def with_marks(self, closed: Tensor, large: Tensor) -> tuple[Tensor, Tensor]:
@@ -280,37 +277,51 @@ class Backend(ABC):
     # may look shorter than it is. Both are ruled out by raising each weight in proportion to its size.
 
     def _is_rounded(self, weights: Tensor) -> Tensor:
-        is_large = self.xp.abs(weights) >= exact_below(self.dtype(weights)) / max(self.size(weights), 1)
-        return (self.xp.round(weights) != weights) | (is_large & self.xp.isfinite(weights))
+        xp, largest = self.xp, exact_below(self.dtype(weights)) / max(self.size(weights), 1)
+        return self.cellwise(lambda w: (xp.round(w) != w) | ((xp.abs(w) >= largest) & xp.isfinite(w)), weights)
 
     def may_cancel(self, weights: Tensor) -> Tensor:
         return self.any_in_matrix(weights < 0) & self.any_in_matrix(self._is_rounded(weights))
 
-    def _raised(self, weights: Tensor, times: int) -> Tensor:
+    def _raised_cells(self, weights: Tensor, rows: Tensor, columns: Tensor, times: Any, spares_whole: Any) -> Tensor:
+        """Whole weights were never rounded, so the test of a cycle spares them."""
         xp, dtype = self.xp, self.dtype(weights)
         allowance = rounding_allowance(dtype) * xp.abs(weights) + float(np.finfo(dtype).smallest_subnormal)
-        return self._with_zero_diagonal(xp.where(weights != 0, weights + times * allowance, weights))
+        stays = (weights == 0) | (times == 0) | (spares_whole & ~self._is_rounded(weights))
+        raised = xp.where(stays, weights, weights + times * allowance)
+        return xp.where((rows == columns) & (raised > 0), 0, raised)
 
-    def _cycle_test(self, weights: Tensor, raised_and_closed: Tensor) -> Tensor:
-        """Whole weights were never rounded, so they are not raised for the test of a cycle."""
-        is_rounded = self._is_rounded(weights)
-        has_whole = self.any_in_matrix(~is_rounded & (weights != 0) & self.xp.isfinite(weights))
+    def _raised(self, weights: Tensor, times: int, *, spares_whole: bool = False) -> Tensor:
+        rule = partial(self._raised_cells, times=times, spares_whole=spares_whole)
+        return self.cellwise(rule, weights, *self.indices(weights))
 
-        def close_again(_: Tensor) -> Tensor:
-            return self.close(self._with_zero_diagonal(self.xp.where(is_rounded, self._raised(weights, 1), weights)))
+    def _candidates(self, raw: Tensor, once: Tensor, twice: Tensor) -> tuple[Tensor, Tensor]:
+        """Raising once and twice shows what the raising added to each distance, and so how far rounding can move it.
 
-        return self.when(has_whole, close_again, raised_and_closed)
+        Gives the distance to keep if it is a sum of whole weights, which is exact, and the one to keep otherwise.
+        """
+        xp, added = self.xp, twice - once
+        estimate = once - added
+        error = xp.where((added != 0) & xp.isfinite(estimate), xp.abs(raw - estimate), np.nan)
+        return xp.where(error <= 2 * added, raw, estimate), xp.where(error <= added / 2, raw, estimate)
+
+    def _settled(self, tested: Tensor, if_exact: Tensor, otherwise: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+        keeps_test = (rows == columns) | ~self.xp.isfinite(otherwise) | (tested == if_exact)
+        return self.xp.where(keeps_test, tested, otherwise)
+
+    def _close_steadily(self, weights: Tensor) -> Tensor:
+        may_cancel, raw = self.may_cancel(weights), self.close(self._with_zero_diagonal(weights))
+        return self.xp.where(may_cancel, self._steadied(weights, raw), raw) if may_cancel.any() else raw
 
     def _steadied(self, weights: Tensor, raw: Tensor) -> Tensor:
-        """Raising once and twice shows what the raising added to each distance, and so how far rounding can move it."""
-        xp, (rows, columns) = self.xp, self.indices(weights)
-        once, twice = self.close_each([self._raised(weights, 1), self._raised(weights, 2)])
-        added, tested = twice - once, self._cycle_test(weights, once)
-        estimate = once - added
-        margin = xp.where(tested == raw, 2 * added, added / 2)  # a sum of whole weights is exact, and so is kept
-        is_sound = (added != 0) & (xp.abs(raw - estimate) <= margin)
-        keeps_test = (rows == columns) | ~xp.isfinite(estimate)
-        return xp.where(keeps_test, tested, xp.where(is_sound, raw, estimate))
+        has_whole = (~self._is_rounded(weights) & (weights != 0) & (weights != np.inf)).any()
+        once, twice = (self.close(self._raised(weights, times)) for times in (1, 2))
+        tested = self.close(self._raised(weights, 1, spares_whole=True)) if has_whole else once
+
+        def settle(raw: Tensor, once: Tensor, twice: Tensor, tested: Tensor, *indices: Tensor) -> Tensor:
+            return self._settled(tested, *self._candidates(raw, once, twice), *indices)
+
+        return self.cellwise(settle, raw, once, twice, tested, *self.indices(raw))
 
     def guide_for_trees(self, weights: Tensor, distances: Tensor) -> tuple[Tensor, Tensor]:
         """The weights and distances by which to choose paths."""

@@ -5,6 +5,8 @@ Asking a GPU's driver anything spoils a later `fork`. So `expects_gpu` only look
 """
 
 import os
+import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from importlib.util import find_spec
@@ -15,7 +17,7 @@ from fw_tensor.machine.resources import format_bytes
 
 TRITON_DTYPES = ("float32", "float64", "int8", "int16", "int32", "int64", "uint8")
 GPU_FROM_SIZE = 1024  # a smaller graph is solved before it has reached the device
-PEAK_FACTOR = 1.3  # of a solve's memory on the device, against its matrix
+PEAK_FACTOR = 1.3  # for planning: a solve's memory on the device, against one large matrix with no negative weight
 DEVICE_FILES = ("/dev/nvidiactl", "/dev/kfd", "/dev/dxg")
 
 
@@ -78,6 +80,22 @@ class Driver:
         cached = torch.cuda.memory_reserved() - torch.cuda.memory_allocated()
         return int(torch.cuda.mem_get_info()[0] + cached)
 
+    def free_bytes_of_jax(self, device: Any) -> int:
+        """What is unused of the memory that JAX may take. PyTorch cannot have what JAX has reserved."""
+        counts = device.memory_stats() or {}
+        return int(counts.get("bytes_limit", 0) - counts.get("bytes_in_use", 0))
+
+    def read_later(self, flags: Any) -> Callable[[], bool]:
+        """Gives a function that tells whether any is raised. It waits only for what was launched before this call."""
+        import torch
+
+        if not flags.is_cuda:
+            return lambda: bool(flags.any())
+        on_host, arrived = torch.empty_like(flags, device="cpu", pin_memory=True), torch.cuda.Event()
+        on_host.copy_(flags, non_blocking=True)
+        arrived.record()
+        return lambda: arrived.synchronize() or bool(on_host.any())
+
     def launch_a_kernel(self) -> None:
         """Raises where Triton has no C compiler for its launcher, or does not support the device."""
         from fw_tensor.dense.triton.smoke_test import launch_a_kernel
@@ -123,9 +141,15 @@ def auto_takes_triton(dtype: str, matrix_bytes: int = 0) -> bool:
     return not matrix_bytes or PEAK_FACTOR * matrix_bytes <= driver.free_bytes()
 
 
-def require_gpu_memory(matrix_bytes: int) -> None:
-    if (needed := PEAK_FACTOR * matrix_bytes) > (free := driver.free_bytes()):
+def advice_on_memory() -> str:
+    advice = "use backend='cpu' or 'auto', or a narrower dtype"
+    if "jax" in sys.modules and os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE", "").lower() not in ("false", "0"):
+        advice += ". JAX reserves 75% of a GPU when it starts, unless XLA_PYTHON_CLIENT_PREALLOCATE=false"
+    return advice
+
+
+def require_gpu_memory(needed: int) -> None:
+    if needed > (free := driver.free_bytes()):
         raise TooLargeError(
-            f"this needs {format_bytes(needed)} on the GPU and {format_bytes(free)} is free; "
-            "use backend='cpu' or 'auto', or a narrower dtype"
+            f"this needs {format_bytes(needed)} on the GPU and {format_bytes(free)} is free; {advice_on_memory()}"
         )

@@ -55,6 +55,7 @@ class Tunable:
     devices: Callable[[], tuple[str, ...]]  # the exact name first, then the family
     rule: Callable[[DType, int], Knobs]
     choices: Callable[[DType], Choices]
+    revision: int = 1  # of its kernels; times of another say nothing about these
 
     def resolve(self, request: Request, dtype: DType, size: int) -> Settings:
         values, origin = dict(self.rule(dtype, size)), "built-in rule"

@@ -1,10 +1,12 @@
 """What the planner returns: all that a run needs, and the account of it that users see."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from fw_tensor.dense.method import settings_for
+from fw_tensor.errors import TooLargeError
 from fw_tensor.graphs.network import Network
 from fw_tensor.planning import methods
 from fw_tensor.planning.question import Question
@@ -64,7 +66,13 @@ class ExecutionPlan(NamedTuple):
             return start_on_trial(task, choice.fallback)
         if choice.elimination:
             return start_sweeps(task, choice.elimination)
-        work: Work = choice.method.answers.get(task.wanted, choice.method.start)(task)
+        start: Callable[[Task], Work] = choice.method.answers.get(task.wanted, choice.method.start)
+        if task.backend != "triton" or self.question.backend != "auto" or choice.method is not methods.DENSE:
+            return start(task)
+        with suppress(TooLargeError):  # another process may have taken the memory since the plan was made
+            return start(task)
+        work = start(task._replace(backend="cpu"))
+        work.stats["backend"] = "cpu"
         return work
 
     def explained(self, notes: Stats | None = None) -> Plan:
@@ -76,4 +84,7 @@ class ExecutionPlan(NamedTuple):
         reason += self.has_potentials * "; potentials remove the negative weights"
         reason += self.reduction.needs_exact_sums * ", and exact sums settle each path"
         settings = notes.get("settings") or (settings_for(self.task) if method is methods.DENSE else self.task.options)
-        return Plan(method.name, self.task.backend, reason, dict(settings), dict(self.choice.estimates))
+        reason += ("backend" in notes) * "; the GPU ran out of memory"
+        return Plan(
+            method.name, notes.get("backend", self.task.backend), reason, dict(settings), dict(self.choice.estimates)
+        )

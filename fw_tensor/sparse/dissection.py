@@ -141,14 +141,10 @@ def _dissect(edges: Adjacency, seeds: Out[Int32s], searches: Out[Searches], orde
 def dissect(neighbours: Adjacency, job: Job) -> Array:
     """The vertices in order of elimination, for a graph that lists each edge at both of its ends."""
     size = len(neighbours.offsets) - 1
-    searches = Searches(
-        np.zeros(1, np.int64),
-        *np.empty((2, size), np.int32),
-        np.empty(size, np.uint8),
-        np.empty(size, np.int32),
-        *np.zeros((2, size), np.int64),
-        *np.empty((3, size), np.int32),
-    )
+    stamps = {name: np.zeros(size, np.int64) for name in ("entry_seen", "exit_seen")}
+    lists = "members", "queue", "before", "entered_from", "left_through", "root"
+    vertices = {name: np.empty(size, np.int32) for name in lists}
+    searches = Searches(stamp=np.zeros(1, np.int64), role=np.empty(size, np.uint8), **stamps, **vertices)
     seeds, order = np.arange(size + len(neighbours.heads), dtype=np.int32), np.empty(size, np.int32)
     job.call(lambda: _dissect(neighbours, seeds, searches, order, job.stop_flag), slow=True)
     return order

@@ -112,14 +112,21 @@ def test_the_command_searches_and_reports(backend, tmp_path, capfd, monkeypatch)
     assert all((tmp_path / name).read_bytes().startswith(b"\x89PNG") for name in ("heatmap.png", "kappa.png"))
 
 
+def test_triton_keeps_a_profile_under_its_own_type_and_tries_no_code_twice():
+    pytest.importorskip("triton")
+    assert [Problem.checked("triton", name, 64, "sm_90").dtype for name in ("int8", "int16")] == ["int8", "int16"]
+    small, large = (Problem("triton", "float32", size, "sm_90") for size in (16, 4096))
+    assert [len(set(map(problem.identity, problem.candidates()))) for problem in (small, large)] == [1, 810]
+
+
 def test_a_model_ranks_triton_and_drops_what_spills(monkeypatch):
     pytest.importorskip("triton")
-    narrow_choices(monkeypatch, Problem("triton", "float64", 4096, "sm_90"), kappa=[1, 4], tile=["64x64", "128x128"])
+    narrow_choices(monkeypatch, Problem("triton", "float64", 4096, "sm_90"), kappa=[2, 16], tile=["64x64", "128x128"])
     outcome = tune("triton", "float64", 4096, 300, target="sm_90")
     states = {(trial.settings["tile"], trial.state) for trial in outcome.trials}
     assert states == {("64x64", "timed"), ("128x128", "pruned")}
     (modelled,) = profiles.read_profiles()
-    assert (modelled.basis, modelled.settings["kappa"]) == ("modelled", 4)
+    assert (modelled.basis, modelled.settings["kappa"]) == ("modelled", 2)
     measured = replace(modelled, device="H100", basis="measured")
     profiles.write_profile(measured)
     assert profiles.find_profile(("sm_90", "H100"), "triton", "float64", 4000) == measured

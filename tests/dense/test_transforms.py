@@ -144,3 +144,10 @@ def test_inside_the_caller_s_own_shard_map(backend):
     sharded = split(weights, (4,), ("x",))
     found = jax.jit(jax.shard_map(everything, mesh=sharded.sharding.mesh, in_specs=spec, out_specs=spec))(sharded)
     np.testing.assert_array_equal(found, everything(jnp.asarray(weights)))
+
+
+@pytest.mark.parametrize(("size", "dtype", "kappa"), [(2048, "float32", 1), (1001, "float32", 2), (1001, "int32", 1)])
+def test_the_jax_back_end_reserves_at_most_three_matrices(size, dtype, kappa):
+    solve = jax.jit(lambda weights: fw.floyd_warshall(weights, backend="jax", kappa=kappa))
+    memory = solve.lower(jax.ShapeDtypeStruct((size, size), dtype)).compile().memory_analysis()
+    assert memory.temp_size_in_bytes <= 3 * memory.argument_size_in_bytes

@@ -21,8 +21,14 @@ AUDIT = """
 import json, sys
 from benchmarks.gpu import launches_of
 from fw_tensor.dense.triton.audit import audit
-reports = [(kind, audit(launch, sys.argv[1])) for kind in sys.argv[2:] for launch in launches_of(kind)]
-print(json.dumps([(kind, report.kernel, report.spilled_bytes, report.share) for kind, report in reports]))
+target = sys.argv[1]
+reports = [(kind, audit(launch, target)) for kind in sys.argv[2:] for launch in launches_of(kind, target)]
+print(json.dumps([(kind, report.kernel, report.spilled_bytes) for kind, report in reports]))
+"""
+COUNT = """
+import json, sys
+from benchmarks.gpu import counts_of
+print(json.dumps(counts_of(sys.argv[1])))
 """
 
 
@@ -53,16 +59,33 @@ def test_every_kernel_compiles_without_spills(target, other):
         "commit",
     }
     assert [report for report in reports if report[2]] == []
-    if target == "sm_80":
-        assert min(share for kind, kernel, _, share in reports if (kind, kernel) == ("float32", "rest")) >= 0.8
+
+
+@pytest.mark.parametrize("target", ["sm_80", "sm_90"])
+def test_what_can_be_counted_of_float32(target):
+    done = without_interpreter(COUNT, target)
+    assert done.returncode == 0, done.stderr
+    counts = json.loads(done.stdout)
+    assert counts["resident"] >= 2 and counts["fetches_ahead"] and counts["share"] >= 0.85
+    assert counts["core"] <= 48_000 and counts["codes_of_stages"] == 3
+
+
+@pytest.mark.skipif(has_gpu(), reason="the other tests run the kernels on the GPU")
+def test_the_compiled_code_gives_right_answers():
+    done = without_interpreter(
+        "import sys, pytest; sys.exit(pytest.main(sys.argv[1:]))", str(ROOT / "tests/ptx/cases.py")
+    )
+    assert done.returncode == 0, done.stdout
 
 
 def test_kappa_eight_stores_at_most_a_seventh():
     def stores(kappa):
         settings = TUNABLE.resolve(Request(block_size=32, kappa=kappa), np.dtype("float32"), 8192)
-        return sum(model.work_of(launch).stores for launch in audit.blocked_launches("float32", 8192, settings))
+        launches = model.of_the_schedule(audit.blocked_launches("float32", 8192, settings))
+        return sum(model.traffic(launch)[0] for launch in launches)
 
-    assert [stores(kappa) for kappa in (1, 8)] == [32 * 32 * schedule.traffic(256, kappa).stores for kappa in (1, 8)]
+    for kappa in (1, 8):  # ragged tiles count in full, and a few blocks of each core are stored twice
+        assert 1 <= stores(kappa) / (32 * 32 * schedule.traffic(256, kappa).stores) < 1.01
     assert 7 * stores(8) <= stores(1)
 
 

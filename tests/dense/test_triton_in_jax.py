@@ -2,7 +2,6 @@
 
 import os
 import re
-from contextlib import contextmanager
 from functools import partial
 
 import jax
@@ -11,6 +10,7 @@ import numpy as np
 import pytest
 from jax.sharding import NamedSharding, PartitionSpec
 from reference import as_dtype, as_float, assert_valid_trees, plain_distances, plain_minplus, random_weights
+from simulated import SimulatedDriver
 
 import fw_tensor as fw
 from fw_tensor.dense import devices
@@ -21,51 +21,10 @@ if os.environ.get("TRITON_INTERPRET") != "1":
 
 from race_audit import race_audit  # noqa: E402
 
-from fw_tensor.dense.triton import launches  # noqa: E402
+from fw_tensor.dense.triton import bands, launches, workspace  # noqa: E402
 
 WEIGHTS = np.float32(random_weights(0, 10))
 solve = partial(fw.floyd_warshall, backend="triton", block_size=4, kappa=1)
-
-
-class SimulatedDriver(devices.Driver):
-    """Its GPU number 1 holds every PyTorch and JAX array, and runs kernels in the interpreter."""
-
-    def __init__(self):
-        self.questions, self.free, self.failure, self.current = [], 1 << 40, None, 0
-
-    def shows_signs(self):
-        return True
-
-    def gpu_of(self, array):
-        return 1
-
-    def serves_jax(self):
-        return True
-
-    def names(self):
-        return ("simulated", "sm_80")
-
-    def torch_device(self):
-        return "cpu"
-
-    @contextmanager
-    def on_gpu(self, number):
-        before, self.current = self.current, number
-        yield
-        self.current = before
-
-    def sees_gpu(self):
-        self.questions.append("sees_gpu")
-        return True
-
-    def free_bytes(self):
-        self.questions.append("free_bytes")
-        return self.free
-
-    def launch_a_kernel(self):
-        self.questions.append("launch_a_kernel")
-        if self.failure:
-            raise self.failure
 
 
 @pytest.fixture
@@ -198,15 +157,107 @@ def test_a_result_from_the_gpu_can_go_to_disk(gpu, tmp_path):
     np.testing.assert_array_equal(np.load(tmp_path / "out.npy"), plain_distances(WEIGHTS))
 
 
-@pytest.mark.parametrize("dtype", ["float32", "float64", "int32", "uint8"])
-def test_the_peak_on_the_device_is_within_what_was_checked(gpu, dtype, monkeypatch):
-    monkeypatch.setattr(launches.Launch, "run", lambda self: None)
-    weights = torch.ones((4096, 4096), dtype=getattr(torch, dtype))
+def profiled(work):
     with torch.profiler.profile(profile_memory=True) as profile:
-        fw.floyd_warshall(weights, backend="triton")
-    events = sorted(profile.profiler.kineto_results.events(), key=lambda event: event.start_ns())
+        work()
+    return sorted(profile.profiler.kineto_results.events(), key=lambda event: event.start_ns())
+
+
+@pytest.mark.parametrize(
+    ("shape", "dtype", "weight", "solve", "most"),
+    [
+        *(((4096, 4096), dtype, 1, fw.floyd_warshall, 1.3) for dtype in ("float32", "float64", "int32", "uint8")),
+        ((4095, 4095), "float32", 0.5, fw.floyd_warshall, 1.3),
+        ((4095, 4095), "float32", 1, fw.floyd_warshall, 1.3),
+        ((20000, 33, 33), "float32", 1, fw.floyd_warshall, 1.3),
+        ((3001, 3001), "float32", -0.1, fw.floyd_warshall, 6.5),
+        ((3001, 3001), "int32", -1, fw.floyd_warshall, 6),
+        ((3001, 3001), "float32", 1, fw.floyd_warshall_with_predecessors, 12),
+    ],
+)
+def test_the_peak_on_the_device_is_within_what_was_checked(gpu, shape, dtype, weight, solve, most, monkeypatch):
+    monkeypatch.setattr(launches.Launch, "run", lambda self: None)
+    monkeypatch.setattr(devices, "require_gpu_memory", (checked := []).append)
+    gpu.family, weights = "sm_90", torch.ones(shape, dtype=getattr(torch, dtype))
+    weights[..., 0, 1] = weight
+    events = profiled(lambda: solve(weights, backend="triton"))
     peak = np.cumsum([event.nbytes() for event in events if event.name() == "[memory]"]).max()
-    assert weights.nbytes <= peak <= devices.PEAK_FACTOR * weights.nbytes
+    assert weights.nbytes <= peak <= most * weights.nbytes
+    assert peak <= max(checked) <= 1.6 * peak
+
+
+@pytest.mark.parametrize(("family", "weight", "waits"), [("sm_80", 1, 1), ("sm_90", 0.5, 1), ("sm_90", 9, 2)])
+def test_the_host_waits_once_or_twice(gpu, family, weight, waits, monkeypatch):
+    monkeypatch.setattr(launches.Launch, "run", lambda self: None)
+    reads = []
+    for name in ("tolist", "item", "cpu", "__bool__", "__float__", "__int__"):
+        read = getattr(torch.Tensor, name)
+        monkeypatch.setattr(torch.Tensor, name, lambda self, read=read: reads.append(0) or read(self))
+    gpu.family = family
+    fw.floyd_warshall(torch.full((4095, 4095), float(weight)))
+    assert len(reads) == waits
+
+
+def test_a_program_of_distances_has_no_branch_to_wait_for(gpu):
+    assert not re.search(r"stablehlo\.(while|if|case)", lowered(solve, "cuda"))
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64", "int32"])
+@pytest.mark.parametrize(("heaviest", "lanes"), [(100, 1), (4000, 2), (5000, 1)])
+def test_narrow_lanes_are_kept_only_where_nothing_saturated(gpu, dtype, heaviest, lanes, monkeypatch):
+    used, run = [], launches.Launch.run
+    monkeypatch.setattr(launches.Launch, "run", lambda self: used.append(self.arguments[0].dtype) or run(self))
+    monkeypatch.setattr(devices, "GPU_FROM_SIZE", 8)
+    gpu.family, chain = "sm_90", np.where(np.eye(11, k=1), heaviest, np.inf)
+    np.testing.assert_array_equal(as_float(solve(as_dtype(chain, dtype))), plain_distances(chain))
+    assert len(set(used)) == lanes and (used[0] == torch.int16) == (heaviest < 5000)
+
+
+@pytest.mark.parametrize("lanes", [torch.int16, torch.float32, torch.float64])
+@pytest.mark.parametrize(
+    ("count", "size", "padded"), [(1, 61, 64), (1, 64, 64), (2, 63, 64), (41, 9, 16), (41, 16, 16)]
+)
+def test_a_workspace_never_overwrites_what_it_has_yet_to_read(count, size, padded, lanes, monkeypatch):
+    monkeypatch.setattr(bands, "LEAST_CELLS", 1)
+    monkeypatch.setattr(workspace, "LEAST_TURN_CELLS", 1)
+    weights = torch.arange(1.0 * count * size * size).reshape(count, size, size)
+    room = workspace.Workspace(count, size, padded, weights.dtype, lanes)
+    assert torch.equal(room.solve(weights, weights.device, lambda turn: turn.add_(1)), weights + 1)
+
+
+def test_the_cpu_takes_over_when_the_gpu_runs_out_midway(gpu, monkeypatch):
+    def run_out(launch):
+        raise torch.OutOfMemoryError
+
+    weights = torch.tensor(WEIGHTS, requires_grad=True)
+    total = fw.floyd_warshall(weights).sum()
+    monkeypatch.setattr(launches.Launch, "run", run_out)
+    expected = torch.autograd.grad(fw.floyd_warshall(weights, backend="cpu").sum(), weights)
+    torch.testing.assert_close(torch.autograd.grad(total, weights), expected)
+    assert fw.plan(metric(400)).backend == "triton"
+    result = fw.shortest_paths(metric(400))
+    np.testing.assert_array_equal(result.distances, metric(400))
+    assert result.plan.backend == "cpu" and "ran out of memory" in result.plan.reason
+    with pytest.raises(fw.TooLargeError, match="XLA_PYTHON_CLIENT_PREALLOCATE"):
+        monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE")
+        fw.shortest_paths(metric(400), backend="triton")
+
+
+def test_a_jax_array_uses_the_memory_that_jax_reserved(gpu, launched):
+    gpu.free, gpu.free_in_jax = 100, 1 << 30
+    np.testing.assert_array_equal(solve(jnp.asarray(WEIGHTS)), plain_distances(WEIGHTS))
+    assert "rest_kernel" in launched
+    signed = np.float32(random_weights(0, 10, potentials=9))  # its rules find no room, and go to the CPU
+    np.testing.assert_array_equal(jax.jit(solve)(signed), plain_distances(signed))
+    with pytest.raises(fw.InputError, match="nan"):
+        fw.floyd_warshall(jnp.asarray(WEIGHTS).at[0, 1].set(np.nan))
+
+
+def test_triton_under_jit_says_so_where_only_pytorch_sees_the_gpu(gpu):
+    gpu.serves_jax = lambda: False
+    with pytest.raises(fw.BackendError, match="JAX does not"):
+        jax.jit(solve)(WEIGHTS)
+    np.testing.assert_array_equal(jax.jit(fw.floyd_warshall)(WEIGHTS), plain_distances(WEIGHTS))
 
 
 def test_results_stay_on_their_device_and_operands_must_share_one():

@@ -49,6 +49,15 @@ def test_the_symmetric_schedule_has_no_race_and_skips_half(size, block_size, kap
     assert 3 * stored["symmetric"] == stored["mixed"]
 
 
+@pytest.mark.parametrize("is_symmetric", [False, True])
+def test_tiles_with_no_path_through_the_group_are_skipped(is_symmetric):
+    weights = np.where(np.kron(np.tri(3) if not is_symmetric else np.eye(3), np.ones((64, 64))), 1.0, np.inf)
+    with race_audit() as logs:
+        np.testing.assert_array_equal(fw.floyd_warshall(weights, backend="triton", kappa=2), plain_distances(weights))
+    computed = [bool(program["store"]) for log in logs if "rest" in log.name for program in log.programs.values()]
+    assert (sum(computed), len(computed)) == (0 if is_symmetric else 1, 12)
+
+
 def test_many_ragged_tiles_and_a_batch_have_no_race():
     weights = np.stack([random_weights(seed, 100, density=0.05) for seed in range(2)]).astype(np.float32)
     with race_audit() as logs:

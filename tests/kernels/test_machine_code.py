@@ -131,7 +131,7 @@ def test_the_offsets_of_a_huge_graph_compile_on_demand():
 
 @pytest.fixture
 def copy(tmp_path):
-    shutil.copytree(ROOT / "fw_tensor", tmp_path / "fw_tensor", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(fw.__path__[0], tmp_path / "fw_tensor", ignore=shutil.ignore_patterns("__pycache__"))
     return tmp_path / "fw_tensor"
 
 

@@ -17,6 +17,25 @@ from fw_tensor.dense.settings import Request, Settings
 from fw_tensor.graphs.weights import failure_mark
 from fw_tensor.machine.array_types import Array
 
+BANDS = 16
+RAW, ONCE, TWICE, TESTED = range(4)  # the closures that `Backend._steadied` needs
+
+
+def _update_by_bands(rule: Callable[..., list[Tensor]], matrices: list[Tensor], *others: Tensor) -> list[Tensor]:
+    """matrices = rule(*matrices, *others), in place. On whole matrices, XLA would reserve one for each temporary."""
+    size = matrices[0].shape[-2]
+    height = -(-size // BANDS)
+
+    def update(number: Tensor, matrices: list[Tensor]) -> list[Tensor]:
+        first = jnp.minimum(number * height, size - height)
+        is_new = (first + jnp.arange(height) >= number * height)[:, None]  # the last band overlaps the one before
+        old = [lax.dynamic_slice_in_dim(array, first, height, array.ndim - 2) for array in (*matrices, *others)]
+        new = jnp.where(is_new, jnp.stack(rule(*old)), jnp.stack(old[: len(matrices)]))
+        return [lax.dynamic_update_slice_in_dim(matrix, new[k], first, -2) for k, matrix in enumerate(matrices)]
+
+    updated: list[Tensor] = lax.fori_loop(0, -(-size // height), update, varying_like(matrices, others))
+    return updated
+
 
 def _batched(function: Callable[..., Any], *arrays: Tensor) -> Any:
     for _ in range(arrays[0].ndim - 2):
@@ -31,6 +50,7 @@ def is_traced(*arrays: Tensor) -> bool:
 class JaxBackend(Backend):
     name = "jax"
     xp: ClassVar[Any] = jnp
+    lifts: Tensor = None  # flags of the matrices that a closure scales up as it reads them, since a copy takes memory
 
     def settings(self, like: Tensor) -> Settings:
         return TUNABLE.resolve(self.request, like.dtype, like.shape[-1])
@@ -59,9 +79,33 @@ class JaxBackend(Backend):
     def scatter_add(self, values: Tensor, columns: Tensor, amounts: Tensor) -> Tensor:
         return values.at[(*jnp.indices(columns.shape, sparse=True)[:-1], columns)].add(amounts)
 
-    def close_each(self, matrices: list[Tensor]) -> list[Tensor]:
-        """In a loop, so that the schedule is compiled once."""
-        return list(lax.map(self.close, jnp.stack(matrices)))
+    def _lifted(self, weights: Tensor) -> Tensor:
+        return weights if self.lifts is None else subnormals.lifted(weights, self.lifts)
+
+    def _close_steadily(self, weights: Tensor) -> Tensor:
+        """The four closures are turns of one loop, so that XLA reserves three matrices and compiles one schedule."""
+        may_cancel, (rows, columns) = self.may_cancel(self._lifted(weights)), self.indices(weights)
+
+        def take_turn(state: tuple[Tensor, ...]) -> tuple[Tensor, ...]:
+            turn, result, other, closed = state
+            times = jnp.where(turn == TESTED, ONCE, turn).astype(weights.dtype)
+
+            def start(_: Tensor, weights: Tensor, rows: Tensor) -> list[Tensor]:
+                return [self._raised_cells(self._lifted(weights), rows, columns, times, turn == TESTED)]
+
+            def finish(result: Tensor, other: Tensor, closed: Tensor, rows: Tensor) -> list[Tensor]:
+                if_exact, otherwise = self._candidates(result, other, closed)
+                settled = self._settled(closed, other, result, rows, columns)
+                steadied = jnp.where(turn == TWICE, otherwise, jnp.where(turn == TESTED, settled, result))
+                result = jnp.where(turn == RAW, closed, jnp.where(may_cancel, steadied, result))
+                return [result, jnp.where(turn == ONCE, closed, if_exact)]
+
+            closed = self.close(*_update_by_bands(start, [closed], weights, rows))
+            return turn + 1, *_update_by_bands(finish, [result, other], closed, rows), closed
+
+        turns = jnp.where(may_cancel.any(), TESTED + 1, 1)
+        blank = jnp.full_like(weights, turns)  # any value would do; this one is not made before the masks are gone
+        return self.repeat(lambda state: state[0] < turns, take_turn, (jnp.int32(RAW), blank, blank, blank))[1]
 
     def when(self, flags: Tensor, change: Callable[[State], State], state: State) -> State:
         # A loop of one turn or none: under vmap, `cond` would always pay for the rare branch.
@@ -97,9 +141,12 @@ class JaxBackend(Backend):
 @partial(jax.jit, static_argnums=(0, 1, 2))
 def _run_compiled(operation: str, request: Request, settings: Settings, *arrays: Tensor) -> Any:
     """`settings` is here only as part of the cache key, so that a new profile takes effect."""
-    run = partial(getattr(Backend, operation), JaxBackend(request))
+    backend = JaxBackend(request)
+    run = partial(getattr(Backend, operation), backend)
     if arrays[0].dtype.kind != "f":
         return run(*arrays)
     flags = subnormals.needs_lifting(*arrays)
-    found = run(*(subnormals.lifted(array, flags) for array in arrays))
+    if operation == "closure":
+        backend.lifts = flags
+    found = run(*(array if operation == "closure" else subnormals.lifted(array, flags) for array in arrays))
     return found if operation == "predecessors" else (subnormals.lowered(found[0], flags), found[1])

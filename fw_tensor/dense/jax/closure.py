@@ -1,6 +1,5 @@
 """Floyd-Warshall as XLA programs whose size depends on neither n nor kappa: loops walk the schedule's tables."""
 
-from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -10,7 +9,6 @@ from jax import Array, lax
 from fw_tensor.dense import schedule
 from fw_tensor.dense.jax.minplus import accumulate, lower, plus
 from fw_tensor.dense.settings import Settings
-from fw_tensor.graphs.weights import no_path
 
 
 def close_scan(matrix: Array) -> Array:
@@ -78,11 +76,11 @@ def close_blocked(weights: Array, settings: Settings) -> Array:
     size, r = len(weights), settings.block_size
     if size <= r:
         return close_scan(weights)
-    matrix = jnp.pad(weights, (0, -size % r), constant_values=no_path(weights.dtype))
-    depth = r * settings.kappa
-    whole, ragged = divmod(len(matrix), depth)
-    run = partial(_run_group, settings=settings)
-    matrix = lax.fori_loop(0, whole, lambda group, matrix: run(matrix, group * depth, depth), matrix)
-    if ragged:
-        matrix = run(matrix, whole * depth, ragged)
-    return matrix[:size, :size]
+    depth = r * min(settings.kappa, size // r)
+
+    def run_group(group: Array, matrix: Array) -> Array:
+        # A ragged end repeats pivots, which is harmless. Padding would take a second matrix.
+        return _run_group(matrix, jnp.minimum(group * depth, size - depth), depth, settings)
+
+    closed: Array = lax.fori_loop(0, -(-size // depth), run_group, weights)
+    return closed

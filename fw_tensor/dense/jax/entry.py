@@ -6,12 +6,15 @@ import jax
 import numpy as np
 
 from fw_tensor.dense import devices
-from fw_tensor.dense.backend import Tensor
+from fw_tensor.dense.backend import Backend, Tensor
 from fw_tensor.dense.handover import on_fastest, run_on_numpy
 from fw_tensor.dense.jax import transforms
 from fw_tensor.dense.jax.backend import is_traced
 from fw_tensor.dense.registry import backend_class
 from fw_tensor.dense.settings import Request
+from fw_tensor.errors import TooLargeError
+
+PROGRAM_MATRICES = 2.2  # the padded matrix, and the result that is cut from it
 
 
 def run(name: str, request: Request, operation: str, *arrays: Tensor) -> Tensor:
@@ -30,13 +33,26 @@ def _run_concrete(request: Request, operation: str, arrays: tuple[Tensor, ...], 
     if name == "jax":
         return getattr(backend, operation)(*arrays)
     if name == "triton" and gpu is not None:
-        import torch
-
-        from fw_tensor.dense.pytorch.matrices import on_backend
-
-        # DLPack hands over only on the current device. Back ends never write to their input, so sharing is safe.
         with devices.driver.on_gpu(gpu):
-            tensors = [torch.from_dlpack(jax.device_put(array, placed.device)) for array in arrays]
-            return jax.dlpack.from_dlpack(on_backend(backend, operation, *tensors))
+            return _on_gpu(backend, operation, [jax.device_put(array, placed.device) for array in arrays])
     result = run_on_numpy(backend, operation, *map(np.asarray, arrays))
     return jax.device_put(result, placed.device if placed.committed else None, may_alias=True)
+
+
+def _on_gpu(backend: Backend, operation: str, arrays: list[Tensor]) -> Tensor:
+    """In PyTorch's memory, or else in what JAX has reserved, which only a compiled program can use."""
+    import torch
+
+    try:
+        # DLPack hands over only on the current device. Back ends never write to their input, so sharing is safe.
+        return jax.dlpack.from_dlpack(backend.on_tensors(operation, *map(torch.from_dlpack, arrays)))
+    except TooLargeError:
+        weights = arrays[0]
+        if operation != "distances" or PROGRAM_MATRICES * weights.nbytes > devices.driver.free_bytes_of_jax(
+            weights.device
+        ):
+            raise
+        result = transforms.distances("triton", backend.request, weights)
+        if not (result.diagonal(0, -2, -1) <= 0).all():  # the failure mark does not say why; the CPU will
+            raise
+        return result

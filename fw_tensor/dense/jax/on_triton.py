@@ -1,40 +1,29 @@
 """The Triton kernels inside a JAX program. XLA pads and applies the rules, and the kernels work on its buffers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
+import torch
 
+from fw_tensor.dense import devices
 from fw_tensor.dense.backend import Backend, Tensor
+from fw_tensor.dense.cpu.backend import CpuBackend
 from fw_tensor.dense.jax.backend import JaxBackend
 from fw_tensor.dense.jax.callback import call_device
 from fw_tensor.dense.settings import Request, Settings
 from fw_tensor.dense.triton import launches
-from fw_tensor.dense.triton.backend import TritonBackend, kernel_view, require_triton_dtype
-from fw_tensor.dense.triton.launches import Blocking
+from fw_tensor.dense.triton.backend import TritonBackend, require_triton_dtype
+from fw_tensor.dense.triton.launches import Blocking, kernel_view
 from fw_tensor.dense.triton.tuning import TUNABLE
-from fw_tensor.errors import BackendError, InputError
+from fw_tensor.errors import BackendError, InputError, TooLargeError
 from fw_tensor.graphs.weights import failure_mark, no_path
 
 
 def _padded(array: Tensor, rows: int, columns: int) -> Tensor:
     widths = [(0, 0)] * (array.ndim - 2) + [(0, rows - array.shape[-2]), (0, columns - array.shape[-1])]
     return jnp.pad(array, widths, constant_values=no_path(array.dtype))
-
-
-def _in_blocks(matrix: Tensor, blocking: Blocking) -> Tensor:
-    """Each block of vertices is padded to the side that it has in memory."""
-    batch, count = matrix.shape[:-2], -(-matrix.shape[-1] // blocking.vertices)
-    blocks = _padded(matrix, *[count * blocking.vertices] * 2).reshape(*batch, *(count, blocking.vertices) * 2)
-    widths = [(0, 0)] * len(batch) + [(0, 0), (0, blocking.side - blocking.vertices)] * 2
-    return jnp.pad(blocks, widths, constant_values=no_path(matrix.dtype)).reshape(*batch, *[count * blocking.side] * 2)
-
-
-def _out_of_blocks(padded: Tensor, blocking: Blocking, size: int) -> Tensor:
-    batch, count = padded.shape[:-2], padded.shape[-1] // blocking.side
-    blocks = padded.reshape(*batch, *(count, blocking.side) * 2)[..., : blocking.vertices, :, : blocking.vertices]
-    return blocks.reshape(*batch, *[count * blocking.vertices] * 2)[..., :size, :size]
 
 
 class TritonKernels:
@@ -46,47 +35,58 @@ class TritonKernels:
     def __init__(self, request: Request, when: Callable[..., Tensor]) -> None:
         self.request, self.when = request, when
         self.torch_backend = TritonBackend(request)
+        if devices.has_gpu() and not devices.driver.serves_jax():
+            raise BackendError(
+                "backend='triton' cannot run in a JAX program, because PyTorch sees the GPU and JAX does not; "
+                "install the gpu extra, check JAX_PLATFORMS, or use backend='auto'"
+            )
 
     def _settings(self, like: Tensor) -> Settings:
         return TUNABLE.resolve(self.request, require_triton_dtype(like.dtype.name), like.shape[-1])
 
-    def by_torch(self, operation: str, result: Tensor, *arrays: Tensor, indices: Tensor | None = None) -> Tensor:
-        """Overwrites `result` with an operation of the eager back end. What that refuses gets the failure mark."""
+    def _eagerly(self, operation: str, *operands: Tensor) -> Sequence[Tensor]:
+        """On the CPU, if what JAX has left of the GPU's memory does not do."""
+        operands = tuple(tensor.clone() for tensor in operands) if operation == "close" else operands
+        try:
+            found = self.torch_backend.on_tensors(operation, *operands)
+        except TooLargeError:
+            found = getattr(CpuBackend(self.request), operation)(*(tensor.cpu().numpy() for tensor in operands))
+        return [torch.as_tensor(part) for part in (found if operation == "witness" else [found])]
 
+    def fill(self, operation: str, outs: Sequence[Tensor], operands: Sequence[Tensor]) -> None:
+        """Overwrite tensors with an operation of the eager back end. What that refuses gets the failure mark."""
+        try:
+            for out, values in zip(outs, self._eagerly(operation, *operands), strict=True):
+                out.copy_(values)
+        except (InputError, BackendError):
+            outs[0].fill_(failure_mark(self.torch_backend.dtype(outs[0])).item())
+            for number in range(len(outs[0]) if outs[0].ndim > 2 else 0):
+                self.fill(operation, [out[number] for out in outs], [operand[number] for operand in operands])
+
+    def by_torch(self, operation: str, result: Tensor, *arrays: Tensor) -> Tensor:
         def fill(out: Tensor, *tensors: Tensor) -> None:
-            operands = tensors[: len(arrays)]
-            try:
-                found = getattr(self.torch_backend, operation)(*operands)
-                for place, values in zip(
-                    (out, *tensors[len(arrays) :]), found if indices is not None else [found], strict=True
-                ):
-                    place.copy_(values)
-            except (InputError, BackendError):
-                out.fill_(failure_mark(result.dtype).item())
-                for number in range(len(out) if out.ndim > 2 else 0):
-                    fill(out[number], *(tensor[number] for tensor in tensors))
+            self.fill(operation, (out, *tensors[len(arrays) :]), tensors[: len(arrays)])
 
-        return call_device(fill, result, *arrays, with_indices=indices is not None)
+        return call_device(fill, result, *arrays, with_indices=operation == "witness")
 
     def _unless_negative(self, result: Tensor, redo: Callable[[Tensor], Tensor], *arrays: Tensor) -> Tensor:
         if arrays[0].dtype.kind != "i":
             return result
         return self.when(jnp.stack([(array < 0).any() for array in arrays]), redo, result)
 
-    def close_harmless(self, weights: Tensor) -> Tensor:
-        run = self.torch_backend.launch
-        if self.request.method == "scan":
-            return call_device(lambda matrices: run(launches.scan(kernel_view(matrices))), weights)
-        settings = self._settings(weights)
-        blocking = Blocking.of(settings, weights.shape[-1])
-        closed = call_device(
-            partial(self.torch_backend.close_padded, blocking, settings), _in_blocks(weights, blocking)
-        )
-        return _out_of_blocks(closed, blocking, weights.shape[-1])
+    def closing(self, weights: Tensor) -> tuple[Tensor, Callable[[Tensor], None]]:
+        """The weights in whole blocks, and what closes a PyTorch view of those in place."""
+        size, settings = weights.shape[-1], self._settings(weights)
+        side = Blocking.of(settings, size).padded(size)
+        return _padded(weights, side, side), partial(self.torch_backend.close_padded, size, settings=settings)
+
+    def _close_harmless(self, weights: Tensor) -> Tensor:
+        (padded, close), size = self.closing(weights), weights.shape[-1]
+        return call_device(close, padded)[..., :size, :size]
 
     def close(self, weights: Tensor) -> Tensor:
         return self._unless_negative(
-            self.close_harmless(weights), lambda out: self.by_torch("close_copy", out, weights), weights
+            self._close_harmless(weights), lambda out: self.by_torch("close", out, weights), weights
         )
 
     def _multiply(self, c: Tensor, a: Tensor, b: Tensor, *, witnessed: bool) -> Tensor:
@@ -110,9 +110,7 @@ class TritonKernels:
 
     def witness(self, a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
         found = self._multiply(_no_paths(a, b), a, b, witnessed=True)
-        values, pivots = self._unless_negative(
-            found, lambda old: self.by_torch("witness", old[0], a, b, indices=old[1]), a, b
-        )
+        values, pivots = self._unless_negative(found, lambda old: self.by_torch("witness", old[0], a, b), a, b)
         return values, pivots
 
 
@@ -140,7 +138,17 @@ class TracedTritonBackend(JaxBackend):
         return getattr(Backend, operation)(self, *arrays)
 
     def distances(self, weights: Tensor) -> Tensor:
-        """XLA would set memory aside for all the rules. So the few matrices that need them go to PyTorch."""
-        rows, columns = self.indices(weights)
-        closed = self.kernels.close_harmless(jnp.where(rows == columns, np.zeros((), weights.dtype), weights))
-        return self.when(self.is_unusual(weights), lambda out: self.kernels.by_torch("distances", out, weights), closed)
+        """XLA would set memory aside for all the rules, and wait for each branch. So one callback does it all.
+
+        It launches the kernels first, and only then looks whether the matrix was one of the few that need a rule.
+        """
+        size, (rows, columns) = weights.shape[-1], self.indices(weights)
+        padded, close = self.kernels.closing(jnp.where(rows == columns, np.zeros((), weights.dtype), weights))
+
+        def solve(out: Tensor, given: Tensor, flags: Tensor) -> None:
+            is_unusual = devices.driver.read_later(flags)
+            close(out)
+            if is_unusual():
+                self.kernels.fill("distances", [out[..., :size, :size]], [given])
+
+        return call_device(solve, padded, weights, self.is_unusual(weights).astype(np.int32))[..., :size, :size]

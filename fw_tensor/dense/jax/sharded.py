@@ -166,10 +166,6 @@ class ShardBackend(JaxBackend):
     def close(self, weights: Tensor) -> Tensor:
         return self.take_groups(weights, 0, self.group_count)
 
-    def close_each(self, matrices: list[Tensor]) -> list[Tensor]:
-        """A loop would compile sooner, but needs two more copies of the share."""
-        return Backend.close_each(self, matrices)
-
     def product(self, a: Tensor, b: Tensor) -> Tensor:
         def run_group(group: Tensor, share: Tensor) -> Tensor:
             return self._accumulate(share, self._panel(a, group, -1), self._panel(b, group, -2))

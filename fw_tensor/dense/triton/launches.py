@@ -41,24 +41,31 @@ class Launch(NamedTuple):
 
 
 class Blocking(NamedTuple):
-    vertices: int  # in a block
-    side: int  # of a block in memory
+    side: int  # of a block: a power of two
     kappa: int
 
     @classmethod
     def of(cls, settings: Settings, size: int) -> "Blocking":
-        vertices = min(settings.block_size, size)
-        parts = cdiv(vertices, LARGEST_BLOCK)
-        return cls(
-            cdiv(vertices, parts), max(next_power_of_2(cdiv(vertices, parts)), SMALLEST_SIDE), settings.kappa * parts
-        )
+        side = max(next_power_of_2(min(settings.block_size, size)), SMALLEST_SIDE)
+        return cls(min(side, LARGEST_BLOCK), settings.kappa * cdiv(min(settings.block_size, size), LARGEST_BLOCK))
 
     def padded(self, size: int) -> int:
-        return int(cdiv(size, self.vertices) * self.side)
+        return size + -size % self.side
 
 
-def top_of(dtype: torch.dtype) -> float:
-    """The mark for no path inside kernels."""
+def kernel_view(tensor: torch.Tensor) -> torch.Tensor:
+    """One batch axis, and wide integers as unsigned, whose upper half takes the sums."""
+    unsigned = {torch.int32: torch.uint32, torch.int64: torch.uint64}
+    return tensor.view(unsigned.get(tensor.dtype, tensor.dtype)).reshape(-1, *tensor.shape[-2:])
+
+
+def has_pairs(family: str) -> bool:
+    """Whether GPUs of this architecture add and compare two cells of 16 bits in one instruction."""
+    return family.startswith("sm_") and int(family[3:]) >= 90
+
+
+def _no_path(dtype: torch.dtype) -> float:
+    """The mark inside kernels."""
     return math.inf if dtype.is_floating_point else torch.iinfo(dtype).max // (2 if dtype.itemsize >= 4 else 1)
 
 
@@ -70,30 +77,37 @@ def tile_of(settings: Settings) -> tuple[int, int]:
 def _tuned(settings: Settings, most_pivots: int) -> dict[str, Any]:
     rows, columns = tile_of(settings)
     pivots, warps, stages = (settings.number(name) for name in ("pivots", "warps", "stages"))
-    return {
-        "ROWS": rows,
-        "COLUMNS": columns,
-        "PIVOTS": min(pivots, most_pivots),
-        "num_warps": warps,
-        "num_stages": stages,
-    }
+    return {"ROWS": rows, "COLUMNS": columns, "PIVOTS": min(pivots, most_pivots), "STAGES": stages, "num_warps": warps}
+
+
+def _for_blocks(side: int, dtype: torch.dtype, family: str, most_warps: int) -> dict[str, Any]:
+    warps = min(max(side * side // CELLS_PER_WARP, 1), most_warps)
+    pivots = 4 if dtype.itemsize == 8 or family.startswith("gfx") else max(side // 4, 4)  # more would spill
+    return {"BLOCK": side, "PIVOTS": pivots, "STAGES": 3, "num_warps": warps}
 
 
 @lru_cache(maxsize=64)
 def _tables(layers: int, device: torch.device) -> tuple[torch.Tensor, torch.Tensor]:
     core = [tile for wave in schedule.core_waves(layers) for tile in wave]
-    on_device = partial(torch.tensor, dtype=torch.int32, device=device)
+    on_device = partial(torch.tensor, dtype=torch.int32, device=device)  # it waits, but only once in a process
     return on_device(core), on_device(schedule.strip_steps(layers))
 
 
-def blocked(matrices: torch.Tensor, blocking: Blocking, settings: Settings) -> Iterator[Launch]:
-    """`matrices` has shape (batch, n, n) and is padded. Nothing here waits for the device."""
-    (batch, size, _), side = matrices.shape, blocking.side
-    groups, rest = schedule.groups(size // side, blocking.kappa), _tuned(settings, side)
+def blocked(matrices: torch.Tensor, blocking: Blocking, settings: Settings, family: str) -> Iterator[Launch]:
+    """`matrices` has shape (batch, n, n) and is padded. Nothing here waits for the device.
+
+    `family` is the GPU's architecture, or empty in Triton's interpreter.
+    """
+    (batch, size, _), side, dtype = matrices.shape, blocking.side, matrices.dtype
+    groups = schedule.groups(size // side, blocking.kappa)
     tables = {len(group): _tables(len(group), matrices.device) for group in groups}
-    warps = min(max(side * side // CELLS_PER_WARP, 1), 8)
-    small = {"BLOCK": side, "PIVOTS": SMALLEST_SIDE, "num_warps": warps, "num_stages": 1}
+    of_core, of_strips = (
+        _for_blocks(side, dtype, family, 8),
+        {**_for_blocks(side, dtype, family, 4), "TOP": _no_path(dtype)},
+    )
+    of_rest = {**_tuned(settings, side), "BLOCK": side, "PAIRED": has_pairs(family) and dtype == torch.int16}
     differs = torch.zeros(batch, dtype=torch.int32, device=matrices.device)
+    has_path = torch.empty((batch, size // side, 2), dtype=torch.int32, device=matrices.device)
     if len(groups) > 1:
         programs = batch * cdiv(size, COMPARED_SIDE) ** 2
         yield Launch(
@@ -104,22 +118,21 @@ def blocked(matrices: torch.Tensor, blocking: Blocking, settings: Settings) -> I
         waves = [(len(wave), 1) for wave in schedule.core_waves(layers)]
         for chains, length in [(1, len(core))] if layers * side <= ONE_PROGRAM_DEPTH else waves:
             arguments = matrices, core, size, group.start, entry, chains, length
-            yield Launch(kernels.core_kernel, batch * chains, arguments, {"TOP": top_of(matrices.dtype), **small})
+            yield Launch(kernels.core_kernel, batch * chains, arguments, of_core)
             entry += chains
         if outside := size - layers * side:
-            yield Launch(
-                kernels.strips_kernel,
-                batch * 2 * outside // side,
-                (matrices, differs, steps, size, group.start, layers),
-                small,
-            )
-            programs = batch * cdiv(outside, rest["ROWS"]) * cdiv(outside, rest["COLUMNS"])
-            yield Launch(
-                kernels.rest_kernel,
-                programs,
-                (matrices, differs, size, group.start * side, layers * side),
-                {"RUN": min(side, 16), **rest},
-            )
+            data, place = (matrices, differs, has_path), (size, group.start, layers)
+            yield Launch(kernels.strips_kernel, batch * 2 * outside // side, (*data, steps, *place), of_strips)
+            tiles = cdiv(outside, of_rest["ROWS"]) * cdiv(outside, of_rest["COLUMNS"])
+            yield Launch(kernels.rest_kernel, batch * tiles, (*data, *place), of_rest)
+
+
+def identity(settings: Settings, size: int) -> tuple[int | str, ...]:
+    """Equal for settings with which `blocked` gives the same launches. A single group has no rest to tune."""
+    blocking = Blocking.of(settings, size)
+    layers = min(blocking.kappa, cdiv(size, blocking.side))
+    of_rest = _tuned(settings, blocking.side).values() if layers * blocking.side < size else ()
+    return blocking.side, layers, *of_rest
 
 
 def scan(matrices: torch.Tensor) -> Iterator[Launch]:
@@ -143,5 +156,6 @@ def product(
     constants = _tuned(settings, depth)
     if witnesses is not None:  # it keeps twice as much in registers
         constants.update(ROWS=WITNESS_TILE[0], COLUMNS=min(WITNESS_TILE[1], constants["COLUMNS"]), num_warps=4)
+        constants.update(PIVOTS=0, STAGES=0)
     programs = batch * cdiv(height, constants["ROWS"]) * width // constants["COLUMNS"]
     return Launch(kernels.product_kernel, programs, (a, b, c, witnesses, height, width, depth), constants)

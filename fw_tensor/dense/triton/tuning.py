@@ -5,7 +5,8 @@ from fw_tensor.dense.settings import Choices, Tunable
 from fw_tensor.machine.array_types import DType
 from fw_tensor.machine.profiles import Knobs
 
-FILLS_A_GPU_FROM = 1536  # below this size there are too few large tiles for all multiprocessors
+LARGE_BLOCKS_FROM = 256  # below this size, padding to large blocks wastes too much
+DEEP_GROUPS_FROM = 3072  # below this size, the device would mostly wait for the cores of deep groups
 
 
 def _devices() -> tuple[str, ...]:
@@ -13,8 +14,9 @@ def _devices() -> tuple[str, ...]:
 
 
 def _rule(dtype: DType, size: int) -> Knobs:
-    tile, warps = ("128x128", 8) if size >= FILLS_A_GPU_FROM and dtype.itemsize < 8 else ("64x64", 4)
-    return {"block_size": 32, "kappa": 4, "tile": tile, "warps": warps, "stages": 1, "pivots": 4}
+    block_size, kappa = (32, 2) if size < LARGE_BLOCKS_FROM else (64, 1) if size < DEEP_GROUPS_FROM else (64, 2)
+    pivots = 16 if dtype.itemsize < 8 else 4
+    return {"block_size": block_size, "kappa": kappa, "tile": "64x64", "warps": 4, "stages": 3, "pivots": pivots}
 
 
 def _choices(dtype: DType) -> Choices:
@@ -28,4 +30,4 @@ def _choices(dtype: DType) -> Choices:
     }
 
 
-TUNABLE = Tunable("triton", _devices, _rule, _choices)
+TUNABLE = Tunable("triton", _devices, _rule, _choices, revision=2)
