@@ -82,7 +82,7 @@ def _tuned(settings: Settings, most_pivots: int) -> dict[str, Any]:
 
 def _for_blocks(side: int, dtype: torch.dtype, family: str, most_warps: int) -> dict[str, Any]:
     warps = min(max(side * side // CELLS_PER_WARP, 1), most_warps)
-    pivots = 4 if dtype.itemsize == 8 or family.startswith("gfx") else max(side // 4, 4)  # more would spill
+    pivots = 4 if dtype.itemsize in (1, 8) or family.startswith("gfx") else max(side // 4, 4)  # more would spill
     return {"BLOCK": side, "PIVOTS": pivots, "STAGES": 3, "num_warps": warps}
 
 

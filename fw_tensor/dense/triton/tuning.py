@@ -15,7 +15,7 @@ def _devices() -> tuple[str, ...]:
 
 def _rule(dtype: DType, size: int) -> Knobs:
     block_size, kappa = (32, 2) if size < LARGE_BLOCKS_FROM else (64, 1) if size < DEEP_GROUPS_FROM else (64, 2)
-    pivots = 16 if dtype.itemsize < 8 else 4
+    pivots = {1: 8, 8: 4}.get(dtype.itemsize, 16)  # more would spill
     return {"block_size": block_size, "kappa": kappa, "tile": "64x64", "warps": 4, "stages": 3, "pivots": pivots}
 
 
