@@ -167,21 +167,25 @@ class Backend(ABC):
     def minplus_pivots(self, a: Tensor, b: Tensor) -> Tensor:
         return self.witness(a, b)[1]
 
-    def path_sums(self, parents: Tensor, values: Tensor) -> Tensor:
-        """For each vertex, the sum of `values` along its path from the root of its row's tree."""
+    def along(self, parents: Tensor, values: Tensor) -> Tensor:
+        """For each pair, the sum of the edges' values along its path in the tree of its row; 0 where it has none."""
+        xp = self.xp
 
         def gather(sums: Tensor, ancestors: Tensor, has_one: Tensor) -> Tensor:
-            return sums + self.xp.where(has_one, self.take(sums, ancestors), 0)
+            return sums + xp.where(has_one, self.take(sums, ancestors), 0)
 
-        return self._double(parents, values, gather)
+        last_edges = self.take(values.mT, xp.where(parents >= 0, parents, 0).mT).mT
+        return self._double(parents, xp.where(parents >= 0, last_edges, 0), gather)
 
-    def subtree_sums(self, parents: Tensor, values: Tensor) -> Tensor:
-        """For each vertex, the sum of `values` over it and all that hangs below it."""
+    def flows(self, parents: Tensor, demand: Tensor) -> Tensor:
+        """For each edge, the demand of all pairs whose path takes it. It is the transpose of `along`."""
+        xp = self.xp
 
         def scatter(sums: Tensor, ancestors: Tensor, has_one: Tensor) -> Tensor:
-            return self.scatter_add(sums, ancestors, self.xp.where(has_one, sums, 0))
+            return self.scatter_add(sums, ancestors, xp.where(has_one, sums, 0))
 
-        return self._double(parents, values, scatter)
+        loads = xp.where(parents >= 0, self._double(parents, demand, scatter), 0)
+        return self.scatter_add(xp.zeros_like(demand).mT, xp.where(parents >= 0, parents, 0).mT, loads.mT).mT
 
     def _double(self, parents: Tensor, values: Tensor, step: Callable[[Tensor, Tensor, Tensor], Tensor]) -> Tensor:
         """Pointer doubling: each round covers twice as many edges of every path."""

@@ -46,8 +46,9 @@ def full_precision(backend: str) -> AbstractContextManager[Any]:
 
 def run_on_numpy(backend: Backend, operation: str, *arrays: Array, out: Array | None = None) -> Array:
     """Call one of the back end's operations. `out` saves a copy where the back end can write to it."""
-    if isinstance(backend, CpuBackend) and operation == "distances":
-        return backend.distances(*arrays, out=out)  # type: ignore[misc]
+    if isinstance(backend, CpuBackend) and operation in ("distances", "predecessors", "along", "flows"):
+        written: Array = getattr(backend, operation)(*arrays, out=out)
+        return written
     with full_precision(backend.name):
         result = backend.on_copies(operation, *arrays)
     if out is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from fw_tensor.graphs.weights import unbounded
 from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.signatures import Floats
-from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.array_types import Array, DType
 
 
 class Survey(NamedTuple):
@@ -18,9 +18,9 @@ class Survey(NamedTuple):
 
 
 @kernel
-def _survey_floats(values: Floats, huge_from: float) -> tuple[bool, bool, bool, bool]:
+def _survey_floats(values: Floats, least_huge: float) -> tuple[bool, bool, bool, bool]:
     invalid = negative = fractional = huge = False
-    infinity, bound = values.dtype.type(np.inf), values.dtype.type(huge_from)
+    infinity, bound = values.dtype.type(np.inf), values.dtype.type(least_huge)
     for index in range(len(values)):
         value = values[index]
         invalid |= not value > -infinity
@@ -30,12 +30,15 @@ def _survey_floats(values: Floats, huge_from: float) -> tuple[bool, bool, bool, 
     return invalid, negative, fractional, huge
 
 
+def huge_from(dtype: DType, path_length: int) -> float:
+    return float(np.finfo(dtype).max) / (2 * max(path_length, 1))
+
+
 def survey(weights: Array, path_length: int) -> Survey:
     if weights.dtype.kind != "f":
         least = weights.min(initial=0)
         return Survey(bool(least < 0 and least == unbounded(weights.dtype)), bool(least < 0), False, False)
-    huge_from = np.finfo(weights.dtype).max / weights.dtype.type(2 * max(path_length, 1))
-    return Survey(*_survey_floats(weights.ravel(), huge_from))
+    return Survey(*_survey_floats(weights.ravel(), huge_from(weights.dtype, path_length)))
 
 
 def combine(surveys: list[Survey]) -> Survey:

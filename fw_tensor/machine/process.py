@@ -1,6 +1,7 @@
 """The caller's process is not ours: its settings must not change an answer, or the kind of an error."""
 
 import ctypes
+import mmap
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ Parameters = ParamSpec("Parameters")
 Outcome = TypeVar("Outcome")
 
 LIBRARY_BYTES = 256 << 20  # of address space; more than loading any one library needs
+HUGE_PAGES_FROM = 4 << 20
 FLOAT_SETTINGS_BYTES = 512  # more than any C library's fenv_t
 
 
@@ -74,6 +76,14 @@ def exact_floats() -> Iterator[None]:
         yield
     finally:
         library.fesetenv(theirs)
+
+
+def ask_for_huge_pages(array: Any) -> None:
+    """As NumPy does for its own large arrays. The first write to small pages can take longer than a batch's solve."""
+    if array.nbytes >= HUGE_PAGES_FROM and hasattr(mmap, "MADV_HUGEPAGE"):
+        skipped = -array.ctypes.data % mmap.PAGESIZE
+        start, length = ctypes.c_void_p(array.ctypes.data + skipped), ctypes.c_size_t(array.nbytes - skipped)
+        ctypes.CDLL(None).madvise(start, length, mmap.MADV_HUGEPAGE)
 
 
 @cache

@@ -161,6 +161,40 @@ def any_less(typing: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def lanes_less(typing: Any, a: Any, b: Any) -> Any:
+    """A bit for each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = builder.bitcast(a.arithmetic.less(builder, *values), ir.IntType(a.count))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.uint64(a, a), emit
+
+
+@intrinsic
+def where_lanes(typing: Any, bits: Any, then: Any, otherwise: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        mask = builder.trunc(values[0], ir.IntType(then.count))
+        return builder.select(builder.bitcast(mask, ir.VectorType(ir.IntType(1), then.count)), *values[1:])
+
+    return then(types.uint64, then, then), emit
+
+
+@intrinsic
+def lane_sum(typing: Any, vector: Any) -> Any:
+    """Of floats, by halves."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sums, count = values[0], vector.count
+        while count := count // 2:
+            halves = (ir.VectorType(ir.IntType(32), count)(list(range(first, first + count))) for first in (0, count))
+            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, half) for half in halves))
+        return builder.extract_element(sums, i64(0))
+
+    return vector.dtype(vector), emit
+
+
+@intrinsic
 def _transpose_tile(typing: Any, table: Any, rows: Any, first: Any, lane: Any, skip: Any, out: Any) -> Any:
     """out[lane + i, first + j] = table[rows[first + j], skip + lane + i] for i and j below TILE."""
     source, target = _vector(table.dtype, TILE), _vector(out.dtype, TILE)
@@ -182,26 +216,28 @@ def _transpose_tile(typing: Any, table: Any, rows: Any, first: Any, lane: Any, s
 
 
 @inline
-def _transpose(table: Array, rows: Array, skip: int, out: Array) -> None:
-    height, width = out.shape
-    tiled_height, tiled_width = height - height % TILE, width - width % TILE
-    for start in range(0, tiled_width, 64):
-        for lane in range(0, tiled_height, TILE):
-            for first in range(start, min(start + 64, tiled_width), TILE):
-                _transpose_tile(table, rows, first, lane, skip, out)
-    for i in range(height):
-        for j in range(tiled_width if i < tiled_height else 0, width):
-            out[i, j] = table[rows[j], skip + i]
+def transpose_lanes(table: Array, rows: Array, skip: int, out: Array) -> None:
+    """The last tile of a row or a column overlaps the one before."""
+    height, width = len(out), min(out.shape[1], len(rows))
+    if min(height, width) < TILE:
+        for i in range(height):
+            for j in range(width):
+                out[i, j] = table[rows[j], skip + i]
+        return
+    for start in range(0, width, 64):
+        for lane in range(0, height, TILE):
+            for first in range(start, min(start + 64, width), TILE):
+                _transpose_tile(table, rows, min(first, width - TILE), min(lane, height - TILE), skip, out)
 
 
 @kernel
 def _transpose_alike(table: Matrix[Words], rows: Int32s, skip: int, out: Out[Matrix[Words]]) -> None:
-    _transpose(table, rows, skip, out)
+    transpose_lanes(table, rows, skip, out)
 
 
 @kernel
 def _transpose_widening(table: Matrix[Float32s], rows: Int32s, skip: int, out: Out[Matrix[Float64s]]) -> None:
-    _transpose(table, rows, skip, out)
+    transpose_lanes(table, rows, skip, out)
 
 
 def transpose_rows(table: Array, rows: Array, out: Array, skip: int = 0) -> None:

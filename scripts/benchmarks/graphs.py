@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import Delaunay, KDTree
 from scipy.spatial.distance import cdist
 
@@ -64,6 +65,18 @@ def neighbours_on_a_surface(size: int, count: int = 10) -> fw.Graph:
     return fw.Graph.from_edges(
         np.repeat(np.arange(size), count), nearest[:, 1:].ravel(), lengths[:, 1:].ravel(), directed=False
     )
+
+
+def as_street_map(graph: fw.Graph) -> fw.Graph:
+    """Its two-way roads as OpenStreetMap has them: with bends as vertices, and another whole cost each way."""
+    roads, rng = sparse.triu(graph.to_scipy()).tocoo(), np.random.default_rng(0)
+    is_bent = rng.random(roads.nnz) < 0.6
+    first = graph.num_vertices + 2 * np.arange(is_bent.sum())
+    tails = np.concatenate([roads.row[~is_bent], roads.row[is_bent], first, first + 1])
+    heads = np.concatenate([roads.col[~is_bent], first, first + 1, roads.col[is_bent]])
+    lengths = np.concatenate([roads.data[~is_bent], *[roads.data[is_bent] / 3] * 3])
+    costs = np.ceil(np.tile(lengths, 2) * rng.uniform(0.8, 1.2, 2 * len(lengths)))
+    return fw.Graph.from_edges(np.append(tails, heads), np.append(heads, tails), costs)
 
 
 def road_like(size: int) -> fw.Graph:

@@ -10,12 +10,26 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy.sparse import csgraph
+from scipy.spatial.distance import cdist
 
 import fw_tensor as fw
 from benchmarks.devices import model
-from benchmarks.harness import at_least, at_most, close_to, medians, peak_memory, random_matrix, run_python, table
+from benchmarks.harness import (
+    at_least,
+    at_most,
+    close_to,
+    medians,
+    peak_memory,
+    random_matrix,
+    run_python,
+    short,
+    table,
+)
 from fw_tensor.cli.launcher import child_environment, free_address
 from fw_tensor.dense.jax.closure import close_scan
+
+BATCH_CELLS = 1 << 22
+BATCH_SIZES = (8, 13, 17, 24, 31, 33, 48, 63, 65, 70, 81, 97, 110, 129, 160, 190, 256, 257, 330, 420, 512)
 
 
 def batch(flags):
@@ -45,6 +59,82 @@ def batch(flags):
         ["As", "Seconds", "Against a loop over SciPy", "Against `vmap` of the scan"],
         rows,
     )
+
+
+def _graphs(kind, count, size):
+    rng, shape = np.random.default_rng(size), (count, size, size)
+    if kind == "molecules":  # a tree and a few rings, with unit weights, numbered at random
+        later, weights = np.arange(1, size), np.full(shape, np.inf)
+        for matrix in weights:
+            ends = np.append(
+                [later, rng.integers(np.maximum(later - 3, 0), later)], rng.integers(0, size, (2, size // 8)), 1
+            )
+            tails, heads = rng.permutation(size)[ends]
+            matrix[tails, heads] = matrix[heads, tails] = 1
+    elif kind == "points":  # complete, and every edge is a shortest path
+        weights = np.array([cdist(points, points) for points in rng.random((count, size, 3))])
+    else:
+        weights = np.where(rng.random(shape) < 0.5, rng.uniform(0, 20, shape), np.inf)
+        weights = weights.round() if kind == "rounded, some zero" else weights
+    weights[:, np.arange(size), np.arange(size)] = 0
+    return weights.astype("f4")
+
+
+def _check_parents(weights, expected, outcome):
+    distances, parents = (np.asarray(array)[: len(expected)] for array in outcome)
+    close_to(expected, tolerance=1e-5)(distances)
+    np.testing.assert_array_equal(parents >= 0, np.isfinite(expected) & ~np.eye(weights.shape[-1], dtype=bool))
+    graphs, sources, heads = np.nonzero(parents >= 0)
+    tails = parents[graphs, sources, heads]
+    np.testing.assert_allclose(
+        expected[graphs, sources, tails] + weights[graphs, tails, heads], expected[graphs, sources, heads], 1e-5
+    )
+
+
+def _batch_ratios(kind, size, rounds):
+    """SciPy solves a sample of the batch, given as it takes graphs fastest while keeping their zeros."""
+    weights = _graphs(kind, min(max(BATCH_CELLS // size**2, 8), 4096), size)
+    sample = weights[: min(max(10**7 // size**3, 1), 64)].astype("f8")
+    sample = sample if kind != "rounded, some zero" else [csgraph.csgraph_from_dense(one, np.inf) for one in sample]
+    on_device, scale = jax.device_put(weights), len(weights) / len(sample)
+    ours = fw.floyd_warshall, fw.floyd_warshall_with_predecessors, jax.value_and_grad(_finite_total)
+    runs = {
+        name: lambda program=jax.jit(function): jax.block_until_ready(program(on_device))  # noqa: B008
+        for name, function in zip(("distances", "parents", "gradient"), ours, strict=True)
+    }
+    runs["loop"] = lambda: np.array([csgraph.floyd_warshall(one) for one in sample])
+    runs["loop with parents"] = lambda: np.array([csgraph.floyd_warshall(one, True, True)[0] for one in sample])
+    checks = dict.fromkeys(runs, close_to(expected := runs["loop"](), slice(len(sample)), 1e-5))
+    checks |= {"parents": partial(_check_parents, weights, expected), "gradient": partial(check_gradient, weights)}
+    seconds = medians(runs, checks, rounds)
+    return (
+        scale * seconds["loop"] / seconds["distances"],
+        scale * seconds["loop with parents"] / seconds["parents"],
+        seconds["gradient"] / seconds["parents"],
+    )
+
+
+def sizes(flags):
+    kinds, found = ("random", "rounded, some zero", "molecules", "points"), {}
+
+    def rows():
+        for size in BATCH_SIZES:
+            found.update({(size, kind): _batch_ratios(kind, size, flags.rounds) for kind in kinds})
+            yield size, *(" / ".join(map(short, found[size, kind])) for kind in kinds)
+
+    title = "Batches under `jit`: distances and predecessors against a loop over SciPy / gradient against predecessors"
+    table(title, ["Vertices", *kinds], rows())
+    distances, parents, gradients = ({case: ratios[place] for case, ratios in found.items()} for place in range(3))
+    worst = [
+        ("Distances", case := min(distances, key=distances.get), at_least(distances[case], 35)),
+        ("With predecessors", case := min(parents, key=parents.get), at_least(parents[case], 15)),
+        ("Value and gradient", case := max(gradients, key=gradients.get), at_most(gradients[case], 2)),
+    ]
+    table("The worst of them", ["", "At", "Measured"], worst)
+
+
+def _finite_total(weights):
+    return jnp.nan_to_num(fw.floyd_warshall(weights), posinf=0).sum()
 
 
 def total_distance(weights):
@@ -148,4 +238,4 @@ def million(flags):
     table(title, header, map(row, (16, 32, 64)))
 
 
-PARTS = {part.__name__: part for part in (batch, gradient, processes, devices, million)}
+PARTS = {part.__name__: part for part in (batch, sizes, gradient, processes, devices, million)}

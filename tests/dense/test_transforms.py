@@ -40,7 +40,7 @@ def test_vmap_and_leading_axes_solve_graphs_of_mixed_size(backend):
 def test_vmap_is_one_native_call(monkeypatch):
     shapes, close_batch = [], batch.close_batch
     monkeypatch.setattr(
-        batch, "close_batch", lambda *arguments: shapes.append(arguments[0].shape) or close_batch(*arguments)
+        batch, "close_batch", lambda *arguments: shapes.append(arguments[1].shape) or close_batch(*arguments)
     )
     jax.jit(jax.vmap(fw.floyd_warshall))(jnp.ones((100, 8, 8))).block_until_ready()
     assert shapes == [(100, 8, 8)]

@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fw_tensor.dense.backend import Backend
-from fw_tensor.dense.cpu import batch, paths
+from fw_tensor.dense.cpu import batch, batch_paths, paths, sums
 from fw_tensor.dense.cpu.blocked import multiply_into
+from fw_tensor.dense.cpu.microkernel import Design
 from fw_tensor.dense.cpu.narrowing import Closure, Lanes, run_schedule
 from fw_tensor.dense.cpu.tuning import TUNABLE, design_for
 from fw_tensor.dense.survey import Survey, combine, survey
@@ -19,9 +20,9 @@ from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import row_chunks
 from fw_tensor.native.arithmetic import Arithmetic
 from fw_tensor.native.lanes import aligned_empty
-from fw_tensor.trees.sums import sum_over_trees
 
-THREADS_WITHIN_FROM = 512  # smaller matrices of a batch each get one thread
+ONE_THREAD_UP_TO = 128
+LARGEST_IN_BATCH = 512  # a larger matrix of a batch gets all threads
 WORTH_THREADS = 1 << 22
 
 
@@ -62,7 +63,7 @@ class CpuBackend(Backend):
         """Call work(*matrices, job) across the batch."""
         groups = list(zip(*map(_matrices, arrays), strict=True))
         size = max(arrays[0].shape[-2:])
-        if len(groups) > 1 and size < THREADS_WITHIN_FROM and len(groups) * size**3 > WORTH_THREADS:
+        if len(groups) > 1 and size <= LARGEST_IN_BATCH and len(groups) * size**3 > WORTH_THREADS:
             self.job.map(lambda matrices: work(*matrices, self.job.serial()), groups)
         else:
             for matrices in groups:
@@ -73,13 +74,19 @@ class CpuBackend(Backend):
         form = None if dtype.kind == "f" else Arithmetic.whole_range(dtype).form
         return Lanes(design_for(dtype, settings, form), settings)
 
-    def _suits_batch_kernel(self, weights: Array) -> bool:
-        default = self.request == type(self.request)()
-        return default and batch.suits(len(_matrices(weights)), weights.shape[-1])
+    def _is_batch(self, array: Array) -> bool:
+        """Whether to give each matrix to one thread, with no Python between them."""
+        size = max(array.shape[-2:])
+        return size <= ONE_THREAD_UP_TO or (size <= LARGEST_IN_BATCH and math.prod(array.shape[:-2]) > 1)
 
-    def _close_batch(self, weights: Array, out: Array) -> None:
-        design = self._lanes(weights.dtype, weights.shape[-1]).design
-        batch.close_batch(_matrices(weights), _matrices(out), design, self.job)
+    def _closes_as_batch(self, weights: Array) -> bool:
+        return self.request == type(self.request)() and self._is_batch(weights)
+
+    def _close_batch(self, weights: Array | None, out: Array) -> bool:
+        def design_of(dtype: DType) -> Design:
+            return design_for(dtype, TUNABLE.resolve(self.request, dtype, out.shape[-1]))
+
+        return batch.close_batch(None if weights is None else _matrices(weights), _matrices(out), design_of, self.job)
 
     def _survey(self, array: Array) -> Survey:
         rows = array.reshape(-1, array.shape[-1])
@@ -88,8 +95,8 @@ class CpuBackend(Backend):
 
     def close(self, weights: Array) -> Array:
         weights = np.ascontiguousarray(weights)
-        if weights.dtype.kind == "f" and self._suits_batch_kernel(weights):
-            self._close_batch(weights, weights)
+        if weights.dtype.kind == "f" and self._closes_as_batch(weights):
+            self._close_batch(None, weights)
         else:
             lanes = self._lanes(weights.dtype, weights.shape[-1])
             self._each(lambda matrix, job: run_schedule(matrix, lanes, self.request.method, job), weights)
@@ -98,8 +105,11 @@ class CpuBackend(Backend):
     def accumulate(self, c: Array, a: Array, b: Array) -> None:
         """c = min(c, a ⊗ b), in place."""
         design = self._lanes(c.dtype, max(c.shape[-2:])).design
-        operands = np.ascontiguousarray(a), np.ascontiguousarray(b)
-        self._each(lambda c, a, b, job: multiply_into(c, a, b, design, job), c, *operands)
+        a, b = np.ascontiguousarray(a), np.ascontiguousarray(b)
+        if c.ndim > 2 and self._is_batch(c) and c.size and a.size:
+            batch.multiply_batch(_matrices(c), _matrices(a), _matrices(b), design, self.job)
+        else:
+            self._each(lambda c, a, b, job: multiply_into(c, a, b, design, job), c, a, b)
 
     def product(self, a: Array, b: Array) -> Array:
         if a.dtype.kind == "i" and min(a.min(initial=0), b.min(initial=0)) >= 0:
@@ -117,7 +127,10 @@ class CpuBackend(Backend):
             return narrow, pivots
         shape = (*a.shape[:-1], b.shape[-1])
         values, pivots = np.empty(shape, a.dtype), np.empty(shape, np.int32)
-        self._each(paths.find_witnesses, np.ascontiguousarray(a), b, values, pivots)
+        if a.dtype.kind == "f" and self._is_batch(a) and self._is_batch(b):
+            batch_paths.find_witnesses(_matrices(a), _matrices(b), _matrices(values), _matrices(pivots), self.job)
+        else:
+            self._each(paths.find_witnesses, np.ascontiguousarray(a), b, values, pivots)
         return values, pivots
 
     def minplus(self, a: Array, b: Array) -> Array:
@@ -131,17 +144,17 @@ class CpuBackend(Backend):
 
     def distances(self, weights: Array, out: Array | None = None) -> Array:
         out = aligned_empty(weights.shape, weights.dtype) if out is None else out
-        facts, is_float = self._survey(weights), weights.dtype.kind == "f"
+        is_float, is_batch = weights.dtype.kind == "f", self._closes_as_batch(weights)
+        if is_float and is_batch and self._close_batch(weights, out):
+            return out
+        facts = self._survey(weights)
         if facts.invalid:
             raise self.bad_entry("weights", weights, self.invalid(weights))
-        is_batch = self._suits_batch_kernel(weights)
         if not is_float and (facts.negative or is_batch) and (carrier := _float_that_holds(weights, weights.shape[-1])):
             if not store_as(self.distances(to_float(weights, carrier)), out):
                 raise DistanceOverflowError.of(weights.dtype)
         elif facts.negative:
             self._solve_signed(weights, facts, out)
-        elif is_float and is_batch and not facts.huge:
-            self._close_batch(weights, out)
         else:
             self._each(lambda w, d, job: Closure(w.__getitem__, d, facts, job).solve(self.request), weights, out)
         return out
@@ -158,17 +171,22 @@ class CpuBackend(Backend):
         with np.errstate(over="ignore", invalid="ignore"):
             out[...] = super().distances(weights)
 
-    def predecessors(self, weights: Array, distances: Array) -> Array:
-        out, negative = np.empty(weights.shape, np.int32), self._survey(weights).negative
+    def predecessors(self, weights: Array, distances: Array, out: Array | None = None) -> Array:
+        out, negative = np.empty(weights.shape, np.int32) if out is None else out, self._survey(weights).negative
         if negative and weights.dtype.kind == "f" and self.may_cancel(weights).any():
-            return self._cancelling_predecessors(weights, distances)
+            out[...] = self._cancelling_predecessors(weights, distances)
+            return out
         if negative:
             distances = np.where(distances == unbounded(weights.dtype), no_path(weights.dtype), distances)
         if weights.dtype.kind != "f" and (carrier := _float_that_holds(weights, weights.shape[-1])):
             weights, distances = to_float(weights, carrier), to_float(distances, carrier)
         elif weights.dtype.kind != "f":
             weights, distances = _in_64_bits(weights), _in_64_bits(distances)
-        self._each(partial(paths.find_predecessors, negative=negative), weights, np.ascontiguousarray(distances), out)
+        distances = np.ascontiguousarray(distances)
+        if weights.dtype.kind == "f" and self._is_batch(weights):
+            batch_paths.find_predecessors(_matrices(weights), _matrices(distances), _matrices(out), self.job)
+        else:
+            self._each(partial(paths.find_predecessors, negative=negative), weights, distances, out)
         return out
 
     def _cancelling_predecessors(self, weights: Array, distances: Array) -> Array:
@@ -178,8 +196,13 @@ class CpuBackend(Backend):
         parents: Array = self.read_trees(np.where(weights <= distances + margin, weights, np.inf), distances)
         return parents
 
-    def path_sums(self, parents: Array, values: Array) -> Any:
-        return sum_over_trees(parents, values, self.job, upward=False)
+    def _over_trees(self, add_up: Callable[..., None], parents: Array, values: Array, out: Array | None) -> Array:
+        out = np.empty(values.shape, values.dtype) if out is None else out
+        add_up(*(_matrices(np.ascontiguousarray(array)) for array in (parents, values, out)), self.job)
+        return out
 
-    def subtree_sums(self, parents: Array, values: Array) -> Any:
-        return sum_over_trees(parents, values, self.job, upward=True)
+    def along(self, parents: Array, values: Array, out: Array | None = None) -> Array:
+        return self._over_trees(sums.sum_along, parents, values, out)
+
+    def flows(self, parents: Array, demand: Array, out: Array | None = None) -> Array:
+        return self._over_trees(sums.load_flows, parents, demand, out)

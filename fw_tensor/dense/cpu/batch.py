@@ -1,100 +1,207 @@
-"""Many small graphs in one call. Each stays in the first-level cache, and its pivots' rows in registers."""
+"""Many graphs in one native call. Each is checked, solved and written while it is in the cache.
 
-import ctypes
+Above the size of `small.py`, a matrix takes a few pivots at a time. Their own rows are closed one pivot after another,
+which needs no other row. All other rows then take them in one product, on the micro-kernel of the blocked schedule.
+Small whole weights, such as hops, go through narrow lanes.
+"""
+
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import cache
-from typing import Any
+from functools import lru_cache
+from typing import Annotated, NamedTuple
 
-from fw_tensor.dense.cpu.microkernel import Design, Emitter, unit_of
-from fw_tensor.dense.cpu.tuning import usual_designs
-from fw_tensor.kernels.intrinsics import i64
-from fw_tensor.kernels.isa import InstructionSet
-from fw_tensor.kernels.loader import load
-from fw_tensor.kernels.units import Unit, shipped
-from fw_tensor.machine.array_types import Array
+import numpy as np
+
+from fw_tensor.dense.cpu import small
+from fw_tensor.dense.cpu.blocked import operands_of, own_scratch
+from fw_tensor.dense.cpu.executor import MIRROR_UPPER, PIVOTS, Operands, mirror, run_chain
+from fw_tensor.dense.cpu.microkernel import Design, Microkernel, load_microkernel
+from fw_tensor.dense.cpu.stages import Update, products, update
+from fw_tensor.dense.survey import huge_from
+from fw_tensor.kernels.declare import inline, kernel, subroutine, wide
+from fw_tensor.kernels.intrinsics import call_address, copy_bytes
+from fw_tensor.kernels.signatures import Floats, Int64s, Matrix, OneOf, Out, Uint8s
+from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import OWN_PAGE_BYTES, Job, spans
-from fw_tensor.native.arithmetic import call_intrinsic, splat
+from fw_tensor.native.lanes import aligned_empty
 
-LARGEST_GRAPH = 64  # above this a graph leaves the first-level cache
-RELAXATIONS_PER_THREAD = 1 << 21
+CYCLES_PER_THREAD = 1 << 18  # less is done before a thread has woken
+RELAXATIONS_PER_CYCLE = 8
+NARROW_FROM, NARROW_LANES = 49, (np.dtype(np.uint8), np.dtype(np.uint16))
 
-
-def _emit_close(emit: Emitter, matrix: Any, size: Any, vectors: int) -> None:
-    """Two pivots a pass, with the sums of one at a time, so that a symmetric matrix stays exactly so."""
-    builder, arithmetic, lanes = emit.builder, emit.arithmetic, emit.lanes
-    # The last vector of a row overlaps the one before, which is harmless because min is idempotent.
-    columns = [*(i64(vector * lanes) for vector in range(vectors - 1)), builder.sub(size, i64(lanes))]
-
-    def cell(i: Any, j: Any) -> Any:
-        return emit.offset(matrix, emit.offset(j, i, size), emit.item_bytes)
-
-    def row_of(i: Any) -> list[Any]:
-        return [emit.load(cell(i, column), lanes) for column in columns]
-
-    def relax_row(i: Any, *pivots: tuple[Any, list[Any]]) -> None:
-        row = row_of(i)
-        for via, pivot_row in pivots:
-            offers = [arithmetic.plus(builder, splat(builder, via, lanes), part, emit.one) for part in pivot_row]
-            row = [arithmetic.minimum(builder, offer, part) for offer, part in zip(offers, row, strict=True)]
-        for column, part in zip(columns, row, strict=True):
-            emit.store(part, cell(i, column), lanes)
-
-    with emit.loop(size) as i:
-        emit.lower(cell(i, i), arithmetic.type()(0), 1)
-    with emit.loop(builder.udiv(builder.add(size, i64(1)), i64(2))) as turn:
-        first = builder.mul(turn, i64(2))
-        second = call_intrinsic(builder, "smin", builder.add(first, i64(1)), builder.sub(size, i64(1)))
-        first_row = row_of(first)
-        relax_row(second, (emit.load(cell(second, first), 1), first_row))
-        second_row, between = row_of(second), emit.load(cell(first, second), 1)
-        with emit.loop(size) as i:
-            via_first = emit.load(cell(i, first), 1)
-            via_second = arithmetic.minimum(builder, builder.fadd(via_first, between), emit.load(cell(i, second), 1))
-            relax_row(i, (via_first, first_row), (via_second, second_row))
+Uint16s = Annotated[Array, OneOf(np.uint16)]
 
 
-def _emit_batch(module: Any, design: Design) -> None:
-    """close(address, count, size), for rows of `design.vectors` vectors."""
-    emit = Emitter(module, "close", 3, design)
-    address, count, size = emit.arguments
-    with emit.loop(count) as graph:
-        matrix = emit.offset(address, emit.builder.mul(graph, emit.builder.mul(size, size)), emit.item_bytes)
-        _emit_close(emit, matrix, size, design.vectors)
-    emit.builder.ret_void()
+def shares_of(out: Array, cycles_each: int, job: Job) -> list[slice]:
+    fair_share = max(-(-len(out) // job.threads), CYCLES_PER_THREAD // max(cycles_each, 1))
+    return spans(0, len(out), max(min(fair_share, OWN_PAGE_BYTES // out[0].nbytes), 1))
 
 
-def _fitted(design: Design, size: int) -> Design:
-    """With vectors no wider than a row."""
-    lanes = min(design.lanes, 1 << (size.bit_length() - 1))
-    isa = replace(design.isa, vector_bytes=lanes * design.arithmetic.dtype.itemsize)
-    return replace(design, isa=isa, rows=1, vectors=-(-size // lanes))
+class Chain(NamedTuple):
+    """Updates that one thread runs in order."""
+
+    code: Microkernel
+    data: Operands
+    updates: Matrix[Int64s]
+    scratch: Out[Uint8s]
+    stop: Uint8s
 
 
-@shipped
-def _batch_units(isa: InstructionSet) -> Iterator[Unit]:
-    for design in usual_designs(isa):
-        if design.arithmetic.dtype.kind == "f":
-            yield from (unit_of(_fitted(design, size), close=_emit_batch) for size in range(1, LARGEST_GRAPH + 1))
+class Padded(NamedTuple):
+    """A matrix of lanes whose rows are whole tiles, and the updates that close it."""
+
+    memory: Uint8s
+    chain: Chain
+    ceiling: int  # of unsigned lanes, or 0 where they are not to be tried
 
 
-@cache
-def _loaded(design: Design, isa: InstructionSet) -> Callable[[int, int, int], None]:
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 3)(*load(unit_of(design, close=_emit_batch), isa))
+@inline
+def _is_plain(weights: Array, huge: float) -> bool:
+    """Whether none is negative, huge or NaN."""
+    is_unusual, infinity, bound = False, weights.dtype.type(np.inf), weights.dtype.type(huge)
+    for cell in range(len(weights)):
+        is_unusual |= (not weights[cell] >= 0) | ((weights[cell] >= bound) & (weights[cell] != infinity))
+    return not is_unusual
 
 
-def suits(batch: int, size: int) -> bool:
-    return size <= LARGEST_GRAPH and batch > 1
+@inline
+def _is_symmetric(cells: Array, size: int) -> bool:
+    for row in range(1, size):
+        for column in range(row):
+            if cells[row * size + column] != cells[column * size + row]:
+                return False
+    return True
 
 
-def close_batch(weights: Array, out: Array, design: Design, job: Job) -> None:
-    """Floyd-Warshall on float matrices of shape (batch, n, n). `out` is contiguous, and may be `weights`."""
-    batch, size, _ = weights.shape
-    close = _loaded(_fitted(design, size), design.isa)
+@subroutine
+def _close_padded(address: int, size: int, chain: Chain, is_mirrored: bool) -> None:
+    """In place, on a matrix with no padding."""
+    code, data, row_bytes = chain.code, chain.data, size * chain.code.item_bytes
+    for row in range(size):
+        copy_bytes(data.c + row * data.c_stride, address + row * row_bytes, row_bytes)
+    run_chain(code, data, chain.updates, chain.scratch, chain.stop)
+    if is_mirrored:
+        mirror(code, data, (MIRROR_UPPER, 0, size, 0, size))
+    for row in range(size):
+        copy_bytes(address + row * row_bytes, data.c + row * data.c_stride, row_bytes)
 
-    def close_some(part: slice) -> None:
-        out[part] = weights[part]
-        close(out[part].ctypes.data, part.stop - part.start, size)
 
-    fair_share = max(-(-batch // job.threads), RELAXATIONS_PER_THREAD // size**3)
-    job.map(close_some, spans(0, batch, min(fair_share, OWN_PAGE_BYTES // out[0].nbytes)))
+@inline
+def _close_in_integers(weights: Array, size: int, padded: Padded, cells: Array, out: Array) -> bool:
+    """False unless the weights are whole, and the longest distance plus the heaviest weight stays below the ceiling."""
+    as_float, ceiling = weights.dtype.type, np.int32(padded.ceiling)
+    top, infinity, zero = as_float(ceiling), as_float(np.inf), np.int32(0)
+    heaviest, longest, is_fractional = zero, zero, False
+    for cell in range(len(out)):
+        weight = weights[cell]
+        cells[cell] = whole = np.int32(weight if weight < top else top)
+        is_fractional |= (as_float(whole) != weight) & (weight != infinity)
+        heaviest = max(heaviest, whole if weight != infinity else zero)
+    if is_fractional or heaviest == ceiling:
+        return False
+    cells[:: size + 1] = 0
+    _close_padded(wide(cells.ctypes.data), size, padded.chain, False)
+    for cell in range(len(out)):
+        distance = as_float(np.int32(cells[cell]))
+        out[cell] = distance if distance < top else infinity
+    for cell in range(len(out)):
+        whole = np.int32(cells[cell])
+        longest = max(longest, whole if whole != ceiling else zero)
+    return bool(longest + heaviest < ceiling)
+
+
+@kernel
+def _close_each(
+    weights: Matrix[Floats],
+    size: int,
+    huge: float,
+    close_small: int,
+    lanes: tuple[Padded, Padded, Padded],
+    cells: Out[tuple[Uint8s, Uint16s]],
+    out: Out[Matrix[Floats]],
+) -> bool:
+    """A graph is a row here. Given a bound for `huge`, it gives up at the first whose weights are not plain.
+
+    The graphs of a batch are alike, so narrow lanes that fail on one are not tried on the next.
+    """
+    tries_bytes, tries_halves = lanes[0].ceiling > 0, lanes[1].ceiling > 0
+    for graph in range(len(out)):
+        given, matrix, address = weights[graph], out[graph], wide(out[graph].ctypes.data)
+        if huge and not _is_plain(given, huge):
+            return False
+        if tries_bytes := tries_bytes and _close_in_integers(given, size, lanes[0], cells[0], matrix):
+            continue
+        if tries_halves := tries_halves and _close_in_integers(given, size, lanes[1], cells[1], matrix):
+            continue
+        if huge:
+            copy_bytes(address, wide(given.ctypes.data), matrix.nbytes)
+        for cell in range(0, len(matrix), size + 1):
+            matrix[cell] = min(matrix[cell], 0)
+        if close_small:
+            call_address(close_small, (address, size))
+        else:  # the two ways of a symmetric pair are summed in different orders
+            _close_padded(address, size, lanes[2].chain, _is_symmetric(matrix, size))
+    return True
+
+
+def _updates_in_rows(code: Microkernel, size: int, width: int) -> Iterator[Update]:
+    columns = slice(0, width)
+    for pivots in spans(0, size, code.rows * (3 if size < 160 else 5 if size < 320 else 8)):
+        yield update(PIVOTS, pivots, columns, pivots)
+        for rows in (slice(0, pivots.start), slice(pivots.stop, size)):
+            yield from products(code, rows, columns, pivots)
+
+
+@lru_cache(maxsize=64)
+def _table_in_rows(code: Microkernel, size: int, width: int) -> Array:
+    return np.array(list(_updates_in_rows(code, size, width)), np.int64).reshape(-1, 7)
+
+
+def _padded(design: Design, size: int, job: Job) -> Padded:
+    code, (dtype, ceiling) = load_microkernel(design), (design.arithmetic.dtype, design.arithmetic.ceiling)
+    (matrix := aligned_empty((size, size + -size % code.columns), dtype)).fill(ceiling)
+    data = operands_of(design, matrix, matrix, matrix)
+    chain = Chain(code, data, _table_in_rows(code, *matrix.shape), own_scratch(), job.stop_flag)
+    return Padded(matrix.reshape(-1).view(np.uint8), chain, 0 if dtype.kind == "f" else int(ceiling))
+
+
+def close_batch(weights: Array | None, out: Array, design_of: Callable[[DType], Design], job: Job) -> bool:
+    """Floyd-Warshall on float matrices of shape (batch, n, n). False, with `out` spoilt, unless all weights are plain.
+
+    Without `weights`, it closes whatever `out` holds.
+    """
+    size, design = out.shape[-1], design_of(out.dtype)
+    given, huge = (out, 0) if weights is None else (weights, huge_from(out.dtype, size))
+
+    close_small = small.address_of_close(design, size) if size <= small.LARGEST_GRAPH else 0
+    may_be_whole = huge and size >= NARROW_FROM and (given[0, 0] == given[0, 0].round()).all()
+
+    def close_some(graphs: slice) -> bool:
+        rows, results = (array[graphs].reshape(-1, size * size) for array in (given, out))
+        floats = _padded(design, 0 if close_small else size, job)
+        narrow = [_padded(design_of(dtype), size, job) if may_be_whole else floats for dtype in NARROW_LANES]
+        cells = tuple(np.empty(size * size, dtype) for dtype in NARROW_LANES)
+        return bool(_close_each(rows, size, huge, close_small, (*narrow, floats), cells, results))
+
+    return all(job.map(close_some, shares_of(out, size**3 // RELAXATIONS_PER_CYCLE, job)))
+
+
+@kernel
+def _multiply_each(count: int, steps: tuple[int, int, int], chain: Chain) -> None:
+    c, c_stride, a, a_stride, b, b_stride, blank = chain.data
+    for _ in range(count):
+        data = Operands(c, c_stride, a, a_stride, b, b_stride, blank)
+        run_chain(chain.code, data, chain.updates, chain.scratch, chain.stop)
+        c, a, b = c + steps[0], a + steps[1], b + steps[2]
+
+
+def multiply_batch(c: Array, a: Array, b: Array, design: Design, job: Job) -> None:
+    """c = min(c, a ⊗ b), for batches of matrices of lanes with contiguous rows."""
+    code, (_, height, width), depth = load_microkernel(design), c.shape, a.shape[-1]
+    updates = np.array(list(products(code, slice(0, height), slice(0, width), slice(0, depth))), np.int64)
+
+    def multiply_some(graphs: slice) -> None:
+        data = operands_of(design, *(array[graphs.start] for array in (c, a, b)))
+        chain = Chain(code, data, updates, own_scratch(), job.stop_flag)
+        _multiply_each(graphs.stop - graphs.start, (c.strides[0], a.strides[0], b.strides[0]), chain)
+
+    job.map(multiply_some, shares_of(c, height * width * depth // RELAXATIONS_PER_CYCLE, job))

@@ -44,12 +44,12 @@ def _blank_row(arithmetic: Arithmetic) -> Array:
     return np.full(executor.BLANK_BYTES // arithmetic.dtype.itemsize, arithmetic.ceiling, arithmetic.dtype)
 
 
-def _operands(design: Design, c: Array, a: Array, b: Array) -> Operands:
+def operands_of(design: Design, c: Array, a: Array, b: Array) -> Operands:
     blank = _blank_row(design.arithmetic).ctypes.data
     return Operands(c.ctypes.data, c.strides[0], a.ctypes.data, a.strides[0], b.ctypes.data, b.strides[0], blank)
 
 
-def _scratch() -> Array:
+def own_scratch() -> Array:
     if not hasattr(_local, "scratch"):
         _local.scratch = aligned_empty((executor.SCRATCH_BYTES,), np.uint8)
         _local.scratch[:] = 0
@@ -64,7 +64,7 @@ def _run(stages: Sequence[Stage], code: Microkernel, data: Operands, job: Job) -
     counters = Counters(*(np.zeros(count, np.int64) for count in (len(stages), len(stages), len(program.updates))))
 
     def take_part(number: int) -> None:
-        worker = Worker(number / workers, _scratch(), job.stop_flag, address_of_yield())
+        worker = Worker(number / workers, own_scratch(), job.stop_flag, address_of_yield())
         executor.run_stages(code, data, program, counters, worker)
 
     job.map(take_part, range(workers), slow=work > DELAYS_CTRL_C)
@@ -77,7 +77,7 @@ def _is_symmetric(matrix: Array, code: Microkernel, data: Operands, job: Job) ->
     differs = np.zeros(1, np.uint8)
 
     def compare(rows: slice) -> None:
-        executor.find_asymmetry(code, data, rows.start, rows.stop, len(matrix), _scratch(), differs)
+        executor.find_asymmetry(code, data, rows.start, rows.stop, len(matrix), own_scratch(), differs)
 
     job.map(compare, spans(0, len(matrix), COMPARED_ROWS))
     return not differs[0]
@@ -88,7 +88,7 @@ def close_blocked(
 ) -> None:
     """Run the schedule in place, on a matrix of lanes with contiguous rows."""
     size, code = len(matrix), load_microkernel(design)
-    data = _operands(design, matrix, matrix, matrix)
+    data = operands_of(design, matrix, matrix, matrix)
     groups = schedule.groups(schedule.block_count(size, block_size), kappa)
     if checkpoint:
         groups = [group for group in groups if min(group.stop * block_size, size) > checkpoint.done]
@@ -114,7 +114,7 @@ def close_blocked(
 def close_scan(matrix: Array, design: Design, job: Job) -> None:
     """One pivot at a time over the whole matrix, in place."""
     size, code = len(matrix), load_microkernel(design)
-    data, everything = _operands(design, matrix, matrix, matrix), slice(0, size)
+    data, everything = operands_of(design, matrix, matrix, matrix), slice(0, size)
     pivot_work = 8 * size * size * code.item_bytes  # memory sets the pace here, not arithmetic
     if pivot_work < WORTH_THREADS:
         stage = make_stage(code, [[update(PIVOTS, everything, everything, everything)]])
@@ -134,7 +134,7 @@ def close_scan(matrix: Array, design: Design, job: Job) -> None:
 
 def multiply_into(c: Array, a: Array, b: Array, design: Design, job: Job) -> None:
     """c = min(c, a ⊗ b), for matrices of lanes with contiguous rows."""
-    code, data = load_microkernel(design), _operands(design, c, a, b)
+    code, data = load_microkernel(design), operands_of(design, c, a, b)
     for layers in even_spans(slice(0, len(b)), MAX_DEPTH // 2):
         stage = make_stage(code, shared=products(code, slice(0, len(c)), slice(0, c.shape[1]), layers))
         if stage.work:

@@ -135,7 +135,7 @@ def _multiply(code: Microkernel, data: Operands, update: Array, top: int, bottom
 
 
 @subroutine
-def _mirror(code: Microkernel, data: Operands, update: Array) -> None:
+def mirror(code: Microkernel, data: Operands, update: Array | tuple[int, ...]) -> None:
     top, bottom, left, right, stride = update[1], update[2], update[3], update[4], data.c_stride
     for row in range(top, bottom, code.square):
         height, first = min(code.square, bottom - row), left
@@ -160,7 +160,7 @@ def _take_pivots(code: Microkernel, data: Operands, update: Array, stop: Array) 
 
 
 @inline
-def _run_chain(code: Microkernel, data: Operands, chain: Array, scratch: Array, stop: Array) -> None:
+def run_chain(code: Microkernel, data: Operands, chain: Array, scratch: Array, stop: Array) -> None:
     for update in chain:
         if is_set(stop):
             return
@@ -170,7 +170,7 @@ def _run_chain(code: Microkernel, data: Operands, chain: Array, scratch: Array, 
             _pack(code, data, update, scratch)
             _multiply(code, data, update, update[1], update[2], scratch)
         else:
-            _mirror(code, data, update)
+            mirror(code, data, update)
 
 
 @inline
@@ -204,7 +204,7 @@ def run_stages(code: Microkernel, data: Operands, program: Program, counters: Ou
             chain = stages[stage] + fetch_add(counters.chains, stage, 1)
             if chain >= products:
                 break
-            _run_chain(code, data, updates[bounds[chain] : bounds[chain + 1]], worker.scratch, worker.stop)
+            run_chain(code, data, updates[bounds[chain] : bounds[chain + 1]], worker.scratch, worker.stop)
         first, stop = bounds[products], bounds[products + 1]
         _join_products(code, data, updates[first:stop], counters.rows[first:stop], worker)
         fetch_add(counters.busy, stage, -1)

@@ -9,13 +9,13 @@ from functools import partial
 from typing import Any, Protocol
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
+from jax.interpreters import ad
 
 from fw_tensor.dense.backend import Tensor
 from fw_tensor.dense.jax.callback import call_host
+from fw_tensor.dense.jax.primitives import define, make_transposes
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.weights import failure_mark
 from fw_tensor.machine.array_types import Array
@@ -53,8 +53,6 @@ def _on_host(operation: str) -> Callable[..., Tensor]:
 
 
 def _primitive(operation: str) -> Primitive:
-    primitive, call = Primitive(f"shortest_path_{operation}"), _on_host(operation)
-
     def shape_rule(weights: Any, *_: Any, solver: Solver, raises: bool) -> Any:
         shape = _shape_of(operation, solver, weights)
         unsplit = weights.sharding.update(spec=jax.sharding.PartitionSpec(*[None] * len(shape)))
@@ -66,36 +64,13 @@ def _primitive(operation: str) -> Primitive:
         is_placed = getattr(arrays[0], "committed", False) and len(arrays[0].devices()) == 1
         return jax.device_put(out, arrays[0].device if is_placed else None, may_alias=True)
 
-    def batch_rule(arrays: Any, axes: Any, solver: Solver, raises: bool) -> tuple[Tensor, int]:
-        size = next(array.shape[axis] for array, axis in zip(arrays, axes, strict=True) if axis is not None)
-        fronted = [
-            jnp.broadcast_to(array, (size, *array.shape)) if axis is None else jnp.moveaxis(array, axis, 0)
-            for array, axis in zip(arrays, axes, strict=True)
-        ]
-        return primitive.bind(*fronted, solver=solver, raises=False), 0
-
-    primitive.def_abstract_eval(shape_rule)
-    primitive.def_impl(run_at_once)
-    mlir.register_lowering(primitive, mlir.lower_fun(call, multiple_results=False))
-    batching.primitive_batchers[primitive] = batch_rule
-    return primitive
+    return define(f"shortest_path_{operation}", shape_rule, _on_host(operation), run_at_once, raises=False)
 
 
 _distances, _along, _flows = map(_primitive, ("distances", "along", "flows"))
 
 
-def _make_linear(primitive: Primitive, transpose: Primitive) -> None:
-    """In its second argument. The paths do not change with a small change of the weights."""
-
-    def transpose_rule(cotangent: Tensor, weights: Tensor, _: Tensor, **how: Any) -> list[Tensor]:
-        return [None, transpose.bind(weights, ad.instantiate_zeros(cotangent), **how)]
-
-    ad.defjvp(primitive, None, lambda tangent, weights, _, **how: primitive.bind(weights, tangent, **how))
-    ad.primitive_transposes[primitive] = transpose_rule
-
-
-_make_linear(_along, _flows)
-_make_linear(_flows, _along)
+make_transposes(_along, _flows)
 ad.defjvp(_distances, lambda tangent, weights, **how: _along.bind(weights, tangent, **how))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from fw_tensor.dense.jax.varying import varying_like
 from fw_tensor.errors import BackendError
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.process import exact_floats
+from fw_tensor.machine.process import ask_for_huge_pages, exact_floats
 
 try:
     from jax.experimental.buffer_callback import buffer_callback
@@ -39,6 +39,7 @@ def call_host(
     result, first_rank = jax.ShapeDtypeStruct(shape, dtype), arrays[0].ndim
 
     def fill_exactly(out: Array, others: tuple[Any, ...]) -> None:
+        ask_for_huge_pages(out)
         with exact_floats(), np.errstate(all="ignore"):
             fill(out, *map(np.asarray, others[in_place:]))
 

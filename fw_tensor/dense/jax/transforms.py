@@ -1,8 +1,7 @@
 """Makes any back end work under `jit`, `vmap`, `jvp` and `grad`.
 
-The derivative of a distance is the sum of the edge tangents along one shortest path. That is the
-linear system x[i, j] = x[i, pred[i, j]] + tangent[pred[i, j], j], whose transpose sums cotangents
-over subtrees. Both take O(n²) memory, and nothing is differentiated through the n steps.
+The derivative of a distance is the sum of the edge tangents along one shortest path, and its transpose
+loads the cotangents on those paths. Both take O(n²) memory, and nothing is differentiated through the n steps.
 """
 
 from functools import lru_cache, partial
@@ -18,6 +17,7 @@ from fw_tensor.dense.handover import run_on_numpy
 from fw_tensor.dense.jax import sharded
 from fw_tensor.dense.jax.callback import call_host
 from fw_tensor.dense.jax.platforms import by_platform
+from fw_tensor.dense.jax.primitives import define, make_transposes
 from fw_tensor.dense.jax.varying import varying_like
 from fw_tensor.dense.registry import backend_class
 from fw_tensor.dense.settings import Request
@@ -77,6 +77,15 @@ def predecessors(name: str, request: Request, weights: Tensor, distances: Tensor
     return sharded.unsharded(partial(_apply, name, request, "predecessors"), *arrays)
 
 
+def _over_paths(operation: str) -> Any:
+    def call(parents: Tensor, values: Tensor, *, name: str, request: Request) -> Tensor:
+        return _apply(name, request, operation, parents, values)
+
+    return define(f"floyd_warshall_{operation}", lambda _, values, **how: values.update(weak_type=False), call, call)
+
+
+_along, _flows = map(_over_paths, ("along", "flows"))
+make_transposes(_along, _flows)
 distances = jax.custom_jvp(_solve, nondiff_argnums=(0, 1))
 
 
@@ -89,18 +98,7 @@ def _distances_jvp(
         return result, np.zeros(result.shape, jax.dtypes.float0)
 
     def along_paths(parents: Tensor, tangent: Tensor) -> Tensor:
-        has_parent, safe = parents >= 0, jnp.maximum(parents, 0)
-
-        def take(values: Tensor, axis: int) -> Tensor:
-            return jnp.where(has_parent, jnp.take_along_axis(values, safe, axis, mode="promise_in_bounds"), 0)
-
-        sums = lax.custom_linear_solve(
-            lambda x: x - take(x, -1),
-            take(tangent, -2),
-            solve=lambda _, values: _apply(name, request, "path_sums", parents, values),
-            transpose_solve=lambda _, values: _apply(name, request, "subtree_sums", parents, values),
-        )
-        return jnp.where(has_parent, sums, 0)
+        return _along.bind(*varying_like((parents, tangent)), name=name, request=request)
 
     return result, sharded.unsharded(along_paths, predecessors(name, request, primals[0], result), tangents[0])
 

@@ -45,7 +45,7 @@ def _define(name: str, operands: str, operation: str | None = None, dtype: torch
 
 _predecessors = _define("predecessors", "weights distances", dtype=torch.int32)
 _minplus_pivots = _define("minplus_pivots", "a b", dtype=torch.int32)
-_subtree_sums, _path_sums = transposes(*(_define(name, "parents values") for name in ("subtree_sums", "path_sums")))
+_along, _flows = transposes(*(_define(f"{name}_in_trees", "parents values", name) for name in ("along", "flows")))
 
 
 def predecessors(weights: torch.Tensor, distances: torch.Tensor, *options: Any) -> Any:
@@ -65,14 +65,11 @@ def _gather(values: torch.Tensor, axis: int, places: torch.Tensor) -> torch.Tens
 
 
 def _pull_back_distances(gradient: torch.Tensor, result: torch.Tensor, weights: torch.Tensor, *options: Any) -> Any:
-    parents = predecessors(weights, result, *options)
-    flows = _subtree_sums(parents, torch.where(parents >= 0, gradient, 0), *options)
-    return (_scatter(weights, -2, parents, flows),)
+    return (_flows(predecessors(weights, result, *options), gradient, *options),)
 
 
 def _push_forward_distances(tangents: Any, result: torch.Tensor, weights: torch.Tensor, *options: Any) -> Any:
-    parents = predecessors(weights, result, *options)
-    return _path_sums(parents, _gather(tangents[0], -2, parents), *options)
+    return _along(predecessors(weights, result, *options), *tangents, *options)
 
 
 def _pull_back_minplus(gradient: torch.Tensor, result: torch.Tensor, a: Any, b: Any, *options: Any) -> Any:
