@@ -46,7 +46,7 @@ class PathTable(NamedTuple):
         return self.paths.is_within(distances, lambda: self.was_reported(rows))
 
 
-def _entries_of(graph: Graph, network: Network) -> Array:
+def entries_of(graph: Graph, network: Network) -> Array:
     """For each edge of a network that was made from the graph, its place in `graph.edges`."""
     edges = network.adjacency
     return network.remember("entries", lambda: graph.edge_table.cheapest(graph.originals(edges.tails()), edges.heads))
@@ -94,7 +94,7 @@ def sum_along(table: PathTable, columns: Sequence[Array], no_path_value: float, 
 
     def take(rows: slice, distances: Array, trees: Trees) -> None:
         if not by_edge:
-            by_edge[:] = [values[_entries_of(graph, trees.network)] for values in columns]
+            by_edge[:] = [values[entries_of(graph, trees.network)] for values in columns]
         lacks_path = ~table.has_path(rows, distances)
         for values, out in zip(by_edge, outs, strict=True):
             out[rows] = sums_along(trees.edges, trees.network.tails_or(-1), values, table.targets)
@@ -147,7 +147,7 @@ def flows(table: PathTable, demand: Any, job: Job | None = None, *, is_gradient:
             raise NoPathError(f"there is a demand of {amounts[cell]:g} {pair}, but no shortest path for it")
         by_edge = np.zeros(network.edge_count)
         load_paths(trees.edges, network.tails_or(-1), amounts, table.targets, by_edge)
-        add_in_order(rows, np.bincount(_entries_of(graph, network), by_edge, len(totals)))
+        add_in_order(rows, np.bincount(entries_of(graph, network), by_edge, len(totals)))
 
     def add_in_order(rows: slice, loads: Array) -> None:
         """So that the rounding does not depend on which thread was first."""

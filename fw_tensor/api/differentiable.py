@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.api import along
 from fw_tensor.api.arguments import positions_of, require_summable
 from fw_tensor.api.convert import as_graph
+from fw_tensor.api.derivatives import Derivatives
 from fw_tensor.api.operands import FLOATS, Tensor, dtype_name, is_dynamo_tracing, library_of, narrowed
 from fw_tensor.api.prepare import prepared_once
 from fw_tensor.api.solve import solve
@@ -23,7 +23,6 @@ from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job
 from fw_tensor.planning.choosing import SMALL
 from fw_tensor.planning.question import Question
-from fw_tensor.running.paths import Paths
 
 WORTH_PREPARING = 16  # sources
 
@@ -56,17 +55,17 @@ class _Solver:
             self._last = last
         return last[1]
 
-    def _paths(self, weights: Array) -> along.PathTable:
-        return along.PathTable(Paths(self._weighted(weights)), self.sources, self.targets)
+    def _derivatives(self, weights: Array) -> Derivatives:
+        return Derivatives(self._weighted(weights), self.sources, self.targets)
 
     def distances(self, weights: Array, out: Array) -> None:
         solve(Question(self._weighted(weights), self.sources, self.targets, Job(), dtype=out.dtype), out)
 
     def along(self, weights: Array, values: Array, out: Array) -> None:
-        out[...] = along.sum_along(self._paths(weights), [values.astype(np.float64)], 0, None)[0]
+        out[...] = self._derivatives(weights).along(values)
 
     def flows(self, weights: Array, demand: Array, out: Array) -> None:
-        out[...] = along.flows(self._paths(weights), demand, is_gradient=True)
+        out[...] = self._derivatives(weights).flows(demand)
 
     def require_room(self, shape: tuple[int, ...], item_bytes: int) -> None:
         purpose = f"a result of {self.shape[0]:,} by {self.shape[1]:,} distances"

@@ -51,6 +51,9 @@ class Network:
         self.negative = lightest < 0
         self.rough_bound = self.size * max(self.heaviest, -self.lightest)
 
+    def remembers(self, key: Hashable) -> bool:
+        return key in self._memory
+
     def remember(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """Networks never change, so what is derived from one can be kept with it."""
         if key not in self._memory:

@@ -10,7 +10,7 @@ from fw_tensor.native.lanes import ROW_BYTES, lane_count
 from fw_tensor.sparse import bfs
 from fw_tensor.sparse.eliminator import Prices
 from fw_tensor.sparse.probe import Probe
-from fw_tensor.work.task import Task
+from fw_tensor.work.task import Task, Wanted
 
 RESULT_BYTE = 1e-9
 DENSE_BYTE = 20e-12  # one byte of lanes, relaxed by one thread with 32-byte vectors
@@ -24,6 +24,7 @@ TRUNCATED_START, TRUNCATED_EDGE = 1e-6, 1.5e-9
 PROBE_START, PROBE_ITEM = 0.5e-3, 15e-9  # for each vertex and edge
 THIN_START, THIN_CELL, THIN_ROW = 15e-3, 8e-9, 1e-6
 CLIMB_CORE, SWEEP_START = 15e-9, 100e-9  # for each vertex of the core, and of the graph
+LONE_ARC, LONE_VERTEX, SHORTCUT_ARC = 2e-9, 10e-9, 60e-9
 CACHE_ROWS = 40_000  # larger tables wait for memory
 ENTRIES_PER_EDGE, SHORTCUTS_PER_EDGE = 100, 2  # usual for graphs with small separators
 
@@ -91,7 +92,21 @@ def climbs(task: Task) -> float:
     return CLIMB_CORE * core * (sources + targets) / task.job.threads + products
 
 
+def lone_sweeps(task: Task) -> float:
+    assert task.network.supergraph
+    turns = math.ceil(len(task.sources) / task.job.threads)
+    return turns * (SEARCH_START + LONE_ARC * len(task.network.supergraph.heads) + LONE_VERTEX * task.network.size)
+
+
 def prepared_sweeps(task: Task) -> float:
+    """With the shortcuts, if new weights have yet to get theirs. That is more than a search or two would take."""
+    assert task.network.supergraph
+    shortcuts = 0 if task.network.remembers("hierarchy") else SHORTCUT_ARC * len(task.network.supergraph.heads)
+    lone = lone_sweeps(task) if task.wanted is Wanted.ROWS else math.inf
+    return shortcuts + min(lone, sweeps_in_lanes(task))
+
+
+def sweeps_in_lanes(task: Task) -> float:
     assert task.network.supergraph
     size, arcs = task.network.size, len(task.network.supergraph.heads)
     needed = arcs * min(2 * len(task.targets) / size, 1) ** 0.3

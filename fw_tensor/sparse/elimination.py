@@ -17,16 +17,16 @@ from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.supergraph import ranks_of
 from fw_tensor.graphs.weights import frozen
-from fw_tensor.kernels.declare import inline, kernel, wide
-from fw_tensor.kernels.signatures import Bools, Floats, Int32s, Int64s, Matrix, Out
+from fw_tensor.kernels.declare import inline, kernel, subroutine, wide
+from fw_tensor.kernels.signatures import Bools, Float64s, Floats, Int32s, Int64s, Matrix, Out
 from fw_tensor.machine.array_types import Array
 from fw_tensor.native.lanes import any_less, lane_table, load, minimum, plus, spread, store
-from fw_tensor.sparse.costs import prices
+from fw_tensor.sparse.costs import lone_sweeps, prices, sweeps_in_lanes
 from fw_tensor.sparse.eliminator import IN, OUT, Eliminator
 from fw_tensor.sparse.hierarchy import Hierarchy, prepared_hierarchy
 from fw_tensor.sparse.lane_table import TableSolver, work_in_lanes
 from fw_tensor.work.method import Method
-from fw_tensor.work.rows import Work
+from fw_tensor.work.rows import RowSolver, Work
 from fw_tensor.work.task import Task, Wanted
 
 WORK_BETWEEN_CHECKS = 20_000_000
@@ -121,7 +121,7 @@ def _order_needed(
     return count
 
 
-def _route_to(targets: Array, hierarchy: Hierarchy, into_core: Array) -> Route:
+def route_to(targets: Array, hierarchy: Hierarchy, into_core: Array) -> Route:
     size, down = len(hierarchy.rank), hierarchy.down
     needed, falling = np.zeros(size, bool), np.empty(size, np.int32)
     kept = Adjacency.with_room(hierarchy.core_start, len(down.heads) + 1)
@@ -152,7 +152,7 @@ def _sweep_up(up: Adjacency, ceiling: float, table: Array, reached: Array) -> No
 
 
 @inline
-def _cross_core(route: Route, ceiling: float, table: Array, reached: Array, entries: Array, places: Array) -> None:
+def _cross_core(route: Route, ceiling: float, table: Array, reached: Array, entries: Array, places: Array) -> int:
     far, core_start, count = spread(ceiling, table), len(table) - len(route.into_core), 0
     for place in range(len(route.into_core)):
         if reached[core_start + place]:
@@ -167,6 +167,7 @@ def _cross_core(route: Route, ceiling: float, table: Array, reached: Array, entr
                 best = minimum(plus(load(entries, entry), spread(weight, table)), best)
         store(table, core_start + place, best)
         reached[core_start + place] = any_less(best, far)
+    return count
 
 
 @inline
@@ -185,6 +186,28 @@ def _sweep_down(route: Route, ceiling: float, table: Array, reached: Array) -> N
         reached[head] = found and (ceiling == np.inf or any_less(best, far))
 
 
+@subroutine
+def sweep_from(up: Adjacency, sources: Array, ceiling: float, table: Array, reached: Array) -> None:
+    """The sweep up alone."""
+    reached[:], far = False, table.dtype.type(ceiling)
+    for lane, source in enumerate(sources):
+        _touch(table, reached, wide(source), far)
+        table[source, lane] = 0
+    _sweep_up(up, far, table, reached)
+
+
+@inline
+def sweep(
+    route: Route, sources: Array, ceiling: float, table: Array, reached: Array, entries: Array, places: Array
+) -> int:
+    """Gives the number of `entries`: the vertices of the core that the sweep up reached."""
+    far = table.dtype.type(ceiling)
+    sweep_from(route.up, sources, ceiling, table, reached)
+    count = _cross_core(route, far, table, reached, entries, places)
+    _sweep_down(route, far, table, reached)
+    return count
+
+
 @kernel
 def _sweep(
     route: Route,
@@ -195,13 +218,7 @@ def _sweep(
     entries: Out[Matrix[Floats]],
     places: Out[Int32s],
 ) -> None:
-    reached[:], far = False, table.dtype.type(ceiling)
-    for lane, source in enumerate(sources):
-        _touch(table, reached, wide(source), far)
-        table[source, lane] = 0
-    _sweep_up(route.up, far, table, reached)
-    _cross_core(route, far, table, reached, entries, places)
-    _sweep_down(route, far, table, reached)
+    sweep(route, sources, ceiling, table, reached, entries, places)
 
 
 class Sweeps(TableSolver):
@@ -216,10 +233,55 @@ class Sweeps(TableSolver):
         self.scans += len(self.route.falling)
 
 
+@kernel
+def _sweep_alone(
+    up: Adjacency, down: Adjacency, following: Int32s, into_core: Matrix[Float64s], source: int, distance: Out[Float64s]
+) -> None:
+    """The same sums for one source, by rank."""
+    core_start, rank = len(following), source
+    distance[:], distance[source] = np.inf, 0
+    while rank < core_start:
+        for edge in range(up.offsets[rank], up.offsets[rank + 1]):
+            distance[up.heads[edge]] = min(distance[up.heads[edge]], distance[rank] + up.weights[edge])
+        rank = wide(following[rank])
+    in_core, crossed = distance[core_start : core_start + len(into_core)], distance[core_start + len(into_core) :]
+    for entry in range(len(into_core)):
+        for exit in range(len(into_core) if in_core[entry] < np.inf else 0):
+            crossed[exit] = min(crossed[exit], in_core[entry] + into_core[exit, entry])
+    for exit in range(len(into_core)):
+        in_core[exit] = crossed[exit]
+    for head in range(core_start - 1, -1, -1):
+        best = distance[head]
+        for edge in range(np.uint64(down.offsets[head]), np.uint64(down.offsets[head + 1])):
+            best = min(best, distance[np.uint32(down.heads[edge])] + down.weights[edge])
+        distance[head] = best
+
+
+class LoneSweeps(RowSolver):
+    """For so few sources that a table of lanes would be mostly empty."""
+
+    def __init__(self, task: Task, hierarchy: Hierarchy) -> None:
+        self.hierarchy, self.into_core, self.limit = hierarchy, hierarchy.into_core(task.job), task.limit
+        self.target_ranks = hierarchy.rank if task.to_everyone else hierarchy.rank[task.targets]
+
+    def write(self, first: int, out: Array) -> None:
+        hierarchy = self.hierarchy
+        distance = np.empty(len(hierarchy.rank) + hierarchy.core.size)  # with room for the way across the core
+        for row, source in zip(out, hierarchy.rank[self.sources[first : first + len(out)]].tolist(), strict=True):
+            _sweep_alone(hierarchy.up, hierarchy.down, hierarchy.following, self.into_core, source, distance)
+            found = distance.take(self.target_ranks)
+            row[:] = found if self.limit == np.inf else np.where(found > self.limit, np.inf, found)
+            self.scans += hierarchy.core_start
+
+
 def start(task: Task, elimination: Elimination | None = None) -> Work:
     hierarchy = elimination.finish(task) if elimination else hierarchy_for(task)
+    if task.network.supergraph and task.wanted is Wanted.ROWS and lone_sweeps(task) < sweeps_in_lanes(task):
+        stats = {"edges": 2 * len(hierarchy.up.heads), "core": hierarchy.core.size}
+        hierarchy.into_core(task.job)
+        return WorkWithHierarchy(partial(LoneSweeps, task, hierarchy), 1, stats=stats, hierarchy=hierarchy)
     needed = hierarchy.rank if task.wanted is Wanted.TREES else hierarchy.rank[task.targets]
-    route = _route_to(needed, hierarchy, hierarchy.into_core(task.job, task.lane_dtype, task.limit))
+    route = route_to(needed, hierarchy, hierarchy.into_core(task.job, task.lane_dtype, task.limit))
     work = work_in_lanes(task, lambda: Sweeps(task, hierarchy.rank, route))
     stats = {"edges": len(route.up.heads) + len(route.down.heads), "core": hierarchy.core.size}
     return WorkWithHierarchy(work.make_solver, work.block, work.slow, stats=stats, hierarchy=hierarchy)

@@ -68,7 +68,7 @@ class Hierarchy:
 
 
 @inline
-def _arc_between(supergraph: Supergraph, lower: int, upper: int) -> int:
+def arc_between(supergraph: Supergraph, lower: int, upper: int) -> int:
     arc, count = wide(supergraph.offsets[lower]), wide(supergraph.offsets[lower + 1] - supergraph.offsets[lower])
     while count > 1:
         half = count >> 1
@@ -89,7 +89,7 @@ def _place_edges(
             if min(tail, head) >= start:
                 core[head - start, tail - start] = min(core[head - start, tail - start], weight)
             elif tail != head:
-                way, arc = UP if tail < head else DOWN, _arc_between(supergraph, min(tail, head), max(tail, head))
+                way, arc = UP if tail < head else DOWN, arc_between(supergraph, min(tail, head), max(tail, head))
                 weights[way, arc] = min(weights[way, arc], weight)
 
 

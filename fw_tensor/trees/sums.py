@@ -5,55 +5,11 @@ import numpy as np
 from fw_tensor.graphs.adjacency import offset_dtype
 from fw_tensor.kernels.declare import inline, kernel
 from fw_tensor.kernels.intrinsics import prefetch
-from fw_tensor.kernels.signatures import Float64s, Floats, Int32s, Matrix, Offsets, Out
+from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Offsets, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.threads import Job, row_chunks
 from fw_tensor.trees.rule import NO_EDGE
 
 VERTICES_PER_LINE = 16
-
-
-@kernel
-def _sum_over_trees(
-    parents: Matrix[Int32s], sums: Out[Matrix[Floats]], upward: bool, scratch: Out[Matrix[Int32s]]
-) -> None:
-    children, order = scratch[0], scratch[1]
-    for row in range(len(parents)):
-        parent, total = parents[row], sums[row]
-        children[:] = 0
-        for vertex in range(len(parent)):
-            if parent[vertex] >= 0:
-                children[parent[vertex]] += 1
-        count = position = 0
-        for vertex in range(len(parent)):
-            order[count] = vertex
-            count += int(children[vertex] == 0)
-        while position < count:  # leaves first, and each parent after all of its children
-            above = parent[order[position]]
-            if above >= 0:
-                if upward:
-                    total[above] += total[order[position]]
-                children[above] -= 1
-                order[count] = above
-                count += int(children[above] == 0)
-            position += 1
-        for position in range(0 if upward else count):
-            vertex = order[count - 1 - position]
-            if parent[vertex] >= 0:
-                total[vertex] += total[parent[vertex]]
-
-
-def sum_over_trees(parents: Array, values: Array, job: Job, *, upward: bool) -> Array:
-    """For each vertex, the sum of `values` over its subtree if `upward`, and else along its path."""
-    size = parents.shape[-1]
-    sums = np.array(values, order="C")
-    if sums.size:
-        trees, totals = np.ascontiguousarray(parents, np.int32).reshape(-1, size), sums.reshape(-1, size)
-        job.map(
-            lambda rows: _sum_over_trees(trees[rows], totals[rows], upward, np.empty((2, size + 1), np.int32)),
-            row_chunks(len(trees), size),
-        )
-    return sums
 
 
 @inline

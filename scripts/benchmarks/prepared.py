@@ -13,7 +13,7 @@ import routingkit_cch as kit
 from scipy.sparse import csgraph
 
 import fw_tensor as fw
-from benchmarks.graphs import fresh, public, shuffled
+from benchmarks.graphs import as_street_map, fresh, public, shuffled
 from benchmarks.harness import DATA, at_least, at_most, close_to, medians, peak_memory, table
 
 CITY = "dimacs/USA-road-d.NY.gr.gz"
@@ -70,18 +70,6 @@ def _city_rows(graph, rounds):
         at_most(seconds["open"] / seconds["ours"], 0.2),
     )
 
-    doubled, doubled_list = 2 * graph.edges["weight"], (2 * matrix.data).astype(int).tolist()
-    second = RoutingKit(matrix)
-
-    def new_metric():
-        second.metric.reset(doubled_list)
-        return second.pairs([0], [size - 1])
-
-    seconds = medians(
-        {"ours": lambda: one_pair(prepared.with_weights(doubled)), "peer": new_metric}, _equals(2 * row[-1:]), rounds
-    )
-    yield "New weights, against RoutingKit's time", seconds["ours"], at_most(seconds["ours"] / seconds["peer"], 2)
-
     ends = rng.integers(0, size, (2, PAIRS))
     runs = {"ours": partial(fw.routes, prepared, *labels[ends]), "peer": partial(peer.pairs, *ends.tolist())}
     seconds = medians(runs, _equals(runs["peer"]()), 2)
@@ -114,6 +102,47 @@ def _city_rows(graph, rounds):
 def city(flags):
     rows = (row for graph in public(CITY) for row in _city_rows(graph, flags.rounds))
     table("New York, prepared", ["Work", "Seconds", "Measured"], rows)
+
+
+def _reweighting_row(name, graph, rounds):
+    matrix, labels, prepared = graph.to_scipy(), np.asarray(graph.labels), fw.prepare(graph)
+    doubled, doubled_list, peer = 2 * graph.edges["weight"], (2 * matrix.data).astype(int).tolist(), RoutingKit(matrix)
+
+    def new_metric():
+        peer.metric.reset(doubled_list)
+        return peer.pairs([0], [len(labels) - 1])
+
+    rows = csgraph.dijkstra(matrix, indices=[0, 1])
+    runs = {"ours": lambda: fw.routes(prepared.with_weights(doubled), labels[:1], labels[-1:]), "peer": new_metric}
+    seconds = medians(runs, _equals(2 * rows[0, -1:]), 2 * rounds)
+    yield from (name, seconds["ours"], at_most(seconds["ours"] / seconds["peer"], 1.5))
+    for wanted, is_new in ((1, False), (2, False), (1, True)):
+        runs = {
+            way: lambda one=one, wanted=wanted, is_new=is_new: fw.shortest_paths(
+                one.with_weights(doubled) if is_new else one, sources=labels[:wanted]
+            )
+            for way, one in (("prepared", prepared), ("plain", graph))
+        }
+        seconds = medians(runs, _equals((1 + is_new) * rows[:wanted]), 2 * rounds)
+        yield at_most(seconds["prepared"] / seconds["plain"], 1)
+
+
+def reweighting(flags):
+    def rows():
+        for name, graph in (("New York", CITY), ("Rome", "dimacs/rome99.gr")):
+            for city in public(graph):
+                yield list(_reweighting_row(name, city, flags.rounds))
+                yield list(_reweighting_row(f"{name} as a street map", as_street_map(city), flags.rounds))
+
+    header = [
+        "Graph",
+        "New weights and a pair (s)",
+        "Against RoutingKit",
+        "One row",
+        "Two rows",
+        "New weights and a row",
+    ]
+    table("Time on a prepared graph; that of rows is against the plain graph's", header, rows())
 
 
 def _prepared_without_metis(graph):
@@ -236,4 +265,4 @@ def stream(flags):
     table("All of ChicagoRegional in blocks, against `shortest_paths`", ["Case", "Measured"], rows())
 
 
-PARTS = {part.__name__: part for part in (city, dissection, nearby, summaries, stream)}
+PARTS = {part.__name__: part for part in (city, reweighting, dissection, nearby, summaries, stream)}

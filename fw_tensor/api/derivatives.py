@@ -1,0 +1,70 @@
+"""The derivatives of a table of distances by the weights: sums along one shortest path for each pair, and flows."""
+
+import numpy as np
+
+from fw_tensor.api import along
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.network import Network
+from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.resources import fits_easily
+from fw_tensor.machine.threads import Job
+from fw_tensor.native.lanes import ROW_BYTES
+from fw_tensor.running.paths import Paths
+from fw_tensor.sparse.hierarchy import prepared_hierarchy
+from fw_tensor.sparse.table_paths import TablePaths
+
+WORTH_LANES = 8  # sources
+FLOOR = 2.0**-46  # of the longest path: more than the sums of shortcuts lose to rounding
+CLEARANCE = 2.0**20  # between that floor and the lightest weight that is not zero
+
+
+def _with_no_flat_cycle(network: Network) -> Network | None:
+    """Zeros are raised to a floor, where that is too little to make another path the shortest."""
+    weights, floor = network.adjacency.weights, FLOOR * (network.path_bound or 1)
+    if network.lightest > floor:
+        return network
+    if network.negative or weights.min(initial=np.inf, where=weights > 0) < CLEARANCE * floor:
+        return None
+    return Network(network.adjacency._replace(weights=np.maximum(weights, floor)), network.supergraph)
+
+
+def _through_shortcuts(graph: Graph, sources: Array, targets: Array) -> TablePaths | None:
+    """None where a tree for each source is cheaper, or is needed to keep the paths simple."""
+    job, has_pairs = Job(), len(sources) >= WORTH_LANES and len(targets)
+    if not (graph.supergraph and has_pairs and fits_easily(2 * ROW_BYTES * graph.num_vertices * job.threads)):
+        return None
+    network = _with_no_flat_cycle(graph.split_network)
+    if network is None or (hierarchy := prepared_hierarchy(network, job)) is None:
+        return None
+    return TablePaths(network, hierarchy, graph.departures(sources), targets, job)
+
+
+class Derivatives:
+    """`along` and `flows` follow the same paths, so each is the other's transpose."""
+
+    def __init__(self, graph: Graph, sources: Array, targets: Array) -> None:
+        self.graph, self.trees = graph, along.PathTable(Paths(graph), sources, targets)
+        self.table = _through_shortcuts(graph, sources, targets)
+
+    def _round_trips(self) -> tuple[Array, Array]:
+        """A zone is at no distance from itself, though its climbs may find a way round."""
+        sources, targets = self.trees.sources, self.trees.targets
+        rows = np.flatnonzero(self.graph.departures(sources) != sources)
+        found, columns = np.divmod(np.flatnonzero(sources[rows, None] == targets), len(targets))
+        return rows[found], columns
+
+    def along(self, values: Array) -> Array:
+        if self.table is None:
+            return along.sum_along(self.trees, [values.astype(np.float64)], 0, None)[0]
+        sums = self.table.sums(values[along.entries_of(self.graph, self.graph.split_network)].astype(np.float64))
+        sums[self._round_trips()] = 0
+        return sums
+
+    def flows(self, demand: Array) -> Array:
+        if self.table is None:
+            return along.flows(self.trees, demand, is_gradient=True)
+        amounts, round_trips = np.asarray(demand, np.float64, order="C"), self._round_trips()
+        if amounts[round_trips].any():
+            (amounts := amounts.copy())[round_trips] = 0
+        entries = along.entries_of(self.graph, self.graph.split_network)
+        return np.bincount(entries, self.table.flows(amounts), len(self.graph.edge_table))
