@@ -6,6 +6,7 @@ Vertices are numbered by their *rank* in the order of elimination, and the core 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,16 +19,16 @@ from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.supergraph import Supergraph
 from fw_tensor.graphs.weights import FLOAT64, frozen
 from fw_tensor.kernels.declare import inline, kernel, wide
-from fw_tensor.kernels.signatures import Float64s, Matrix, Out
+from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.resources import require_memory
-from fw_tensor.machine.threads import Job
+from fw_tensor.machine.threads import Job, spans
 from fw_tensor.native.lanes import aligned_empty
 
 Scratch = TypeVar("Scratch")
 
 UP, DOWN = 0, 1
-RANKS_PER_CALL = 1 << 19
+RANKS_PER_SHARE, RANKS_PER_CALL = 1 << 14, 1 << 19
 
 
 @dataclass
@@ -79,10 +80,16 @@ def arc_between(supergraph: Supergraph, lower: int, upper: int) -> int:
 
 @kernel
 def _place_edges(
-    supergraph: Supergraph, edges: Adjacency, weights: Out[Matrix[Float64s]], core: Out[Matrix[Float64s]]
+    supergraph: Supergraph,
+    edges: Adjacency,
+    first: int,
+    stop: int,
+    weights: Out[Matrix[Float64s]],
+    core: Out[Matrix[Float64s]],
 ) -> None:
+    """Those that leave these vertices. No other vertex writes to the same cells."""
     start = supergraph.core_start
-    for vertex in range(len(supergraph.rank)):
+    for vertex in range(first, stop):
         tail = wide(supergraph.rank[vertex])
         for edge in range(edges.offsets[vertex], edges.offsets[vertex + 1]):
             head, weight = wide(supergraph.rank[edges.heads[edge]]), edges.weights[edge]
@@ -127,19 +134,40 @@ def _add_shortcuts(
                 core[rank - start, later - start] = min(core[rank - start, later - start], row[later, DOWN])
 
 
+@kernel
+def _cut_between_subtrees(parent: Int32s, least: int, cuts: Out[Int32s]) -> int:
+    """Runs of at least so many ranks, whose arcs lead only to their own run and to the core. Counts the cuts."""
+    count, highest, cuts[0] = 1, 0, 0
+    for rank in range(len(parent) - 1):
+        highest = max(highest, parent[rank] if parent[rank] < len(parent) else 0)
+        if highest <= rank and rank + 1 - cuts[count - 1] >= least:
+            cuts[count], count = rank + 1, count + 1
+    cuts[count] = len(parent)
+    return count + 1
+
+
+def _independent_runs(supergraph: Supergraph) -> list[slice]:
+    cuts = np.empty(supergraph.core_start // RANKS_PER_SHARE + 2, np.int32)
+    count = _cut_between_subtrees(supergraph.parent, RANKS_PER_SHARE, cuts)
+    return [slice(first, stop) for first, stop in pairwise(cuts[:count].tolist())]
+
+
 def _customise(network: Network, supergraph: Supergraph, job: Job) -> Hierarchy:
     size, start = network.size, supergraph.core_start
-    weights, core = np.full((2, len(supergraph.heads)), np.inf), np.full((size - start, size - start), np.inf)
-    _place_edges(supergraph, network.adjacency, weights, core)
+    weights, core = np.empty((2, len(supergraph.heads))), np.full((size - start, size - start), np.inf)
 
-    def add_shortcuts(ranks: range) -> None:
-        _add_shortcuts(supergraph, ranks.start, ranks.stop, weights, core, np.empty((size, 2)))
+    def place_edges(vertices: slice) -> None:
+        _place_edges(supergraph, network.adjacency, vertices.start, vertices.stop, weights, core)
 
-    for first in range(0, start, RANKS_PER_CALL):
-        job.check()
-        add_shortcuts(range(first, min(first + RANKS_PER_CALL, start)))
-    # The rows of the core read only what lies below it, so threads can share them.
-    job.map(add_shortcuts, [range(first, min(first + 64, size)) for first in range(start, size, 64)])
+    def add_shortcuts(ranks: slice) -> None:
+        for part in spans(ranks.start, ranks.stop, RANKS_PER_CALL):
+            job.check()
+            _add_shortcuts(supergraph, part.start, part.stop, weights, core, np.empty((size, 2)))
+
+    job.for_cells(weights.size).map(lambda way: way.fill(np.inf), list(weights))
+    job.map(place_edges, spans(0, size, RANKS_PER_SHARE))
+    job.map(add_shortcuts, _independent_runs(supergraph))
+    job.map(add_shortcuts, spans(start, size, 64))  # the rows of the core read only what lies below it
     up, down = (Adjacency(supergraph.offsets, supergraph.heads, way) for way in weights)
     return Hierarchy(supergraph.rank, up, down, supergraph.parent, dense_network(core))
 

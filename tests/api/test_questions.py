@@ -173,6 +173,15 @@ def test_a_graph_whose_fill_explodes_is_left_as_it_is():
         assert fw.prepare(graph) is graph
 
 
+@pytest.mark.parametrize("share", [1, 7, 60])
+def test_threads_share_the_subtrees_of_new_weights(plain, share, monkeypatch):
+    monkeypatch.setattr("fw_tensor.sparse.hierarchy.RANKS_PER_SHARE", share)
+    monkeypatch.setattr(
+        "fw_tensor.machine.threads.Job.map", lambda _, work, items, **__: [*map(work, items[::-1])][::-1]
+    )
+    assert_close(fw.shortest_paths(fw.prepare(plain), method="elimination").distances, distances_of(plain))
+
+
 def test_threads_can_share_a_prepared_graph():
     graph = fw.prepare(streets(0, 20)).with_weights("length")
     expected = distances_of(graph)
