@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fw_tensor.errors import FileError, InputError
+from fw_tensor.errors import Error, FileError, InputError
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.files import PathLike, copy_access, file_errors, move_into_place
 from fw_tensor.machine.resources import require_disk
@@ -118,9 +118,14 @@ def _exclusively(partial: Path, path: PathLike) -> Iterator[None]:
 
 
 def _release_frames(error: BaseException | None) -> None:
-    """A traceback keeps the locals of the frames that failed, and those hold views of the map."""
+    """A traceback keeps the frames that failed, whose locals and closures hold views of the map.
+
+    Closures go only with their frames. Our own errors name their cause, so they can do without those.
+    """
     while error is not None:
-        traceback.clear_frames(error.__traceback__)
+        traceback.clear_frames(entry := error.__traceback__)
+        while entry is not None and isinstance(error, Error):
+            entry.tb_next, entry = None, entry.tb_next
         error = error.__context__
 
 

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -93,3 +94,15 @@ def test_a_limit_cuts_the_work(method):
     graph = fw.generate.grid(60, 60)
     whole, near = (fw.shortest_paths(graph, sources=range(32), method=method, limit=limit) for limit in (None, 5000))
     assert 10 * near.stats["scans"] < whole.stats["scans"]
+
+
+@pytest.mark.parametrize("method", ["floyd-warshall", "elimination", "dijkstra-heap"])
+@pytest.mark.parametrize("size", [3, 400])
+def test_a_failed_run_lets_go_of_its_file(size, method, tmp_path):
+    """Windows could not delete it otherwise, and elsewhere its space would stay taken."""
+    chain = fw.Graph.from_edges(range(size - 1), range(1, size), np.full(size - 1, 200))
+    with pytest.raises(fw.Error, match="overflows") as kept:
+        fw.shortest_paths(chain, method=method, dtype="uint8", out=tmp_path / "out.npy")
+    assert kept.value.__traceback__ and not list(tmp_path.iterdir())
+    if sys.platform == "linux":
+        assert str(tmp_path) not in Path("/proc/self/maps").read_text()

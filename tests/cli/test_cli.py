@@ -97,7 +97,10 @@ def test_info(run):
         (["path", ISLANDS, "Harbor", "Mill"], "did you mean 'Harbour'?"),
         (["verify", ISLANDS, ISLANDS], "islands.csv"),
         (["generate", "grid", "-o", "g.gr"], "grid needs --x and --y"),
-        (["cluster", ISLANDS, "-o", "out.npy", "--coordinator", "127.0.0.1"], "is not HOST:PORT"),
+        (
+            ["cluster", ISLANDS, "-o", "out.npy", "--coordinator", "127.0.0.1"],
+            "under WSL" if sys.platform == "win32" else "is not HOST:PORT",
+        ),
     ],
 )
 def test_bad_input_gives_one_line(run, words, message):

@@ -1,5 +1,6 @@
 """What only the `cpu` back end has: instruction sets, lane types, narrowing and threads."""
 
+import os
 import re
 from concurrent.futures import ThreadPoolExecutor
 
@@ -196,6 +197,7 @@ def test_calls_from_several_threads():
     np.testing.assert_array_equal(together, list(map(fw.floyd_warshall, matrices)))
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
 def test_calls_after_fork(python):
     program = """
 import multiprocessing, numpy as np, fw_tensor as fw
