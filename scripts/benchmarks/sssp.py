@@ -52,4 +52,4 @@ def memory(flags):
     table(title, ["Peak of the whole process, building the Graph included"], [[at_most(peak / 1e9, 3, " GB")]])
 
 
-PARTS = {"peers": peers, "memory": memory, "study": study.run}
+PARTS = {"peers": peers, "memory": memory, "study": study.run, "roads": study.roads, "arity": study.arity}

@@ -11,11 +11,13 @@ import statistics
 import numpy as np
 
 import fw_tensor as fw
+from benchmarks import graphs
 from benchmarks.harness import output_path, short, table
 from fw_tensor.api.arguments import checked_question
 from fw_tensor.api.compare import solve_within
 from fw_tensor.errors import StoppedError
 from fw_tensor.machine.threads import Job
+from fw_tensor.sssp.heap import ARITIES
 
 CODES = {
     "acyclic": "ACC",
@@ -39,6 +41,7 @@ CODES = {
     "race": "race",
     "auto": "auto",
 }
+ROADS = {"New York": "dimacs/USA-road-d.NY.gr.gz", "Rome": "dimacs/rome99.gr"}
 FIELDS = ["family", "size", "method", "seed", "outcome", "seconds", "scans"]
 
 
@@ -110,8 +113,11 @@ def _collect(flags):
 
 
 def _point(runs, flags, *key):
+    return _point_of([runs.get((*key, seed), {"outcome": "stopped"}) for seed in range(flags.graphs)])
+
+
+def _point_of(rows):
     """The mean and deviation in milliseconds, or why there is none."""
-    rows = [runs.get((*key, seed), {"outcome": "stopped"}) for seed in range(flags.graphs)]
     if failure := next((row["outcome"] for row in rows if row["outcome"] != "timed"), None):
         return failure
     times = [1000 * float(row["seconds"]) for row in rows]
@@ -146,11 +152,47 @@ def run(flags):
         csv.writer(stream).writerows([("family", "size", "method", "outcome", "mean_ms", "deviation_ms"), *rows])
     _plot(points, flags)
 
-    def row(family):
-        line = [points[family, max(flags.sizes), name] for name in flags.methods]
+    lines = ((family, [points[family, max(flags.sizes), name] for name in flags.methods]) for family in flags.families)
+    _print_ratios(f"Size {max(flags.sizes):,}", flags.methods, lines, flags)
+
+
+def _print_ratios(title, names, lines, flags):
+    def row(graph, line):
         best = min((point[0] for point in line if not isinstance(point, str)), default=np.nan)
         marks = {"stopped": "∞", "refused": ""}
-        return family, best, *(marks[p] if isinstance(p, str) else short(float(f"{p[0] / best:.2g}")) for p in line)
+        return graph, best, *(marks[p] if isinstance(p, str) else short(float(f"{p[0] / best:.2g}")) for p in line)
 
-    title = f"Size {max(flags.sizes):,}: times the best method's time (∞: over {flags.time_limit:g} s; blank: refused)"
-    table(title, ["Family", "Best (ms)", *(CODES.get(name, name) for name in flags.methods)], map(row, flags.families))
+    title += f": times the best time (∞: over {flags.time_limit:g} s; blank: refused)"
+    table(title, ["Graph", "Best (ms)", *(CODES.get(name, name) for name in names)], itertools.starmap(row, lines))
+
+
+def _points_on(graph, ways, flags):
+    """Several sources take the place of several graphs. A way is a method with its options."""
+    outcomes = [[] for _ in ways]
+    for source in np.random.default_rng(0).choice(np.asarray(graph.labels), flags.graphs):
+        fw.verify(graph, proven := fw.shortest_paths(graph, sources=[source]))
+        for way, found in zip(ways, outcomes, strict=True):
+            if all(row["outcome"] == "timed" for row in found):
+                question = checked_question(graph, sources=[source], job=Job(), **way)
+                found.append(
+                    dict(zip(("outcome", "seconds"), _measure(question, proven.distances, flags), strict=False))
+                )
+    return list(map(_point_of, outcomes))
+
+
+def _roads():
+    for name, path in ROADS.items():
+        for graph in graphs.public(path):
+            yield from ((name, graph), (f"{name}, shuffled", graphs.shuffled(graph)))
+
+
+def roads(flags):
+    ways = [{"method": name} for name in flags.methods]
+    _print_ratios("Roads", flags.methods, ((name, _points_on(graph, ways, flags)) for name, graph in _roads()), flags)
+
+
+def arity(flags):
+    ways = [{"method": "dijkstra-heap", "options": {"arity": arity}} for arity in ARITIES]
+    families = ((name, _graph(name, max(flags.sizes), 0)) for name in ("Grid-SSquare", "Rand-4", "Rand-1:4"))
+    lines = ((name, _points_on(graph, ways, flags)) for name, graph in itertools.chain(_roads(), families))
+    _print_ratios("The heap's arity", list(map(str, ARITIES)), lines, flags)

@@ -3,7 +3,6 @@
 import csv
 import io
 
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,7 +30,7 @@ def gmns(tmp_path):
 @pytest.fixture
 def omx(tmp_path):
     def file(matrices, **lookups):
-        with h5py.File(tmp_path / "trips.omx", "w") as out:
+        with pytest.importorskip("h5py").File(tmp_path / "trips.omx", "w") as out:
             out.attrs.update(OMX_VERSION=b"0.2", SHAPE=np.int32(np.shape(next(iter(matrices.values())))))
             for group, arrays in {"data": matrices, "lookup": lookups}.items():
                 out.create_group(group).update({name: np.array(values) for name, values in arrays.items()})
@@ -182,5 +181,5 @@ def test_an_error_lists_only_a_few_matrices(omx):
 @pytest.mark.parametrize(("label", "dtype"), [(7, "int32"), (2**40, "int64")])
 def test_lookups_have_32_bits_where_they_fit(tmp_path, label, dtype):
     fw.shortest_paths(fw.Graph.from_edges([1], [label], [2.0])).to_omx(tmp_path / "skim.omx")
-    with h5py.File(tmp_path / "skim.omx") as file:
+    with pytest.importorskip("h5py").File(tmp_path / "skim.omx") as file:
         assert {str(lookup.dtype) for lookup in file["lookup"].values()} == {dtype}

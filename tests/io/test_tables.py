@@ -6,7 +6,6 @@ import sys
 
 import networkx as nx
 import numpy as np
-import openmatrix
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -220,6 +219,7 @@ def test_metis(write, text, row):
 @pytest.mark.parametrize("labels", [[30, 10, 20], ["ü", "b", "=c"]])
 def test_the_openmatrix_package_opens_ours(labels, tmp_path):
     result = fw.shortest_paths(fw.Graph.from_pandas(pd.DataFrame({"source": labels[:2], "target": labels[1:]})))
+    openmatrix = pytest.importorskip("openmatrix")
     result.to_omx(path := tmp_path / "skim.omx")
     with openmatrix.open_file(path) as file:
         assert (file.list_matrices(), tuple(file.shape()), len(file.mapping(file.list_mappings()[0]))) == (
