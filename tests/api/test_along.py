@@ -123,6 +123,7 @@ def test_demand_files(write, text):
 
 
 def test_demand_from_an_open_matrix(tmp_path):
+    pytest.importorskip("h5py")
     fw.shortest_paths(fw.Graph.from_edges([0, 1], [1, 0], [5, 3])).to_omx(tmp_path / "trips.omx")
     assert fw.read_demand(tmp_path / "trips.omx", [1, 0], [0, 1]).tolist() == [[3, 0], [0, 5]]
 

@@ -2,6 +2,7 @@
 
 import os
 import stat
+from importlib.util import find_spec
 import threading
 
 import jax.numpy as jnp
@@ -130,9 +131,10 @@ WRITERS = {
     "out.npy": lambda graph, path: fw.shortest_paths(graph, out=path),
     "out.npz": lambda graph, path: fw.shortest_paths(graph).save(path),
     "out.csv": lambda graph, path: fw.shortest_paths(graph).to_csv(path),
-    "out.omx": lambda graph, path: fw.shortest_paths(graph).to_omx(path),
     "graph.npz": lambda graph, path: graph.save(path),
 }
+if find_spec("h5py"):
+    WRITERS["out.omx"] = lambda graph, path: fw.shortest_paths(graph).to_omx(path)
 
 
 @pytest.mark.parametrize("name", WRITERS)

@@ -171,10 +171,11 @@ def test_every_question_takes_a_prepared_graph(run, write):
 def test_skims_and_flows(run, write):
     links = write("from,to,weight,toll\nb,c,3,20\na,c,9,1\na,b,2,10\n", "links.csv")
     assert ["a", "c", "5", "30"] in rows_of(run("solve", links, "--along", "toll", "--pairs", "-o", "-"))
-    run("solve", links, "--along", "toll", "-o", "skims.omx")
-    assert fw.read_graph("skims.omx", weight="toll").to_scipy().sum() == 60
     flows = rows_of(run("flows", links, write("origin,destination,trips\na,c,7\na,b,1\n", "trips.csv")))
     assert [(*row[:2], row[-1]) for row in flows[1:]] == [("b", "c", "7"), ("a", "c", "0"), ("a", "b", "8")]
+    pytest.importorskip("h5py")
+    run("solve", links, "--along", "toll", "-o", "skims.omx")
+    assert fw.read_graph("skims.omx", weight="toll").to_scipy().sum() == 60
 
 
 @pytest.mark.parametrize(

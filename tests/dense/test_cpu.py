@@ -27,6 +27,7 @@ from fw_tensor.dense.cpu.tuning import TUNABLE
 from fw_tensor.dense.settings import Request
 from fw_tensor.kernels import isa
 from fw_tensor.kernels.loader import load_compiler
+from fw_tensor.machine.threads import Job
 from fw_tensor.native.arithmetic import Arithmetic
 
 ALL_DTYPES = ["float32", "float64", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"]
@@ -195,6 +196,12 @@ def test_calls_from_several_threads():
     with ThreadPoolExecutor(6) as pool:
         together = list(pool.map(fw.floyd_warshall, matrices))
     np.testing.assert_array_equal(together, list(map(fw.floyd_warshall, matrices)))
+
+
+def test_threads_take_each_item_once():
+    """Only a Python with no GIL can get this wrong."""
+    taken, items = [], range(100_000)
+    assert Job(4).map(lambda item: taken.append(item) or item, items) == sorted(taken) == list(items)
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")

@@ -107,6 +107,7 @@ def _multiply(code: Microkernel, data: Operands, update: Array, top: int, bottom
     left, right, first, depth = update[3], update[4], update[5], update[6] - update[5]
     panels, row_bytes = wide(scratch.ctypes.data), code.columns * code.item_bytes
     edge, a, a_stride = panels + PANEL_BYTES, panels + SCRATCH_BYTES - ROWS_BYTES, depth * code.item_bytes
+    count = -(-(right - left) // code.columns)
     for row in range(top, bottom, code.rows):
         height = min(code.rows, bottom - row)
         source = data.a + row * data.a_stride + first * code.item_bytes
@@ -118,9 +119,9 @@ def _multiply(code: Microkernel, data: Operands, update: Array, top: int, bottom
             is_below_diagonal = update[0] == UPPER_PRODUCT and column + code.columns <= row
             if is_below_diagonal or scratch[PANEL_BYTES + EDGE_BYTES + panel]:
                 continue
-            if panel < code.rows:  # each of the first tiles fetches one of the next rows of a
+            for coming in range(code.rows + panel, 2 * code.rows, count):  # the tiles share the next rows of a
                 for byte in range(0, a_stride, CACHE_LINE):
-                    prefetch_address(source + (code.rows + panel) * data.a_stride + byte)
+                    prefetch_address(source + coming * data.a_stride + byte)
             b = panels + panel * row_bytes * depth
             c = _cell(code, data, row, column)
             if column + code.columns <= right:
