@@ -94,7 +94,7 @@ class CpuRunner(_Timed):
 
     def _lanes(self, knobs: Knobs) -> Lanes:
         settings = self.settings(knobs)
-        return Lanes(design_for(np.dtype(self.problem.dtype), settings), settings)
+        return Lanes(design_for(np.dtype(self.problem.dtype), settings, may_be_negative=False), settings)
 
     def prepare(self, knobs: Knobs, job: Job) -> Any:
         lanes = self._lanes(knobs)

@@ -27,7 +27,7 @@ def _compile_tuned_tiles() -> None:
             dtype = np.dtype(profile.dtype)
             settings = TUNABLE.resolve(Request(), dtype, profile.max_size)
             for form in TUNABLE.choices(dtype)["form"]:
-                load(microkernel_unit(design_for(dtype, settings, str(form))), active_set())
+                load(microkernel_unit(design_for(dtype, settings, str(form), may_be_negative=False)), active_set())
 
 
 def run(flags: Namespace) -> None:

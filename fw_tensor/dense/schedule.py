@@ -15,7 +15,7 @@ multitiles run in an order without that hazard, so results never depend on timin
 
 Because the core is already closed, every multitile of stages 2 and 3 is a plain min-plus product.
 
-A symmetric matrix stays symmetric after every stage. There only the row strips and the rest above
+A symmetric matrix stays symmetric after every stage. There only the strips and the rest above
 the diagonal are computed, and the other half is their mirror.
 """
 

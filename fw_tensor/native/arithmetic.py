@@ -4,6 +4,8 @@ A *form* is one way to write a relaxation:
 
 - `add`: a plain add. Unsigned lanes keep to half their range, so a sum never wraps.
 - `fma`: floats, with the add written `fma(a, 1, b)`, which rounds alike and uses other ports.
+- `mixed`: floats that are not negative, and so order as their bits do. A minimum of integers runs on any port,
+  which lets adds and `fma`s take turns. An `fma` overwrites an operand, so fewer of them save copies.
 - `saturate`: unsigned lanes over their whole range.
 - `signed`: signed lanes, where the maximum means "no path" whatever is added to it.
 """
@@ -75,8 +77,7 @@ class Arithmetic:
 
     def plus(self, builder: Any, a: Any, b: Any, one: Any = None) -> Any:
         if self.dtype.kind == "f":
-            fused = self.form == "fma" and one is not None
-            return call_intrinsic(builder, "fma", a, one, b) if fused else builder.fadd(a, b)
+            return builder.fadd(a, b) if one is None else call_intrinsic(builder, "fma", a, one, b)
         if self.form == "add":
             return builder.add(a, b)
         if self.form == "saturate":
@@ -95,6 +96,10 @@ class Arithmetic:
 
     def minimum(self, builder: Any, candidate: Any, best: Any) -> Any:
         """Compare and select: one instruction on x86, and a NaN from inf - inf loses."""
+        if self.form == "mixed" and isinstance(best.type, ir.VectorType):
+            bits = ir.VectorType(ir.IntType(8 * self.dtype.itemsize), best.type.count)
+            least = call_intrinsic(builder, "smin", builder.bitcast(candidate, bits), builder.bitcast(best, bits))
+            return builder.bitcast(least, best.type)
         if self.dtype.kind == "f":
             return builder.select(self.less(builder, candidate, best), candidate, best)
         return call_intrinsic(builder, "umin" if self.dtype.kind == "u" else "smin", candidate, best)

@@ -71,14 +71,15 @@ def _share_of_limit(weights, rounds):
     def sample_limit():
         return statistics.harmonic_mean([limit.rate_of_form(dtype, form) for _ in range(samples)])
 
-    limits, speeds = [sample_limit()], []
+    limits, speeds, tiles = [sample_limit()], [], []
     for _ in range(rounds):
         started = time.perf_counter()
         fw.floyd_warshall(weights)
         speeds.append(size**3 / (time.perf_counter() - started))
+        tiles.append(limit.rate_of_tile(dtype))
         limits.append(sample_limit())
     shares = [2 * speed / (before + after) for speed, (before, after) in zip(speeds, pairwise(limits), strict=True)]
-    return statistics.median(limits) / 1e9, statistics.median(speeds) / 1e9, 100 * statistics.median(shares)
+    return *(statistics.median(rates) / 1e9 for rates in (limits, tiles, speeds)), 100 * statistics.median(shares)
 
 
 def limits(flags):
@@ -89,7 +90,7 @@ def limits(flags):
                 *rates, share = _share_of_limit(weights, flags.rounds * (1 if size > 2000 else 4))
                 yield dtype, size, *rates, at_least(share, goal, "%")
 
-    header = ["Lanes", "n", "Registers only", "Reached", "Of the limit"]
+    header = ["Lanes", "n", "Registers only", "The tile alone", "Reached", "Of the limit"]
     table("Against the limit, in 10⁹ relaxations a second, with none skipped", header, rows())
 
 

@@ -1,17 +1,21 @@
-"""This machine's limit: relaxations a second with every operand in a register."""
+"""This machine's limit: relaxations a second with every operand in a register. And the tile's, from the caches."""
 
 import ctypes
 import time
 from functools import cache
 
+import numba
 import numpy as np
 
-from fw_tensor.dense.cpu.microkernel import Design, Emitter, unit_of
-from fw_tensor.dense.cpu.tuning import TUNABLE
+from fw_tensor.dense.cpu.microkernel import Design, Emitter, load_microkernel, unit_of
+from fw_tensor.dense.cpu.tuning import DEPTH, TUNABLE, design_for
+from fw_tensor.dense.settings import Request
+from fw_tensor.kernels.intrinsics import call_address
 from fw_tensor.kernels.isa import active_set
 from fw_tensor.kernels.loader import load
 from fw_tensor.machine.threads import Job
 from fw_tensor.native.arithmetic import Arithmetic
+from fw_tensor.native.lanes import aligned_empty
 
 TURNS = 10_000_000
 
@@ -27,7 +31,7 @@ def _emit_limit(module, design: Design) -> None:
     with emit.loop(turns):
         for number, accumulator in enumerate(accumulators):
             value, bound = emit.builder.load(accumulator), emit.builder.load(accumulators[number - design.rows // 2])
-            total = emit.arithmetic.plus(emit.builder, value, step, emit.one)
+            total = emit.plus(value, step, is_last_use=number % 2 == 0)
             emit.builder.store(emit.arithmetic.minimum(emit.builder, total, bound), accumulator)
     for accumulator, place in zip(accumulators, places, strict=False):
         emit.store(emit.builder.load(accumulator), place, emit.lanes)
@@ -46,6 +50,26 @@ def rate_of_form(dtype: str, form: str, threads: int | None = None) -> float:
     started = time.perf_counter()
     job.map(lambda row: loop(row.ctypes.data, TURNS), list(data))
     return job.threads * TURNS * design.rows * design.lanes / (time.perf_counter() - started)
+
+
+@numba.njit(nogil=True)
+def _repeat_tile(code, address, calls):
+    a_stride, c_stride = DEPTH * code.item_bytes, code.columns * code.item_bytes
+    a = address + code.rows * c_stride
+    panel = a + code.rows * a_stride
+    for _ in range(calls):
+        call_address(code.tile, (address, c_stride, a, a_stride, panel, DEPTH, code.rows))
+
+
+def rate_of_tile(dtype: str) -> float:
+    """The solve's own tile on all threads, over and over on one small block."""
+    lane, job, calls = np.dtype(dtype), Job(), TURNS // DEPTH
+    code = load_microkernel(design_for(lane, TUNABLE.resolve(Request(), lane, 4096), may_be_negative=False))
+    data = aligned_empty((job.threads, 1 << 16), lane)
+    data[:] = np.random.default_rng(0).random(data.shape)
+    started = time.perf_counter()
+    job.map(lambda row: _repeat_tile(code, row.ctypes.data, calls), list(data))
+    return job.threads * calls * DEPTH * code.rows * code.columns / (time.perf_counter() - started)
 
 
 def forms_of(dtype: str) -> list[str]:

@@ -2,8 +2,8 @@
 
 import os
 import stat
-from importlib.util import find_spec
 import threading
+from importlib.util import find_spec
 
 import jax.numpy as jnp
 import networkx as nx

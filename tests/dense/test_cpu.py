@@ -85,6 +85,18 @@ def test_every_instruction_set_shape_and_form(name, monkeypatch):
             )
 
 
+@pytest.mark.parametrize("form", TUNABLE.choices(np.dtype("float32"))["form"])
+def test_negative_weights_are_right_in_every_form(form, monkeypatch):
+    """The bits of negative floats are in the wrong order for a minimum of integers."""
+    monkeypatch.setattr("fw_tensor.dense.cpu.tuning._own_forms", lambda dtype: [form if dtype.kind == "f" else "add"])
+    heights = np.arange(600) * 7 % 50
+    weights = random_weights(0, 600, density=0.05, high=9) + heights[:, None] - heights
+    expected = plain_distances(weights)
+    np.testing.assert_array_equal(fw.floyd_warshall(weights), expected)
+    np.testing.assert_array_equal(fw.shortest_paths(weights, method="floyd-warshall").distances, expected)
+    np.testing.assert_array_equal(fw.minplus(expected, expected), expected)
+
+
 def test_an_instruction_set_that_is_not_here_is_refused(monkeypatch):
     monkeypatch.setenv("FW_TENSOR_ISA", "avx2" if "neon" in isa.supported_sets() else "neon")
     with pytest.raises(fw.BackendError, match="this processor runs only"):
@@ -101,6 +113,13 @@ def test_the_tile_compiles_to_full_vectors_for_each_target(target, shape, add):
     triple = f"{'aarch64' if target is isa.NEON else 'x86_64'}-unknown-linux-gnu"
     tile = load_compiler().assembly(microkernel_unit(design), target, triple).partition("pack:")[0]
     assert len(re.findall(add, tile)) == shape[0] * shape[1] * (design.unroll + 1)
+
+
+@pytest.mark.parametrize("form", ["add", "fma", "mixed"])
+def test_the_wide_tile_keeps_its_accumulators_in_registers(form):
+    design = Design(isa.AVX512, Arithmetic(np.dtype("float32"), form), 6, 4)
+    assembly = load_compiler().assembly(microkernel_unit(design), isa.AVX512, "x86_64-unknown-linux-gnu")
+    assert not re.search(r"zmm.*\(%rsp\)", assembly.partition("pack:")[0])
 
 
 @pytest.mark.parametrize(("high", "lanes"), [(3, "uint8"), (900, "uint16"), (10**6, "uint32"), (10**11, "float64")])

@@ -57,7 +57,7 @@ def test_kappa_cuts_the_stores_that_the_cpu_really_makes(monkeypatch):
 def updates_of(design, size, block_size, kappa, is_symmetric):
     """All that a solve would run, for a tile that this processor need not have."""
     code = Microkernel.of(design, 0, 0, 0, 0)
-    layout = stages.Layout(code, size, block_size, is_symmetric, size)
+    layout = stages.Layout(code, size, block_size, is_symmetric, threads=2, band_rows=size)
     groups = schedule.groups(schedule.block_count(size, block_size), kappa)
     program = [stages.core_stage(layout, groups[0])]
     for group, next_group in zip(groups, [*groups[1:], range(0)], strict=True):
@@ -96,7 +96,7 @@ def test_every_tile_gets_products_that_fit_its_scratch_and_cover_the_matrix(desi
     assert relaxations(code, updates) >= 1301**3
     for kind, _, _, left, right, first, stop in updates:
         panels = -(-(right - left) // code.columns) * (kind == executor.PRODUCT)
-        assert panels * code.columns * code.item_bytes * (stop - first) <= executor.PANEL_BYTES
+        assert panels * code.columns * code.item_bytes * (stop - first) <= code.panel_bytes <= executor.PANEL_BYTES
     assert code.rows * code.columns * code.item_bytes <= executor.EDGE_BYTES
     assert code.rows * executor.MAX_DEPTH * code.item_bytes <= executor.ROWS_BYTES
 

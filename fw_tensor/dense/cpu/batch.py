@@ -13,7 +13,7 @@ import numpy as np
 
 from fw_tensor.dense.cpu import small
 from fw_tensor.dense.cpu.blocked import operands_of, own_scratch
-from fw_tensor.dense.cpu.executor import MIRROR_UPPER, PIVOTS, Operands, mirror, run_chain
+from fw_tensor.dense.cpu.executor import PIVOTS, Operands, mirror_upper, run_chain
 from fw_tensor.dense.cpu.microkernel import Design, Microkernel, load_microkernel
 from fw_tensor.dense.cpu.stages import Update, products, update
 from fw_tensor.dense.survey import huge_from
@@ -80,7 +80,7 @@ def _close_padded(address: int, size: int, chain: Chain, is_mirrored: bool) -> N
         copy_bytes(data.c + row * data.c_stride, address + row * row_bytes, row_bytes)
     run_chain(code, data, chain.updates, chain.scratch, chain.stop)
     if is_mirrored:
-        mirror(code, data, (MIRROR_UPPER, 0, size, 0, size))
+        mirror_upper(code, data, 0, size)
     for row in range(size):
         copy_bytes(address + row * row_bytes, data.c + row * data.c_stride, row_bytes)
 

@@ -97,7 +97,7 @@ def close_blocked(
 
     # A half-updated matrix does not show that it was symmetric, so a run that may be resumed updates all of it.
     is_symmetric = not checkpoint and _is_symmetric(matrix, code, data, job)
-    layout = Layout(code, size, block_size, is_symmetric, FILE_BAND_ROWS if checkpoint else size)
+    layout = Layout(code, size, block_size, is_symmetric, job.threads, FILE_BAND_ROWS if checkpoint else size)
     waiting = [core_stage(layout, groups[0])]
     for group, next_group in zip(groups, [*groups[1:], range(0)], strict=True):
         waiting += group_stages(layout, group, next_group)

@@ -21,7 +21,7 @@ MIRROR = 3  # copies its cells across the diagonal, which it does not touch
 MIRROR_UPPER = 4  # the same for the upper half of a square on the diagonal
 
 MAX_DEPTH = 512
-PANEL_BYTES = 256 << 10
+PANEL_BYTES = 512 << 10
 BLANK_BYTES = 8 * MAX_DEPTH
 EDGE_BYTES = 16 << 10
 MAX_PANELS = 4096
@@ -29,7 +29,7 @@ ROWS_BYTES = 12 * BLANK_BYTES  # the rows of a that one tile takes
 SCRATCH_BYTES = PANEL_BYTES + EDGE_BYTES + MAX_PANELS + ROWS_BYTES
 CACHE_LINE = 64
 TILES_PER_CLAIM = 8
-COMPARED_SIDE = 64
+TRANSPOSED_SIDE = 64  # whole cache lines in every lane type
 
 
 class Operands(NamedTuple):
@@ -67,7 +67,7 @@ class Worker(NamedTuple):
 
 def packed_columns(code: Microkernel, depth: int) -> int:
     """How many columns of b fit the scratch panels at this depth."""
-    panels = PANEL_BYTES // (code.columns * code.item_bytes * depth)
+    panels = code.panel_bytes // (code.columns * code.item_bytes * depth)
     return min(panels, MAX_PANELS) * code.columns
 
 
@@ -136,17 +136,42 @@ def _multiply(code: Microkernel, data: Operands, update: Array, top: int, bottom
 
 
 @subroutine
-def mirror(code: Microkernel, data: Operands, update: Array | tuple[int, ...]) -> None:
-    top, bottom, left, right, stride = update[1], update[2], update[3], update[4], data.c_stride
+def _transposed_copy(code: Microkernel, source: int, stride: int, height: int, width: int, scratch: Array) -> int:
+    """The address of a block's transpose, in rows of TRANSPOSED_SIDE cells.
+
+    It goes through a plain copy, since the rows of a large matrix evict each other from the first-level cache.
+    """
+    copy, copy_stride = wide(scratch.ctypes.data), TRANSPOSED_SIDE * code.item_bytes
+    for i in range(height):
+        copy_bytes(copy + i * copy_stride, source + i * stride, width * code.item_bytes)
+    transpose = copy + TRANSPOSED_SIDE * copy_stride
+    call_address(code.transpose, (transpose, copy_stride, copy, copy_stride, height, width))
+    return transpose
+
+
+@subroutine
+def _mirror(code: Microkernel, data: Operands, update: Array, scratch: Array) -> None:
+    top, bottom, left, right = update[1], update[2], update[3], update[4]
+    for row in range(top, bottom, TRANSPOSED_SIDE):
+        for column in range(left, right, TRANSPOSED_SIDE):
+            height, width = min(TRANSPOSED_SIDE, bottom - row), min(TRANSPOSED_SIDE, right - column)
+            block = _transposed_copy(code, _cell(code, data, row, column), data.c_stride, height, width, scratch)
+            for j in range(width):
+                line = block + j * TRANSPOSED_SIDE * code.item_bytes
+                copy_bytes(_cell(code, data, column + j, row), line, height * code.item_bytes)
+
+
+@subroutine
+def mirror_upper(code: Microkernel, data: Operands, top: int, bottom: int) -> None:
+    """Copy the upper half of a square on the diagonal to its lower half."""
+    stride = data.c_stride
     for row in range(top, bottom, code.square):
-        height, first = min(code.square, bottom - row), left
-        if update[0] == MIRROR_UPPER:
-            first = row + height
-            for i in range(row, first - 1):
-                target, source = _cell(code, data, i + 1, i), _cell(code, data, i, i + 1)
-                call_address(code.transpose, (target, stride, source, stride, 1, first - i - 1))
-        target, source = _cell(code, data, first, row), _cell(code, data, row, first)
-        call_address(code.transpose, (target, stride, source, stride, height, right - first))
+        below = min(row + code.square, bottom)
+        for i in range(row, below - 1):
+            target, source = _cell(code, data, i + 1, i), _cell(code, data, i, i + 1)
+            call_address(code.transpose, (target, stride, source, stride, 1, below - i - 1))
+        target, source = _cell(code, data, below, row), _cell(code, data, row, below)
+        call_address(code.transpose, (target, stride, source, stride, below - row, bottom - below))
 
 
 @inline
@@ -170,8 +195,10 @@ def run_chain(code: Microkernel, data: Operands, chain: Array, scratch: Array, s
         elif update[0] == PRODUCT:
             _pack(code, data, update, scratch)
             _multiply(code, data, update, update[1], update[2], scratch)
+        elif update[0] == MIRROR:
+            _mirror(code, data, update, scratch)
         else:
-            mirror(code, data, update)
+            mirror_upper(code, data, update[1], update[2])
 
 
 @inline
@@ -218,14 +245,13 @@ def find_asymmetry(
     code: Microkernel, data: Operands, top: int, bottom: int, size: int, scratch: Out[Uint8s], differs: Out[Uint8s]
 ) -> None:
     """Raise the flag if some cell of these rows, above the diagonal, differs from its mirror."""
-    copy, copy_stride = wide(scratch.ctypes.data), COMPARED_SIDE * code.item_bytes
-    for row in range(top, bottom, COMPARED_SIDE):
-        for column in range(row, size, COMPARED_SIDE):
+    for row in range(top, bottom, TRANSPOSED_SIDE):
+        for column in range(row, size, TRANSPOSED_SIDE):
             if is_set(differs):
                 return
-            height, width = min(COMPARED_SIDE, bottom - row), min(COMPARED_SIDE, size - column)
-            mirror = _cell(code, data, column, row)
-            call_address(code.transpose, (copy, copy_stride, mirror, data.c_stride, width, height))
+            height, width = min(TRANSPOSED_SIDE, bottom - row), min(TRANSPOSED_SIDE, size - column)
+            block = _transposed_copy(code, _cell(code, data, column, row), data.c_stride, width, height, scratch)
             for i in range(height):
-                if not same_bytes(copy + i * copy_stride, _cell(code, data, row + i, column), width * code.item_bytes):
+                line = block + i * TRANSPOSED_SIDE * code.item_bytes
+                if not same_bytes(line, _cell(code, data, row + i, column), width * code.item_bytes):
                     differs[0] = 1

@@ -40,14 +40,19 @@ class Design:
     @property
     def unroll(self) -> int:
         """Pivots in a turn of the inner loop, a power of two."""
-        if self.arithmetic.dtype.kind != "f":
+        if self.arithmetic.dtype.kind != "f" or self.arithmetic.form == "mixed":
             return 1  # LLVM regroups the integer minima of an unrolled loop, and then runs out of registers
         return 1 << max((RELAXATIONS_PER_TURN // (self.rows * self.vectors)).bit_length() - 1, 0)
 
     @property
     def square(self) -> int:
         """The side of the squares that are transposed in registers."""
-        return 16 if self.arithmetic.dtype.itemsize == 1 else 8
+        return 16 if self.lanes >= 16 else 8
+
+    @property
+    def panel_bytes(self) -> int:
+        """Half of the second-level cache, which is at least 1 MB in servers with AVX-512."""
+        return 512 << 10 if self.isa.vector_bytes == 64 else 256 << 10
 
 
 class Microkernel(NamedTuple):
@@ -61,11 +66,12 @@ class Microkernel(NamedTuple):
     columns: int
     square: int
     item_bytes: int
+    panel_bytes: int
 
     @classmethod
     def of(cls, design: Design, tile: int, pack: int, pivot: int, transpose: int) -> "Microkernel":
         columns, item_bytes = design.vectors * design.lanes, design.arithmetic.dtype.itemsize
-        return cls(tile, pack, pivot, transpose, design.rows, columns, design.square, item_bytes)
+        return cls(tile, pack, pivot, transpose, design.rows, columns, design.square, item_bytes, design.panel_bytes)
 
 
 class Emitter:
@@ -80,7 +86,7 @@ class Emitter:
         self.item_bytes = design.arithmetic.dtype.itemsize
         self.vector_bytes = self.lanes * self.item_bytes
         self.one = None
-        if self.arithmetic.form == "fma":
+        if self.arithmetic.form in ("fma", "mixed"):
             # LLVM turns fma(a, 1, b) back into an add unless it cannot see the 1.
             one = ir.GlobalVariable(module, self.arithmetic.type(), f"{name}_one")
             one.initializer = self.arithmetic.type()(1)
@@ -105,8 +111,12 @@ class Emitter:
     def accumulator(self) -> Any:
         return cgutils.alloca_once_value(self.builder, self.arithmetic.ceilings(self.builder, self.lanes))
 
-    def relax(self, accumulator: Any, a: Any, b: Any) -> None:
-        candidate = self.arithmetic.plus(self.builder, a, b, self.one)
+    def plus(self, a: Any, b: Any, *, is_last_use: bool) -> Any:
+        """The last use of an operand may overwrite it."""
+        is_fused = is_last_use or self.arithmetic.form == "fma"
+        return self.arithmetic.plus(self.builder, a, b, self.one if is_fused else None)
+
+    def relax(self, accumulator: Any, candidate: Any) -> None:
         best = self.arithmetic.minimum(self.builder, candidate, self.builder.load(accumulator))
         self.builder.store(best, accumulator)
 
@@ -137,7 +147,8 @@ def _emit_tile(module: Any, design: Design) -> None:
         for a_row, accumulators in zip(a_rows, tile, strict=True):
             a_vector = splat(builder, emit.load(emit.offset(a_row, pivot, emit.item_bytes), 1), lanes)
             for accumulator, b_vector in zip(accumulators, b_vectors, strict=True):
-                emit.relax(accumulator, a_vector, b_vector)
+                is_last_use = b_vector is b_vectors[-1] or a_row is a_rows[-1]
+                emit.relax(accumulator, emit.plus(a_vector, b_vector, is_last_use=is_last_use))
 
     unroll = design.unroll
     with emit.loop(builder.udiv(depth, i64(unroll))) as turn:
@@ -203,7 +214,7 @@ def _emit_transpose(module: Any, design: Design) -> None:
             emit.store(values, emit.offset(write, line, target_stride), count)
 
     down, across = builder.udiv(height, i64(side)), builder.udiv(width, i64(side))
-    with emit.loop(down) as i, emit.loop(across) as j:
+    with emit.loop(across) as j, emit.loop(down) as i:
         move(builder.mul(i, i64(side)), builder.mul(j, i64(side)), side)
     with emit.loop(height) as i:
         is_in_squares = builder.icmp_signed("<", i, builder.mul(down, i64(side)))

@@ -29,6 +29,7 @@ from fw_tensor.work.task import Checkpoint
 
 NARROW_FROM = 192  # below this size a row is shorter than a narrow tile
 DIAMETER_PER_ECCENTRICITY = 1.5
+SAMPLED_ROWS = 4
 FAR = 1 << 30
 
 ShortLanes = Annotated[Array, OneOf(np.uint8, np.uint16)]
@@ -40,7 +41,7 @@ class Lanes(NamedTuple):
     settings: Settings
 
 
-def lane_ladder(dtype: DType, size: int, request: Request, *, narrow: bool) -> list[Lanes]:
+def lane_ladder(dtype: DType, size: int, request: Request, *, narrow: bool, negative: bool) -> list[Lanes]:
     """The lane types to try for a result of this dtype, narrowest first. The last is as wide as the result."""
     ladder = []
     for width in (1, 2, 4):
@@ -52,7 +53,7 @@ def lane_ladder(dtype: DType, size: int, request: Request, *, narrow: bool) -> l
     settings = TUNABLE.resolve(request, lane, size)
     # Half the unsigned range is exactly the signed one, so these forms use the result's own mark.
     form = {"f": None, "i": "add", "u": "saturate"}[dtype.kind]
-    return [*ladder, Lanes(design_for(lane, settings, form), settings)]
+    return [*ladder, Lanes(design_for(lane, settings, form, may_be_negative=negative), settings)]
 
 
 def run_schedule(matrix: Array, lanes: Lanes, method: str, job: Job, checkpoint: Checkpoint | None = None) -> None:
@@ -131,9 +132,11 @@ class Closure:
     def solve(self, request: Request, checkpoint: Checkpoint | None = None) -> Lanes:
         # Widening in place cannot be resumed, and a tuner's knobs are meant for one lane type.
         narrow = not (self.facts.fractional or checkpoint or request.knobs)
-        *narrower, widest = lane_ladder(self.out.dtype, self.size, request, narrow=narrow)
+        *narrower, widest = lane_ladder(self.out.dtype, self.size, request, narrow=narrow, negative=self.facts.negative)
         for lanes in narrower:
             matrix, ceiling = self._inside_result(lanes), lanes.design.arithmetic.ceiling
+            if min(self.limit, self._longest_first_step) >= ceiling:
+                continue
             self._encode(matrix, ceiling)
             if self.limit < ceiling or self._looks_exact(matrix, ceiling):
                 run_schedule(matrix, lanes, request.method, self.job)
@@ -164,7 +167,8 @@ class Closure:
                 elif weights.dtype.kind == "f" and matrix.itemsize < 4:
                     _saturate(weights.ravel(), ceiling, matrix[rows].ravel())
                 else:
-                    np.minimum(weights, int(ceiling), out=matrix[rows], casting="unsafe")
+                    ceilings = np.full(self.size, int(ceiling), weights.dtype)  # NumPy has no vector loop for a scalar
+                    np.minimum(weights, ceilings, out=matrix[rows], casting="unsafe")
                     if matrix.itemsize == 8:  # a float cannot hold this ceiling
                         matrix[rows][weights >= int(ceiling)] = ceiling
             np.fill_diagonal(matrix[rows, rows], 0)
@@ -178,6 +182,16 @@ class Closure:
             return _bit_sets(weights != no_path(weights.dtype))
 
         return np.concatenate(self.job.map(pack, self._chunks()))
+
+    @cached_property
+    def _longest_first_step(self) -> float:
+        """The lightest edge out of a vertex is a distance. So a few rows can rule lanes out with no pass over all."""
+        longest = 0.0
+        for vertex in range(0, self.size, max(self.size // SAMPLED_ROWS, 1)):
+            others = np.delete(self.read(slice(vertex, vertex + 1)), vertex)
+            if (lightest := others.min()) != no_path(others.dtype):
+                longest = max(longest, float(lightest))
+        return longest
 
     def _looks_exact(self, matrix: Array, ceiling: int) -> bool:
         stride, bound = max(self.size // 16, 1), min(int(ceiling), FAR - 1)

@@ -66,7 +66,7 @@ def _fitted(design: Design, size: int) -> Design:
 @shipped
 def _small_units(isa: InstructionSet) -> Iterator[Unit]:
     for design in usual_designs(isa):
-        if design.arithmetic.dtype.kind == "f":
+        if design.arithmetic.form in ("add", "fma") and design.arithmetic.dtype.kind == "f":
             yield from (unit_of(_fitted(design, size), close=_emit_function) for size in range(1, LARGEST_GRAPH + 1))
 
 

@@ -3,8 +3,8 @@
 A group has two stages. The first finishes its strips. In the second, one thread brings the next
 group's core up to date and closes it while the others start on the rest, so nobody waits for a core.
 
-In a symmetric matrix only the cells above the diagonal are kept up to date. What a group reads
-below it is mirrored from above first, and everything is mirrored once at the end.
+In a symmetric matrix only the cells above the diagonal are kept up to date. A group mirrors
+its core and its strips, which it reads on both sides, and everything is mirrored once at the end.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -33,7 +33,7 @@ from fw_tensor.machine.threads import spans
 Update = tuple[int, int, int, int, int, int, int]
 Chain = Iterable[Update]
 
-STRIP_ROWS, STRIP_COLUMNS = 192, 64  # of one chain
+CHAINS_PER_THREAD = 2  # in each strip: longer ones pack less, and shorter ones end together
 MIRROR_SIDE = 128
 ONE_PIVOT = slice(0, 1)  # a mirror has no pivots, and counts as the work of one
 
@@ -90,6 +90,7 @@ class Layout:
     size: int
     block_size: int
     is_symmetric: bool
+    threads: int
     band_rows: int  # the rest goes band by band, so that each page of a mapped file is read once
 
     def lines(self, first_block: int, stop_block: int) -> slice:
@@ -117,19 +118,19 @@ class Layout:
 
     def strips(self, pivots: slice) -> Iterator[Chain]:
         """The core is closed, so the multitiles of a strip merge into one product."""
-        code = self.code
-        outside = slice(0, pivots.start), slice(pivots.stop, self.size)
-        for part in outside:
-            for columns in even_spans(part, max(STRIP_COLUMNS, code.columns), code.columns):
-                chain = list(products(code, pivots, columns, pivots))
-                if self.is_symmetric and columns.start < pivots.start:
-                    chain.insert(0, update(MIRROR, columns, pivots))
-                if self.is_symmetric:
-                    chain.append(update(MIRROR, pivots, columns))
-                yield chain
-        for part in () if self.is_symmetric else outside:
-            for rows in even_spans(part, STRIP_ROWS, code.rows):
-                yield products(code, rows, pivots, pivots)
+        code, before, after = self.code, slice(0, pivots.start), slice(pivots.stop, self.size)
+        even_share = max(self.size // (CHAINS_PER_THREAD * self.threads), code.columns)
+        length = min(even_share, packed_columns(code, min(pivots.stop - pivots.start, MAX_DEPTH)))
+
+        def chain(rows: slice, columns: slice) -> Chain:
+            yield from products(code, rows, columns, pivots)
+            if self.is_symmetric:
+                yield update(MIRROR, rows, columns)
+
+        for part in [after] if self.is_symmetric else [before, after]:
+            yield from (chain(pivots, columns) for columns in even_spans(part, length, code.columns))
+        for part in [before] if self.is_symmetric else [before, after]:
+            yield from (chain(rows, pivots) for rows in even_spans(part, length, code.rows))
 
     def rest(self, pivots: slice, next_core: slice, layers: slice, band: slice) -> Iterator[Update]:
         """Within one band of rows, and without the next core."""

@@ -25,19 +25,28 @@ def _shapes(isa: InstructionSet, form: str) -> list[str]:
     return ["5x2", "4x2", "6x2", "3x3"] if form == "fma" else ["6x2", "4x2", "5x2", "3x3"]
 
 
-def _forms(dtype: DType, isa: InstructionSet, is_amd: bool) -> list[str]:
+def _float_forms(isa: InstructionSet, processor: str) -> list[str]:
+    # Zen adds and compares on the same two ports, and multiplies on two others.
+    forms = ["fma", "add"] if processor.startswith("znver") else ["add", "fma"]
+    if isa.name == "avx512":
+        # From Zen 5 on, a wide vector takes one cycle of a port, and then the copies of `fma` set the pace.
+        return ["mixed", *forms] if processor.startswith("znver") and processor != "znver4" else [*forms, "mixed"]
+    return forms if isa.name == "avx2" else ["add"]
+
+
+def _forms(dtype: DType, isa: InstructionSet, processor: str = "") -> list[str]:
     """Instruction forms, the default first."""
     if dtype.kind == "f":
-        # Zen adds and compares on the same two ports, and multiplies on two others.
-        return ["add"] if isa.name not in ("avx512", "avx2") else ["fma", "add"] if is_amd else ["add", "fma"]
+        return _float_forms(isa, processor)
     if dtype.kind == "i":
         return ["signed"]
     # Saturating adds double the range, but Intel runs them only on the ports that min needs.
-    return ["saturate", "add"] if dtype.itemsize <= 2 and (is_amd or isa.name == "neon") else ["add", "saturate"]
+    saturates_fast = processor.startswith("znver") or isa.name == "neon"
+    return ["saturate", "add"] if dtype.itemsize <= 2 and saturates_fast else ["add", "saturate"]
 
 
 def _own_forms(dtype: DType) -> list[str]:
-    return _forms(dtype, active_set(), processor_name().startswith("znver"))
+    return _forms(dtype, active_set(), processor_name())
 
 
 def _rule(dtype: DType, size: int) -> Knobs:
@@ -45,8 +54,9 @@ def _rule(dtype: DType, size: int) -> Knobs:
     shape = _shapes(isa, form)[0]
     columns = int(shape.partition("x")[2]) * isa.vector_bytes // dtype.itemsize
     depth = DEPTH if size > SMALL_SIZE else DEPTH // 2
-    block_size = max(columns, 32 if size <= SMALL_SIZE else 64)
-    return {"block_size": block_size, "kappa": max(depth // block_size, 1), "shape": shape, "form": form}
+    # A diagonal block goes pivot by pivot, which costs more than leaving half of a very wide tile idle.
+    block_size = max(columns // 2 if columns > 64 else columns, 32 if size <= SMALL_SIZE else 64)
+    return {"block_size": block_size, "kappa": max(depth // block_size, 2), "shape": shape, "form": form}
 
 
 def _choices(dtype: DType) -> Choices:
@@ -69,14 +79,17 @@ def _design(isa: InstructionSet, dtype: DType, form: str, shape: str) -> Design:
     return Design(isa, Arithmetic(dtype, form), *map(int, shape.split("x")))
 
 
-def design_for(dtype: DType, settings: Settings, form: str | None = None) -> Design:
-    return _design(active_set(), dtype, form or settings.word("form"), settings.word("shape"))
+def design_for(dtype: DType, settings: Settings, form: str | None = None, *, may_be_negative: bool = True) -> Design:
+    form = form or settings.word("form")
+    if form == "mixed" and may_be_negative:
+        form = "fma"
+    return _design(active_set(), dtype, form, settings.word("shape"))
 
 
 def usual_designs(isa: InstructionSet) -> Iterator[Design]:
     """All that the built-in rule can give, on any maker's processor."""
     for dtype in LANE_DTYPES:
-        yield from (_design(isa, dtype, form, _shapes(isa, form)[0]) for form in _forms(dtype, isa, is_amd=False))
+        yield from (_design(isa, dtype, form, _shapes(isa, form)[0]) for form in _forms(dtype, isa))
 
 
 @shipped
