@@ -36,7 +36,7 @@ def _through_shortcuts(graph: Graph, sources: Array, targets: Array) -> TablePat
     network = _with_no_flat_cycle(graph.split_network)
     if network is None or (hierarchy := prepared_hierarchy(network, job)) is None:
         return None
-    return TablePaths(network, hierarchy, graph.departures(sources), targets, job)
+    return TablePaths(network, hierarchy, graph.departures(sources), sources, targets, job)
 
 
 class Derivatives:
@@ -46,25 +46,14 @@ class Derivatives:
         self.graph, self.trees = graph, along.PathTable(Paths(graph), sources, targets)
         self.table = _through_shortcuts(graph, sources, targets)
 
-    def _round_trips(self) -> tuple[Array, Array]:
-        """A zone is at no distance from itself, though its climbs may find a way round."""
-        sources, targets = self.trees.sources, self.trees.targets
-        rows = np.flatnonzero(self.graph.departures(sources) != sources)
-        found, columns = np.divmod(np.flatnonzero(sources[rows, None] == targets), len(targets))
-        return rows[found], columns
-
     def along(self, values: Array) -> Array:
         if self.table is None:
             return along.sum_along(self.trees, [values.astype(np.float64)], 0, None)[0]
-        sums = self.table.sums(values[along.entries_of(self.graph, self.graph.split_network)].astype(np.float64))
-        sums[self._round_trips()] = 0
-        return sums
+        return self.table.sums(values[along.entries_of(self.graph, self.graph.split_network)].astype(np.float64))
 
     def flows(self, demand: Array) -> Array:
         if self.table is None:
             return along.flows(self.trees, demand, is_gradient=True)
-        amounts, round_trips = np.asarray(demand, np.float64, order="C"), self._round_trips()
-        if amounts[round_trips].any():
-            (amounts := amounts.copy())[round_trips] = 0
+        amounts = np.asarray(demand, np.float64, order="C")
         entries = along.entries_of(self.graph, self.graph.split_network)
         return np.bincount(entries, self.table.flows(amounts), len(self.graph.edge_table))

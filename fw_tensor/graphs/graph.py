@@ -197,7 +197,7 @@ class Graph:
         """The network to search. Each zone that no path may cross is split: its edges out leave from a copy."""
         network = self.network.simplified
         if not self.closed_count:
-            return network if self.supergraph is None else Network(network.adjacency, self.supergraph)
+            return network if self.supergraph is None else network.with_supergraph(self.supergraph)
         tails, (_, heads, weights) = self.departures(network.adjacency.tails()), network.adjacency
         return Network(group_by_tail(tails, heads, weights, network.size + self.closed_count), self.supergraph)
 

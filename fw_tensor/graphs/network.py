@@ -134,6 +134,9 @@ class Network:
     def _with_same_range(self, edges: Adjacency, supergraph: Supergraph | None, *, is_simple: bool) -> "Network":
         return Network(edges, supergraph, is_simple=is_simple, weights_between=(self.lightest, self.heaviest))
 
+    def with_supergraph(self, supergraph: Supergraph) -> "Network":
+        return self._with_same_range(self.adjacency, supergraph, is_simple=self.is_simple)
+
     def with_weights(self, weights: Array) -> "Network":
         return Network(self.adjacency._replace(weights=weights), self.supergraph)
 

@@ -60,13 +60,14 @@ def _is_shuffled_dag(reweighting: Reweighting) -> bool:
 
 
 def _for_prepared(task: Task) -> Choice | None:
-    """The shortcuts or truncated searches, or None where a few searches with a better queue beat both."""
+    """The shortcuts or truncated searches, or None where a few whole searches win, as on the plain graph."""
     estimates = Estimates(task)
     estimates.add(methods.CLIMBS, costs.climbs(task))
     estimates.add(methods.SWEEPS, costs.prepared_sweeps(task))
-    estimates.add_truncated_search()
-    if len(task.sources) < MANY_SOURCES and estimates.best > costs.searches(task, 1.0):
+    is_few = len(task.sources) < MANY_SOURCES
+    if is_few and estimates.best > min(costs.searches(task, 1.0), costs.truncated_searches(task, 1.0)):
         return None
+    estimates.add_truncated_search()
     choice = estimates.cheapest()
     return choice._replace(reason=f"the graph is prepared, and this is {choice.reason}")
 

@@ -5,6 +5,7 @@ The unit costs were fitted on one AVX-512 machine, and `scripts/bench planner` c
 
 import math
 
+from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.kernels.isa import active_set
 from fw_tensor.native.lanes import ROW_BYTES, lane_count
 from fw_tensor.sparse import bfs
@@ -24,19 +25,24 @@ TRUNCATED_START, TRUNCATED_EDGE = 1e-6, 1.5e-9
 PROBE_START, PROBE_ITEM = 0.5e-3, 15e-9  # for each vertex and edge
 THIN_START, THIN_CELL, THIN_ROW = 15e-3, 8e-9, 1e-6
 CLIMB_CORE, SWEEP_START = 15e-9, 100e-9  # for each vertex of the core, and of the graph
-LONE_ARC, LONE_VERTEX, SHORTCUT_ARC = 2e-9, 10e-9, 60e-9
+LONE_ARC, LONE_VERTEX, SHORTCUT_ARC = 2e-9, 10e-9, 70e-9
 CACHE_ROWS = 40_000  # larger tables wait for memory
 ENTRIES_PER_EDGE, SHORTCUTS_PER_EDGE = 100, 2  # usual for graphs with small separators
+
+
+def _waiting_for_memory(rows: float) -> float:
+    return 1 + min(rows / CACHE_ROWS, 3)
 
 
 def _rounds(task: Task, block: int, reached: float = 1.0) -> float:
     """How many blocks of sources each thread takes, and how much a large graph slows each."""
     blocks_each = math.ceil(math.ceil(len(task.sources) / block) / task.job.threads)
-    return blocks_each * (1 + min(reached * task.network.size / CACHE_ROWS, 3))
+    return blocks_each * _waiting_for_memory(reached * task.network.size)
 
 
 def _lane_rounds(task: Task) -> float:
-    return _rounds(task, lane_count(task.lane_dtype))
+    is_one_block = len(task.sources) <= lane_count(FLOAT64)  # in either dtype, whose choice takes a pass over the edges
+    return _rounds(task, lane_count(FLOAT64 if is_one_block else task.lane_dtype))
 
 
 def _relaxation(task: Task, lane_bytes: int) -> float:
@@ -101,7 +107,8 @@ def lone_sweeps(task: Task) -> float:
 def prepared_sweeps(task: Task) -> float:
     """With the shortcuts, if new weights have yet to get theirs. That is more than a search or two would take."""
     assert task.network.supergraph
-    shortcuts = 0 if task.network.remembers("hierarchy") else SHORTCUT_ARC * len(task.network.supergraph.heads)
+    arcs = 0 if task.network.remembers("hierarchy") else len(task.network.supergraph.heads)
+    shortcuts = SHORTCUT_ARC * arcs * _waiting_for_memory(task.network.size)
     lone = lone_sweeps(task) if task.wanted is Wanted.ROWS else math.inf
     return shortcuts + min(lone, sweeps_in_lanes(task))
 

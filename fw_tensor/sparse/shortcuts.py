@@ -13,10 +13,11 @@ from fw_tensor.graphs.supergraph import Supergraph
 from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.threads import Job
+from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sparse.hierarchy import DOWN, UP, Hierarchy, arc_between
 
 NONE = -1
+RANKS_PER_SHARE = 1024
 
 
 @inline
@@ -47,11 +48,16 @@ def _try_halves(link: int, first: int, second: int, weights: Array, parts: Array
 
 @kernel
 def _find_halves(
-    supergraph: Supergraph, weights: Float64s, link_to: Out[Matrix[Int32s]], parts: Out[Matrix[Int32s]]
+    supergraph: Supergraph,
+    first: int,
+    stop: int,
+    weights: Float64s,
+    link_to: Out[Matrix[Int32s]],
+    parts: Out[Matrix[Int32s]],
 ) -> None:
     """It meets the same triangles, with the same sums, as the making of the shortcuts."""
     offsets, heads = supergraph.offsets, supergraph.heads
-    for rank in range(len(supergraph.rank)):
+    for rank in range(first, stop):
         if rank < supergraph.core_start:
             for arc in range(offsets[rank], offsets[rank + 1]):
                 link_to[heads[arc], UP], link_to[heads[arc], DOWN] = 2 * arc + UP, 2 * arc + DOWN
@@ -96,7 +102,12 @@ class Shortcuts:
         weights = np.append(np.stack([hierarchy.up.weights, hierarchy.down.weights], 1), core)
         self.link_count, self.parts = len(weights), np.full((len(weights), 2), NONE, np.int32)
         _find_edges(network.supergraph, network.adjacency, weights, self.parts)
-        _find_halves(network.supergraph, weights, np.empty((network.size, 2), np.int32), self.parts)
+
+        def find_halves(ranks: slice) -> None:
+            link_to = np.empty((network.size, 2), np.int32)
+            _find_halves(network.supergraph, ranks.start, ranks.stop, weights, link_to, self.parts)
+
+        job.for_cells(8 * len(weights)).map(find_halves, spans(0, network.size, RANKS_PER_SHARE)[::-1])
 
     def _of_core(self, by_link: Array) -> Array:
         return by_link[self.link_count - self.core_parents.size :].reshape(self.core_parents.shape)

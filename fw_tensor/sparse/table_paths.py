@@ -125,12 +125,16 @@ def _trace_up(up: Adjacency, trace: Trace, count: int) -> int:
 
 
 @kernel
-def _find_steps(route: Route, down: Adjacency, sources: Int32s, targets: Int32s, trace: Out[Trace]) -> int:
+def _find_steps(
+    route: Route, down: Adjacency, sources: Int32s, homes: Int32s, targets: Int32s, trace: Out[Trace]
+) -> int:
     table, reached = trace.table, trace.reached
     entry_count = sweep(route, sources, np.inf, table, reached, trace.entries, trace.places)
     trace.waiting[:] = 0
     for target in targets:
         trace.waiting[target] = lanes_less(load(table, target), no_paths(table))
+    for lane, home in enumerate(homes):
+        trace.waiting[home] &= ~(1 << lane)
     count = _trace_across(route, entry_count, trace, _trace_down(down, route.falling, trace))
     sweep_from(route.up, sources, np.inf, table, reached)  # the way down has overwritten what the climbs found
     return _trace_up(route.up, trace, count)
@@ -168,11 +172,16 @@ def _start_table(
 
 
 class TablePaths:
-    """`sources` and `targets` are positions in the network, on whose supergraph the hierarchy was made."""
+    """`sources` and `targets` are positions in the network, on whose supergraph the hierarchy was made.
 
-    def __init__(self, network: Network, hierarchy: Hierarchy, sources: Array, targets: Array, job: Job) -> None:
+    `homes` are the sources as targets. A zone takes no path to itself, though its climbs may find a way round.
+    """
+
+    def __init__(
+        self, network: Network, hierarchy: Hierarchy, sources: Array, homes: Array, targets: Array, job: Job
+    ) -> None:
         self.hierarchy, self.job, self.shortcuts = hierarchy, job, Shortcuts(network, hierarchy, job)
-        self.sources, self.targets = hierarchy.rank[sources], hierarchy.rank[targets]
+        self.sources, self.homes, self.targets = (hierarchy.rank[ends] for ends in (sources, homes, targets))
         self.route = route_to(self.targets, hierarchy, hierarchy.into_core(job))
         self.order = np.argsort(self.sources).astype(np.int32)  # neighbours in the order take the same links
 
@@ -183,7 +192,8 @@ class TablePaths:
             trace = Trace.of(self.hierarchy)
             for rows in (self.order[part] for part in share):
                 self.job.check()
-                count = _find_steps(self.route, self.hierarchy.down, self.sources[rows], self.targets, trace)
+                ends = self.sources[rows], self.homes[rows], self.targets
+                count = _find_steps(self.route, self.hierarchy.down, *ends, trace)
                 yield rows, trace.steps[:count], trace.table
 
         parts, threads = spans(0, len(self.order), LANES), self.job.threads

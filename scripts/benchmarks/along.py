@@ -10,6 +10,7 @@ from scipy.sparse import csgraph, csr_array
 import fw_tensor as fw
 from benchmarks.graphs import fresh, public
 from benchmarks.harness import DATA, at_least, at_most, close_to, medians, peak_memory, table
+from benchmarks.trees import NETWORKS, variants, zones_of
 
 NETWORK = "tntp/ChicagoRegional_net.tntp"
 ZONES = {"sources": "zones", "targets": "zones"}
@@ -73,4 +74,41 @@ def zones(flags):
     table("Between the 1,790 zones of ChicagoRegional", ["Work", "Seconds", "Measured"], rows)
 
 
-PARTS = {"zones": zones}
+def _gradient_row(graph, rounds):
+    ends = zones_of(graph)
+    weights, solve = graph.edges["weight"], partial(fw.distances, graph, **ends)
+    times = fw.shortest_paths(graph, **ends).distances
+    has_path = times < np.inf
+    demand = jnp.asarray(np.random.default_rng(0).random(times.shape) * has_path)
+    value = jax.jit(solve)
+
+    @jax.jit
+    def both(new_weights, trips):
+        distances, pull_back = jax.vjp(solve, new_weights)
+        return distances, *pull_back(trips)
+
+    scales = iter(1 + 1e-15 * np.arange(999))  # so that no call finds the last one's shortcuts
+    runs = {
+        "value": lambda: value(weights * next(scales)).block_until_ready(),
+        "both": lambda: jax.block_until_ready(both(weights * next(scales), demand))[1],
+    }
+
+    def check_flows(flows):
+        np.testing.assert_allclose(np.asarray(flows) @ weights, np.asarray(demand)[has_path] @ times[has_path])
+
+    seconds = medians(runs, {"value": close_to(times), "both": check_flows}, 2 * rounds)
+    return seconds["value"], at_most(seconds["both"] / seconds["value"], 3)
+
+
+def gradients(flags):
+    jax.config.update("jax_enable_x64", True)
+    rows = (
+        (name, variant, *_gradient_row(altered, flags.rounds))
+        for name, weight in NETWORKS.items()
+        for graph in public(f"tntp/{name}_net.tntp", weight=weight)
+        for variant, altered in variants(graph)
+    )
+    table("`distances` and its `vjp`, with no loss around them", ["Network", "Weights", "Value (s)", "Both"], rows)
+
+
+PARTS = {"zones": zones, "gradients": gradients}

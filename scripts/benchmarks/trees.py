@@ -16,11 +16,15 @@ NETWORKS = dict.fromkeys(("ChicagoRegional", "Austin", "Hessen-Asym", "ChicagoSk
 SOURCES, PATHS = 1000, 300
 
 
-def _variants(graph):
+def variants(graph):
     weights, rng = graph.edges["weight"], np.random.default_rng(0)
     yield "as published", graph
     yield "rounded", graph.with_weights(np.round(weights))
     yield "a tenth zero", graph.with_weights(weights * (rng.random(len(weights)) > 0.1))
+
+
+def zones_of(graph):
+    return dict.fromkeys(("sources", "targets"), graph.labels[: min(graph.zone_count or SOURCES, 2 * SOURCES)])
 
 
 def _predecessors(graph, rounds):
@@ -82,12 +86,11 @@ def roads(flags):
     def rows():
         for name, weight in NETWORKS.items():
             published = public(f"tntp/{name}_net.tntp", weight=weight)
-            for variant, graph in (each for read in published for each in _variants(read)):
-                count = min(graph.zone_count or SOURCES, 2 * SOURCES)
-                ends = dict.fromkeys(("sources", "targets"), graph.labels[:count])
+            for variant, graph in (each for read in published for each in variants(read)):
+                ends = zones_of(graph)
                 yield (
                     f"{name}, {variant}",
-                    count,
+                    len(ends["sources"]),
                     at_least(_predecessors(graph, flags.rounds), 10),
                     at_least(_flows(graph, ends, flags.rounds), 10),
                     at_most(statistics.median(_paths(graph, ends) for _ in range(flags.rounds + 2)), 1.5),
