@@ -11,10 +11,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from fw_tensor.dense.cpu import small
 from fw_tensor.dense.cpu.blocked import operands_of, own_scratch
 from fw_tensor.dense.cpu.executor import PIVOTS, Operands, mirror_upper, run_chain
 from fw_tensor.dense.cpu.microkernel import Design, Microkernel, load_microkernel
+from fw_tensor.dense.cpu.small import NARROW_FROM, NARROW_LANES, address_of_close
 from fw_tensor.dense.cpu.stages import Update, products, update
 from fw_tensor.dense.survey import huge_from
 from fw_tensor.kernels.declare import inline, kernel, subroutine, wide
@@ -26,7 +26,6 @@ from fw_tensor.native.lanes import aligned_empty
 
 CYCLES_PER_THREAD = 1 << 18  # less is done before a thread has woken
 RELAXATIONS_PER_CYCLE = 8
-NARROW_FROM, NARROW_LANES = 49, (np.dtype(np.uint8), np.dtype(np.uint16))
 
 Uint16s = Annotated[Array, OneOf(np.uint16)]
 
@@ -51,6 +50,7 @@ class Padded(NamedTuple):
 
     memory: Uint8s
     chain: Chain
+    close_small: int  # where there is such a function, it needs neither of those
     ceiling: int  # of unsigned lanes, or 0 where they are not to be tried
 
 
@@ -86,6 +86,14 @@ def _close_padded(address: int, size: int, chain: Chain, is_mirrored: bool) -> N
 
 
 @inline
+def _close(cells: Array, size: int, padded: Padded) -> None:
+    if padded.close_small:
+        call_address(padded.close_small, (wide(cells.ctypes.data), size))
+    else:  # the two ways of a symmetric pair are summed in different orders, which floats round differently
+        _close_padded(wide(cells.ctypes.data), size, padded.chain, not padded.ceiling and _is_symmetric(cells, size))
+
+
+@inline
 def _close_in_integers(weights: Array, size: int, padded: Padded, cells: Array, out: Array) -> bool:
     """False unless the weights are whole, and the longest distance plus the heaviest weight stays below the ceiling."""
     as_float, ceiling = weights.dtype.type, np.int32(padded.ceiling)
@@ -99,7 +107,7 @@ def _close_in_integers(weights: Array, size: int, padded: Padded, cells: Array, 
     if is_fractional or heaviest == ceiling:
         return False
     cells[:: size + 1] = 0
-    _close_padded(wide(cells.ctypes.data), size, padded.chain, False)
+    _close(cells, size, padded)
     for cell in range(len(out)):
         distance = as_float(np.int32(cells[cell]))
         out[cell] = distance if distance < top else infinity
@@ -114,7 +122,6 @@ def _close_each(
     weights: Matrix[Floats],
     size: int,
     huge: float,
-    close_small: int,
     lanes: tuple[Padded, Padded, Padded],
     cells: Out[tuple[Uint8s, Uint16s]],
     out: Out[Matrix[Floats]],
@@ -136,10 +143,7 @@ def _close_each(
             copy_bytes(address, wide(given.ctypes.data), matrix.nbytes)
         for cell in range(0, len(matrix), size + 1):
             matrix[cell] = min(matrix[cell], 0)
-        if close_small:
-            call_address(close_small, (address, size))
-        else:  # the two ways of a symmetric pair are summed in different orders
-            _close_padded(address, size, lanes[2].chain, _is_symmetric(matrix, size))
+        _close(matrix, size, lanes[2])
     return True
 
 
@@ -158,10 +162,12 @@ def _table_in_rows(code: Microkernel, size: int, width: int) -> Array:
 
 def _padded(design: Design, size: int, job: Job) -> Padded:
     code, (dtype, ceiling) = load_microkernel(design), (design.arithmetic.dtype, design.arithmetic.ceiling)
-    (matrix := aligned_empty((size, size + -size % code.columns), dtype)).fill(ceiling)
+    close_small = address_of_close(design, size)
+    rows = 0 if close_small else size
+    (matrix := aligned_empty((rows, rows + -rows % code.columns), dtype)).fill(ceiling)
     data = operands_of(design, matrix, matrix, matrix)
     chain = Chain(code, data, _table_in_rows(code, *matrix.shape), own_scratch(), job.stop_flag)
-    return Padded(matrix.reshape(-1).view(np.uint8), chain, 0 if dtype.kind == "f" else int(ceiling))
+    return Padded(matrix.reshape(-1).view(np.uint8), chain, close_small, 0 if dtype.kind == "f" else int(ceiling))
 
 
 def close_batch(weights: Array | None, out: Array, design_of: Callable[[DType], Design], job: Job) -> bool:
@@ -171,16 +177,14 @@ def close_batch(weights: Array | None, out: Array, design_of: Callable[[DType], 
     """
     size, design = out.shape[-1], design_of(out.dtype)
     given, huge = (out, 0) if weights is None else (weights, huge_from(out.dtype, size))
-
-    close_small = small.address_of_close(design, size) if size <= small.LARGEST_GRAPH else 0
     may_be_whole = huge and size >= NARROW_FROM and (given[0, 0] == given[0, 0].round()).all()
 
     def close_some(graphs: slice) -> bool:
         rows, results = (array[graphs].reshape(-1, size * size) for array in (given, out))
-        floats = _padded(design, 0 if close_small else size, job)
+        floats = _padded(design, size, job)
         narrow = [_padded(design_of(dtype), size, job) if may_be_whole else floats for dtype in NARROW_LANES]
         cells = tuple(np.empty(size * size, dtype) for dtype in NARROW_LANES)
-        return bool(_close_each(rows, size, huge, close_small, (*narrow, floats), cells, results))
+        return bool(_close_each(rows, size, huge, (*narrow, floats), cells, results))
 
     return all(job.map(close_some, shares_of(out, size**3 // RELAXATIONS_PER_CYCLE, job)))
 

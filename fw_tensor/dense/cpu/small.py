@@ -1,9 +1,12 @@
 """Floyd-Warshall on a small matrix, which stays in the first-level cache while its pivots' rows stay in registers."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from typing import Any
+
+import numpy as np
 
 from fw_tensor.dense.cpu.microkernel import Design, Emitter, unit_of
 from fw_tensor.dense.cpu.tuning import usual_designs
@@ -13,7 +16,9 @@ from fw_tensor.kernels.loader import load
 from fw_tensor.kernels.units import Unit, shipped
 from fw_tensor.native.arithmetic import call_intrinsic, splat
 
-LARGEST_GRAPH = 64  # above this a graph leaves the first-level cache
+MOST_BYTES = 36 << 10  # a larger matrix leaves the first-level cache
+NARROW_FROM = 49  # vertices; below that, whole weights stay in floats
+NARROW_LANES = np.dtype(np.uint8), np.dtype(np.uint16)
 
 
 def _emit_close(emit: Emitter, matrix: Any, size: Any, vectors: int) -> None:
@@ -44,7 +49,8 @@ def _emit_close(emit: Emitter, matrix: Any, size: Any, vectors: int) -> None:
         second_row, between = row_of(second), emit.load(cell(first, second), 1)
         with emit.loop(size) as i:
             via_first = emit.load(cell(i, first), 1)
-            via_second = arithmetic.minimum(builder, builder.fadd(via_first, between), emit.load(cell(i, second), 1))
+            via_both = arithmetic.plus(builder, via_first, between)
+            via_second = arithmetic.minimum(builder, via_both, emit.load(cell(i, second), 1))
             relax_row(i, (via_first, first_row), (via_second, second_row))
 
 
@@ -63,13 +69,21 @@ def _fitted(design: Design, size: int) -> Design:
     return replace(design, isa=isa, rows=1, vectors=-(-size // lanes))
 
 
+def _sizes(design: Design) -> range:
+    dtype, form = design.arithmetic.dtype, design.arithmetic.form
+    stop = math.isqrt(MOST_BYTES // dtype.itemsize) + 1
+    if dtype.kind == "f" and form != "mixed":
+        return range(1, stop)
+    return range(NARROW_FROM, stop) if dtype in NARROW_LANES else range(0)
+
+
 @shipped
 def _small_units(isa: InstructionSet) -> Iterator[Unit]:
     for design in usual_designs(isa):
-        if design.arithmetic.form in ("add", "fma") and design.arithmetic.dtype.kind == "f":
-            yield from (unit_of(_fitted(design, size), close=_emit_function) for size in range(1, LARGEST_GRAPH + 1))
+        yield from (unit_of(_fitted(design, size), close=_emit_function) for size in _sizes(design))
 
 
 @cache
 def address_of_close(design: Design, size: int) -> int:
-    return load(unit_of(_fitted(design, size), close=_emit_function), design.isa)[0]
+    """0 where the matrix is not small."""
+    return load(unit_of(_fitted(design, size), close=_emit_function), design.isa)[0] if size in _sizes(design) else 0
