@@ -1,6 +1,7 @@
 """Compile whatever the installed package lacks for this processor, so that no later run waits for it."""
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from itertools import product
 
 import numpy as np
 
@@ -26,8 +27,8 @@ def _compile_tuned_tiles() -> None:
         if profile.backend == TUNABLE.backend and profile.device in TUNABLE.devices():
             dtype = np.dtype(profile.dtype)
             settings = TUNABLE.resolve(Request(), dtype, profile.max_size)
-            for form in TUNABLE.choices(dtype)["form"]:
-                load(microkernel_unit(design_for(dtype, settings, str(form), may_be_negative=False)), active_set())
+            for form, signed in product(TUNABLE.choices(dtype)["form"], (False, True)):
+                load(microkernel_unit(design_for(dtype, settings, str(form), may_be_negative=signed)), active_set())
 
 
 def run(flags: Namespace) -> None:

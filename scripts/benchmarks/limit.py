@@ -31,7 +31,7 @@ def _emit_limit(module, design: Design) -> None:
     with emit.loop(turns):
         for number, accumulator in enumerate(accumulators):
             value, bound = emit.builder.load(accumulator), emit.builder.load(accumulators[number - design.rows // 2])
-            total = emit.plus(value, step, is_last_use=number % 2 == 0)
+            total = emit.plus(value, step, is_last_use=True)
             emit.builder.store(emit.arithmetic.minimum(emit.builder, total, bound), accumulator)
     for accumulator, place in zip(accumulators, places, strict=False):
         emit.store(emit.builder.load(accumulator), place, emit.lanes)

@@ -85,12 +85,13 @@ def test_every_instruction_set_shape_and_form(name, monkeypatch):
             )
 
 
-@pytest.mark.parametrize("form", TUNABLE.choices(np.dtype("float32"))["form"])
-def test_negative_weights_are_right_in_every_form(form, monkeypatch):
+@pytest.mark.parametrize("steepness", [0, 7], ids=["not negative", "negative"])
+@pytest.mark.parametrize("processor", ["znver5", "znver4", "sapphirerapids"])
+def test_the_form_of_each_processor(processor, steepness, monkeypatch):
     """The bits of negative floats are in the wrong order for a minimum of integers."""
-    monkeypatch.setattr("fw_tensor.dense.cpu.tuning._own_forms", lambda dtype: [form if dtype.kind == "f" else "add"])
-    heights = np.arange(600) * 7 % 50
-    weights = random_weights(0, 600, density=0.05, high=9) + heights[:, None] - heights
+    monkeypatch.setattr("fw_tensor.dense.cpu.tuning.processor_name", lambda: processor)
+    heights = np.arange(600) * steepness % 50
+    weights = random_weights(0, 600, density=0.05, high=9) / (1 if steepness else 4) + heights[:, None] - heights
     expected = plain_distances(weights)
     np.testing.assert_array_equal(fw.floyd_warshall(weights), expected)
     np.testing.assert_array_equal(fw.shortest_paths(weights, method="floyd-warshall").distances, expected)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fw_tensor.dense.cpu.microkernel import Design, microkernel_unit
 from fw_tensor.dense.settings import Choices, Settings, Tunable
-from fw_tensor.kernels.isa import InstructionSet, active_set, processor_name
+from fw_tensor.kernels.isa import AVX512, InstructionSet, active_set, processor_name
 from fw_tensor.kernels.units import Unit, shipped
 from fw_tensor.machine.array_types import DType
 from fw_tensor.machine.profiles import Knobs
@@ -25,28 +25,24 @@ def _shapes(isa: InstructionSet, form: str) -> list[str]:
     return ["5x2", "4x2", "6x2", "3x3"] if form == "fma" else ["6x2", "4x2", "5x2", "3x3"]
 
 
-def _float_forms(isa: InstructionSet, processor: str) -> list[str]:
-    # Zen adds and compares on the same two ports, and multiplies on two others.
-    forms = ["fma", "add"] if processor.startswith("znver") else ["add", "fma"]
-    if isa.name == "avx512":
-        # From Zen 5 on, a wide vector takes one cycle of a port, and then the copies of `fma` set the pace.
-        return ["mixed", *forms] if processor.startswith("znver") and processor != "znver4" else [*forms, "mixed"]
-    return forms if isa.name == "avx2" else ["add"]
-
-
-def _forms(dtype: DType, isa: InstructionSet, processor: str = "") -> list[str]:
+def _forms(dtype: DType, isa: InstructionSet, is_amd: bool) -> list[str]:
     """Instruction forms, the default first."""
     if dtype.kind == "f":
-        return _float_forms(isa, processor)
+        # Zen adds and compares on the same two ports, and multiplies on two others.
+        return ["add"] if isa.name not in ("avx512", "avx2") else ["fma", "add"] if is_amd else ["add", "fma"]
     if dtype.kind == "i":
         return ["signed"]
     # Saturating adds double the range, but Intel runs them only on the ports that min needs.
-    saturates_fast = processor.startswith("znver") or isa.name == "neon"
-    return ["saturate", "add"] if dtype.itemsize <= 2 and saturates_fast else ["add", "saturate"]
+    return ["saturate", "add"] if dtype.itemsize <= 2 and (is_amd or isa.name == "neon") else ["add", "saturate"]
 
 
 def _own_forms(dtype: DType) -> list[str]:
-    return _forms(dtype, active_set(), processor_name())
+    return _forms(dtype, active_set(), processor_name().startswith("znver"))
+
+
+def _prefers_mixed() -> bool:
+    """From Zen 5 on, a wide vector takes one cycle of a port, and then the copies of `fma` set the pace."""
+    return active_set() is AVX512 and processor_name().startswith("znver") and processor_name() != "znver4"
 
 
 def _rule(dtype: DType, size: int) -> Knobs:
@@ -72,7 +68,7 @@ def device_names() -> tuple[str, ...]:
     return (f"{processor_name()} ({active_set().name})",)
 
 
-TUNABLE = Tunable("cpu", device_names, _rule, _choices)
+TUNABLE = Tunable("cpu", device_names, _rule, _choices, revision=2)
 
 
 def _design(isa: InstructionSet, dtype: DType, form: str, shape: str) -> Design:
@@ -81,15 +77,16 @@ def _design(isa: InstructionSet, dtype: DType, form: str, shape: str) -> Design:
 
 def design_for(dtype: DType, settings: Settings, form: str | None = None, *, may_be_negative: bool = True) -> Design:
     form = form or settings.word("form")
-    if form == "mixed" and may_be_negative:
-        form = "fma"
+    if form == "fma" and not may_be_negative and _prefers_mixed():
+        form = "mixed"
     return _design(active_set(), dtype, form, settings.word("shape"))
 
 
 def usual_designs(isa: InstructionSet) -> Iterator[Design]:
     """All that the built-in rule can give, on any maker's processor."""
     for dtype in LANE_DTYPES:
-        yield from (_design(isa, dtype, form, _shapes(isa, form)[0]) for form in _forms(dtype, isa))
+        forms = _forms(dtype, isa, is_amd=False) + ["mixed"] * (isa is AVX512 and dtype.kind == "f")
+        yield from (_design(isa, dtype, form, _shapes(isa, form)[0]) for form in forms)
 
 
 @shipped
