@@ -42,7 +42,7 @@ def _own_forms(dtype: DType) -> list[str]:
 
 def _prefers_mixed() -> bool:
     """From Zen 5 on, a wide vector takes one cycle of a port, and then the copies of `fma` set the pace."""
-    return active_set() is AVX512 and processor_name().startswith("znver") and processor_name() != "znver4"
+    return active_set() == AVX512 and processor_name().startswith("znver") and processor_name() != "znver4"
 
 
 def _rule(dtype: DType, size: int) -> Knobs:
@@ -85,7 +85,7 @@ def design_for(dtype: DType, settings: Settings, form: str | None = None, *, may
 def usual_designs(isa: InstructionSet) -> Iterator[Design]:
     """All that the built-in rule can give, on any maker's processor."""
     for dtype in LANE_DTYPES:
-        forms = _forms(dtype, isa, is_amd=False) + ["mixed"] * (isa is AVX512 and dtype.kind == "f")
+        forms = _forms(dtype, isa, is_amd=False) + ["mixed"] * (isa == AVX512 and dtype.kind == "f")
         yield from (_design(isa, dtype, form, _shapes(isa, form)[0]) for form in forms)
 
 
