@@ -155,7 +155,8 @@ def test_betweenness_reaches_the_backend_and_equals_networkx(name, options, norm
     ours, theirs = (
         call(graph, weight="cost", normalized=normalized, backend=each, **options) for each in ("fw_tensor", "networkx")
     )
-    assert calls and ours == pytest.approx(theirs)
+    is_left = options.get("k") and tuple(map(int, nx.__version__.split(".")[:2])) < home.SAMPLES_ALIKE_FROM
+    assert bool(calls) != bool(is_left) and ours == pytest.approx(theirs)
 
 
 def test_an_argument_of_a_newer_networkx_is_left_to_it(monkeypatch):
