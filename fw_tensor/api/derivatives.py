@@ -25,7 +25,7 @@ def _with_no_flat_cycle(network: Network) -> Network | None:
         return network
     if network.negative or weights.min(initial=np.inf, where=weights > 0) < CLEARANCE * floor:
         return None
-    return Network(network.adjacency._replace(weights=np.maximum(weights, floor)), network.supergraph)
+    return network.with_weights(np.maximum(weights, floor))
 
 
 def _through_shortcuts(graph: Graph, sources: Array, targets: Array) -> TablePaths | None:

@@ -6,7 +6,6 @@ crossing is two min-plus products, which the dense kernel makes.
 """
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import spans
 from fw_tensor.sparse.elimination import WorkWithHierarchy, hierarchy_for
-from fw_tensor.sparse.hierarchy import Hierarchy
+from fw_tensor.sparse.hierarchy import Climber, Hierarchy, climb
 from fw_tensor.work.method import Method
 from fw_tensor.work.rows import RowSolver, Work
 from fw_tensor.work.task import Task, Wanted
@@ -27,33 +26,6 @@ from fw_tensor.work.task import Task, Wanted
 PAIRS_PER_BLOCK = 4096
 MOST_ROWS = 240
 CELLS_PER_BLOCK = 1 << 20
-
-
-class Climber(NamedTuple):
-    """One way through the hierarchy, and distances that are all inf between two climbs."""
-
-    edges: Adjacency
-    following: Int32s
-    distance: Out[Float64s]
-
-    @classmethod
-    def of(cls, hierarchy: Hierarchy, edges: Adjacency) -> "Climber":
-        return cls(edges, hierarchy.following, np.full(len(hierarchy.rank), np.inf))
-
-
-@inline
-def climb(climber: Climber, rank: int) -> int:
-    """Returns the last rank below the core that it met, or where it started if that is in the core."""
-    (offsets, heads, weights), following, distance = climber
-    distance[rank], last = 0, rank
-    while rank < len(following):
-        base, last = distance[rank], rank
-        if base < np.inf:
-            for edge in range(np.uint64(offsets[rank]), np.uint64(offsets[rank + 1])):
-                head = np.uint32(heads[edge])
-                distance[head] = min(distance[head], base + weights[edge])
-        rank = wide(following[rank])
-    return last
 
 
 @inline

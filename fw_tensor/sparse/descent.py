@@ -15,8 +15,7 @@ from fw_tensor.kernels.declare import inline, kernel, subroutine, wide
 from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out, Uint8s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job
-from fw_tensor.sparse.climbs import Climber, climb
-from fw_tensor.sparse.hierarchy import Hierarchy
+from fw_tensor.sparse.hierarchy import Climber, Hierarchy, climb
 from fw_tensor.trees.reader import TreeReader
 from fw_tensor.trees.rule import NO_CLUSTER, Reading, Rounds, Structure, Weights, choose_alone, choose_in_clusters
 

@@ -23,7 +23,7 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.native.lanes import any_less, lane_table, load, minimum, plus, spread, store
 from fw_tensor.sparse.costs import lone_sweeps, prices, sweeps_in_lanes
 from fw_tensor.sparse.eliminator import IN, OUT, Eliminator
-from fw_tensor.sparse.hierarchy import Hierarchy, prepared_hierarchy
+from fw_tensor.sparse.hierarchy import Climber, Hierarchy, climb, prepared_hierarchy
 from fw_tensor.sparse.lane_table import TableSolver, work_in_lanes
 from fw_tensor.work.method import Method
 from fw_tensor.work.rows import RowSolver, Work
@@ -234,16 +234,11 @@ class Sweeps(TableSolver):
 
 
 @kernel
-def _sweep_alone(
-    up: Adjacency, down: Adjacency, following: Int32s, into_core: Matrix[Float64s], source: int, distance: Out[Float64s]
-) -> None:
+def _sweep_alone(climber: Climber, down: Adjacency, into_core: Matrix[Float64s], source: int) -> None:
     """The same sums for one source, by rank."""
-    core_start, rank = len(following), source
-    distance[:], distance[source] = np.inf, 0
-    while rank < core_start:
-        for edge in range(up.offsets[rank], up.offsets[rank + 1]):
-            distance[up.heads[edge]] = min(distance[up.heads[edge]], distance[rank] + up.weights[edge])
-        rank = wide(following[rank])
+    core_start, distance = len(climber.following), climber.distance
+    distance[:] = np.inf
+    climb(climber, source)
     in_core, crossed = distance[core_start : core_start + len(into_core)], distance[core_start + len(into_core) :]
     for entry in range(len(into_core)):
         for exit in range(len(into_core) if in_core[entry] < np.inf else 0):
@@ -267,8 +262,9 @@ class LoneSweeps(RowSolver):
     def write(self, first: int, out: Array) -> None:
         hierarchy = self.hierarchy
         distance = np.empty(len(hierarchy.rank) + hierarchy.core.size)  # with room for the way across the core
+        climber = Climber(hierarchy.up, hierarchy.following, distance)
         for row, source in zip(out, hierarchy.rank[self.sources[first : first + len(out)]].tolist(), strict=True):
-            _sweep_alone(hierarchy.up, hierarchy.down, hierarchy.following, self.into_core, source, distance)
+            _sweep_alone(climber, hierarchy.down, self.into_core, source)
             found = distance.take(self.target_ranks)
             row[:] = found if self.limit == np.inf else np.where(found > self.limit, np.inf, found)
             self.scans += hierarchy.core_start

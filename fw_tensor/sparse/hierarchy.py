@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -66,6 +66,33 @@ class Hierarchy:
                 Closure.of_network(self.core, matrix, job.part(), key[1]).solve(Request())
             self._closures[key] = frozen(matrix)
         return self._closures[key]
+
+
+class Climber(NamedTuple):
+    """One way through the hierarchy, and distances that are all inf between two climbs."""
+
+    edges: Adjacency
+    following: Int32s
+    distance: Out[Float64s]
+
+    @classmethod
+    def of(cls, hierarchy: Hierarchy, edges: Adjacency) -> "Climber":
+        return cls(edges, hierarchy.following, np.full(len(hierarchy.rank), np.inf))
+
+
+@inline
+def climb(climber: Climber, rank: int) -> int:
+    """Returns the last rank below the core that it met, or where it started if that is in the core."""
+    (offsets, heads, weights), following, distance = climber
+    distance[rank], last = 0, rank
+    while rank < len(following):
+        base, last = distance[rank], rank
+        if base < np.inf:
+            for edge in range(np.uint64(offsets[rank]), np.uint64(offsets[rank + 1])):
+                head = np.uint32(heads[edge])
+                distance[head] = min(distance[head], base + weights[edge])
+        rank = wide(following[rank])
+    return last
 
 
 @inline

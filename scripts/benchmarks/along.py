@@ -16,13 +16,20 @@ NETWORK = "tntp/ChicagoRegional_net.tntp"
 ZONES = {"sources": "zones", "targets": "zones"}
 
 
-def _rows(graph, rounds):
-    times, weights = fw.shortest_paths(graph, **ZONES).distances, graph.edges["weight"]
+def _demand_and_check(times, weights):
+    """Flows along shortest paths cost as much as the trips do."""
     has_path = times < np.inf
     demand = np.random.default_rng(0).random(times.shape) * has_path
 
     def check_flows(flows):
         np.testing.assert_allclose(np.asarray(flows) @ weights, demand[has_path] @ times[has_path])
+
+    return demand, check_flows
+
+
+def _rows(graph, rounds):
+    times, weights = fw.shortest_paths(graph, **ZONES).distances, graph.edges["weight"]
+    demand, check_flows = _demand_and_check(times, weights)
 
     split = graph.split_network.adjacency  # with the rule about zones built in, so that SciPy solves the same problem
     matrix = csr_array(split[::-1], shape=(graph.split_network.size,) * 2)
@@ -78,9 +85,8 @@ def _gradient_row(graph, rounds):
     ends = zones_of(graph)
     weights, solve = graph.edges["weight"], partial(fw.distances, graph, **ends)
     times = fw.shortest_paths(graph, **ends).distances
-    has_path = times < np.inf
-    demand = jnp.asarray(np.random.default_rng(0).random(times.shape) * has_path)
-    value = jax.jit(solve)
+    demand, check_flows = _demand_and_check(times, weights)
+    demand, value = jnp.asarray(demand), jax.jit(solve)
 
     @jax.jit
     def both(new_weights, trips):
@@ -92,10 +98,6 @@ def _gradient_row(graph, rounds):
         "value": lambda: value(weights * next(scales)).block_until_ready(),
         "both": lambda: jax.block_until_ready(both(weights * next(scales), demand))[1],
     }
-
-    def check_flows(flows):
-        np.testing.assert_allclose(np.asarray(flows) @ weights, np.asarray(demand)[has_path] @ times[has_path])
-
     seconds = medians(runs, {"value": close_to(times), "both": check_flows}, 2 * rounds)
     return seconds["value"], at_most(seconds["both"] / seconds["value"], 3)
 

@@ -25,7 +25,7 @@ from fw_tensor.kernels.signatures import Floats, Int32s, Matrix, OneOf, Out, Uin
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
-from fw_tensor.work.task import Checkpoint
+from fw_tensor.work.task import Checkpoint, everyone, sample_of
 
 NARROW_FROM = 192  # below this size a row is shorter than a narrow tile
 DIAMETER_PER_ECCENTRICITY = 1.5
@@ -187,7 +187,7 @@ class Closure:
     def _longest_first_step(self) -> float:
         """The lightest edge out of a vertex is a distance. So a few rows can rule lanes out with no pass over all."""
         longest = 0.0
-        for vertex in range(0, self.size, max(self.size // SAMPLED_ROWS, 1)):
+        for vertex in sample_of(everyone(self.size), SAMPLED_ROWS).tolist():
             others = np.delete(self.read(slice(vertex, vertex + 1)), vertex)
             if (lightest := others.min()) != no_path(others.dtype):
                 longest = max(longest, float(lightest))
