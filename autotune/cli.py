@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from autotune.outcome import Outcome
 from autotune.tuner import tune
-from fw_tensor.cli.terminal import print_rows, run_command, shows_progress
+from fw_tensor.cli.terminal import as_flags, print_rows, run_command, shows_progress
 from fw_tensor.dense.devices import has_gpu
 from fw_tensor.dense.registry import BACKENDS
-from fw_tensor.errors import BackendError
+from fw_tensor.errors import BackendError, spelling_arguments
 
 
 def _parser() -> ArgumentParser:
@@ -72,7 +72,7 @@ def _print(outcome: Outcome) -> None:
 
 
 def main(words: Sequence[str] | None = None) -> int:
-    flags = _parser().parse_args(words)
+    flags = (parser := _parser()).parse_args(words)
     backend = flags.backend or ("triton" if flags.target or has_gpu() else "cpu")
     more = {
         "target": flags.target,
@@ -80,4 +80,9 @@ def main(words: Sequence[str] | None = None) -> int:
         "fresh": flags.fresh,
         "progress": shows_progress(flags.progress),
     }
-    return run_command("fw-tune", lambda: _print(tune(backend, flags.dtype, flags.size, flags.budget, **more)))
+
+    @spelling_arguments(as_flags(parser))
+    def command() -> None:
+        _print(tune(backend, flags.dtype, flags.size, flags.budget, **more))
+
+    return run_command("fw-tune", command)

@@ -18,7 +18,9 @@ from fw_tensor.errors import (
 if TYPE_CHECKING:
     from fw_tensor import csgraph, generate
     from fw_tensor.api.accessibility import accessibility
+    from fw_tensor.api.alternatives import alternatives
     from fw_tensor.api.arrays import floyd_warshall, floyd_warshall_with_predecessors, minplus
+    from fw_tensor.api.batched_paths import batched_paths
     from fw_tensor.api.betweenness import Betweenness, betweenness
     from fw_tensor.api.differentiable import distances
     from fw_tensor.api.nearby import nearby
@@ -52,6 +54,8 @@ __all__ = [
     "TooLargeError",
     "VerificationError",
     "accessibility",
+    "alternatives",
+    "batched_paths",
     "betweenness",
     "csgraph",
     "distances",
@@ -81,6 +85,8 @@ _HOMES = {
     "ShortestPaths": "api.result",
     "Summary": "api.summary",
     "accessibility": "api.accessibility",
+    "alternatives": "api.alternatives",
+    "batched_paths": "api.batched_paths",
     "betweenness": "api.betweenness",
     "distances": "api.differentiable",
     "floyd_warshall": "api.arrays",

@@ -3,9 +3,15 @@
 import math
 import sys
 import warnings
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 from typing import Any
+
+from fw_tensor.advice import Spell, respelled
+
+_spellings: ContextVar[tuple[Spell, ...]] = ContextVar("spellings", default=())
 
 
 class Error(Exception):
@@ -91,8 +97,28 @@ class NegativeCycleError(Error, ValueError):
         return type(self), (str(self), self.cycle)
 
 
+def respell(error: Error, spell: Spell) -> None:
+    if len(error.args) == 1:
+        error.args = (respelled(str(error), spell),)
+
+
+@contextmanager
+def spelling_arguments(spell: Spell) -> Iterator[None]:
+    """For the errors and warnings of a call that is made on behalf of another."""
+    token = _spellings.set((spell, *_spellings.get()))
+    try:
+        yield
+    except Error as error:
+        respell(error, spell)
+        raise
+    finally:
+        _spellings.reset(token)
+
+
 def warn(message: str) -> None:
     """The warning points at the caller's own line."""
+    for spell in _spellings.get():
+        message = respelled(message, spell)
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("fw_tensor."):
         frame, level = frame.f_back, level + 1

@@ -15,7 +15,7 @@ LAYERS = [
     ["fw_tensor.planning"],
     ["fw_tensor.dense", "fw_tensor.sparse", "fw_tensor.sssp", "fw_tensor.io", "fw_tensor.generate"],
     ["fw_tensor.work", "fw_tensor.trees"],
-    ["fw_tensor.graphs", "fw_tensor.native"],
+    ["fw_tensor.graphs", "fw_tensor.tables", "fw_tensor.native"],
     ["fw_tensor.kernels"],
 ]
 

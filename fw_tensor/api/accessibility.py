@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fw_tensor.api.alignment import aligned, is_labelled
 from fw_tensor.api.arguments import checked_question
 from fw_tensor.errors import InputError, InputTypeError
 from fw_tensor.graphs.labels import Labels
@@ -29,7 +30,13 @@ class _Weighing(Consumer):
         self.sums = np.zeros((source_count, *amounts.shape[1:]))
 
     def _factors(self, distances: Array) -> Array:
-        factors = np.asarray(self.decay(distances.astype(np.float64)))
+        try:
+            factors = np.asarray(self.decay(distances.astype(np.float64)))
+        except (TypeError, ValueError) as error:
+            raise InputTypeError(
+                f"decay gets an array of distances, and failed on it ({error}); "
+                "write it with NumPy's functions, such as np.exp and np.where"
+            ) from error
         if factors.dtype.kind not in "fiub" or factors.shape not in (distances.shape, ()):
             raise InputTypeError(
                 f"decay must give a real number for each distance; for {len(distances)} of them "
@@ -54,8 +61,6 @@ class _Weighing(Consumer):
 def _checked_amounts(amounts: Any, targets: Labels) -> Array:
     if isinstance(amounts, Mapping):
         raise InputTypeError("amounts must be an array; pass list(amounts.values()), and targets=list(amounts)")
-    if hasattr(amounts, "loc") and amounts.index.is_unique and set(amounts.index) == set(targets):
-        amounts = amounts.loc[targets.tolist()]
     amounts = np.asarray(np.ma.filled(rectangular("amounts", amounts), 0))
     if amounts.dtype.kind not in "fiub":
         raise InputTypeError(f"amounts have dtype {amounts.dtype}; they must be real numbers")
@@ -76,7 +81,7 @@ def accessibility_of(question: Question, amounts: Any, decay: Decay | None) -> A
         )
     amounts = _checked_amounts(amounts, question.graph.labels.take(question.targets))
     weighing = _Weighing(len(question.sources), amounts, decay or np.ones_like)
-    run_within_reach(question, weighing)
+    run_within_reach(question.with_rounding_allowed(), weighing)
     return weighing.sums
 
 
@@ -89,6 +94,7 @@ def accessibility(
     targets: Any = None,
     limit: float | None = None,
     decay: Decay | None = None,
+    no_edge: float | None = None,
     threads: int | None = None,
     progress: bool | Progress | None = None,
 ) -> Array:
@@ -100,7 +106,9 @@ def accessibility(
     array([ 11., 111., 110.])
     """
     question = checked_question(
-        graph, sources=sources, targets=targets, limit=limit, negative_cycles=None, job=Job(threads)
+        graph, sources=sources, targets=targets, limit=limit, no_edge=no_edge, negative_cycles=None, job=Job(threads)
     )
+    if is_labelled(amounts):
+        amounts = aligned(amounts, "amounts", question.graph, {"targets": question.targets}, targets)
     with progress_bar(progress, "Summing") as question.job.progress:
         return accessibility_of(question, amounts, decay)

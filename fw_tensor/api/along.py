@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fw_tensor.api.alignment import aligned, is_labelled
 from fw_tensor.errors import InputError, InputTypeError, NoPathError
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.sparse_gate import checked_sparse
 from fw_tensor.graphs.weights import no_path, rectangular
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
@@ -46,14 +47,10 @@ class PathTable(NamedTuple):
         return self.paths.is_within(distances, lambda: self.was_reported(rows))
 
 
-def entries_of(graph: Graph, network: Network) -> Array:
-    """For each edge of a network that was made from the graph, its place in `graph.edges`."""
-    edges = network.adjacency
-    return network.remember("entries", lambda: graph.edge_table.cheapest(graph.originals(edges.tails()), edges.heads))
-
-
 def predecessors(table: PathTable) -> Array:
     paths, graph, size = table.paths, table.paths.graph, table.paths.graph.num_vertices
+    if graph.turns:
+        raise InputError("predecessors cannot describe paths with turns, which may pass a vertex twice; use path")
     advice = "ask for single paths, or for fewer sources"
     require_memory(4 * len(table.sources) * size, "the matrix of predecessors", advice)
     out, has_limit = np.empty((len(table.sources), size), np.int32), paths.limit < np.inf
@@ -64,7 +61,9 @@ def predecessors(table: PathTable) -> Array:
             is_within[:, table.targets] = table.was_reported(rows)
             return is_within
 
-        tails = trees.network.remember("original tails", lambda: graph.originals(trees.network.tails_or(-1)))
+        tails = trees.network.remember(
+            "original tails", lambda: np.append(graph.view.originals(trees.network.adjacency.tails()), np.int32(-1))
+        )
         write_parents(trees.edges, tails, out[rows], paths.is_within(distances, as_reported) if has_limit else None)
 
     table.run(everyone(size if has_limit else 0), take)
@@ -84,20 +83,37 @@ def finite_values(graph: Graph, values: Any) -> Array:
 
 
 def along(table: PathTable, columns: Sequence[Any], job: Job | None = None) -> list[Array]:
-    return sum_along(table, [finite_values(table.paths.graph, values) for values in columns], np.inf, job)
+    """The weights, by either of their names, count with the penalties of turns, so a skim of time includes those."""
+    graph = table.paths.graph
+    of_weights = [isinstance(name, str) and name in ("weight", graph.reading.get("weight")) for name in columns]
+    values = [
+        None if graph.turns and is_weight else finite_values(graph, each)
+        for each, is_weight in zip(columns, of_weights, strict=True)
+    ]
+    return sum_along(table, values, np.inf, job)
 
 
-def sum_along(table: PathTable, columns: Sequence[Array], no_path_value: float, job: Job | None) -> list[Array]:
+def matrices_of(table: PathTable, name: str, columns: Sequence[str], job: Job | None = None) -> dict[str, Array]:
+    """The distances under this name, and the sums along these columns. One whose name is taken gets another."""
+    assert table.reported is not None
+    titles = {f"along_{column}" if column in (name, "source", "target") else column: column for column in columns}
+    skims = along(table, list(titles.values()), job) if titles else []
+    return {name: table.reported, **dict(zip(titles, skims, strict=True))}
+
+
+def sum_along(table: PathTable, columns: Sequence[Array | None], no_path_value: float, job: Job | None) -> list[Array]:
+    """None stands for the distances themselves."""
     graph, shape = table.paths.graph, (len(table.sources), len(table.targets))
     require_memory(8 * len(columns) * shape[0] * shape[1], "the sums along paths", "ask for fewer sources")
-    outs, by_edge = [np.empty(shape) for _ in columns], list[Array]()
+    outs, by_edge = [np.empty(shape) for _ in columns], list[Array | None]()
 
     def take(rows: slice, distances: Array, trees: Trees) -> None:
         if not by_edge:
-            by_edge[:] = [values[entries_of(graph, trees.network)] for values in columns]
+            by_edge[:] = [None if values is None else graph.view.by_edge(trees.network, values) for values in columns]
         lacks_path = ~table.has_path(rows, distances)
         for values, out in zip(by_edge, outs, strict=True):
-            out[rows] = sums_along(trees.edges, trees.network.tails_or(-1), values, table.targets)
+            tails = trees.network.tails_or(-1)
+            out[rows] = distances if values is None else sums_along(trees.edges, tails, values, table.targets)
             out[rows][lacks_path] = no_path_value
 
     if len(table.targets):
@@ -107,11 +123,12 @@ def sum_along(table: PathTable, columns: Sequence[Array], no_path_value: float, 
 
 def _checked_demand(table: PathTable, demand: Any) -> Any:
     """Something whose rows can be sliced."""
-    if hasattr(demand, "columns") and hasattr(demand, "index"):
-        sources, targets = (table.paths.graph.labels.take(ends).tolist() for ends in (table.sources, table.targets))
-        is_labelled = set(demand.index) == set(sources) and set(demand.columns) == set(targets)
-        demand = demand.loc[sources, targets] if is_labelled and demand.index.is_unique else demand
-    demand = demand.tocsr() if hasattr(demand, "tocsr") else np.asarray(np.ma.filled(rectangular("demand", demand), 0))
+    if is_labelled(demand):
+        demand = aligned(demand, "demand", table.paths.graph, {"sources": table.sources, "targets": table.targets})
+    if hasattr(demand, "tocsr"):
+        demand = checked_sparse(demand).tocsr()
+    else:
+        demand = np.asarray(np.ma.filled(rectangular("demand", demand), 0))
     if demand.dtype.kind not in "fiub":
         raise InputTypeError(f"demand has dtype {demand.dtype}; it must hold real numbers")
     if demand.shape != (shape := (len(table.sources), len(table.targets))):
@@ -147,7 +164,7 @@ def flows(table: PathTable, demand: Any, job: Job | None = None, *, is_gradient:
             raise NoPathError(f"there is a demand of {amounts[cell]:g} {pair}, but no shortest path for it")
         by_edge = np.zeros(network.edge_count)
         load_paths(trees.edges, network.tails_or(-1), amounts, table.targets, by_edge)
-        add_in_order(rows, np.bincount(entries_of(graph, network), by_edge, len(totals)))
+        add_in_order(rows, graph.view.by_entry(network, by_edge, len(totals)))
 
     def add_in_order(rows: slice, loads: Array) -> None:
         """So that the rounding does not depend on which thread was first."""

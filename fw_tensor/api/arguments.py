@@ -60,14 +60,28 @@ def checked_question(
     )
 
 
+def checked_pairs(graph: Any, sources: Any, targets: Any, no_edge: float | None, threads: int | None) -> Question:
+    question = checked_question(
+        graph, sources=sources, targets=targets, no_edge=no_edge, negative_cycles=None, job=Job(threads)
+    )
+    if sources is None or targets is None or len(question.sources) != len(question.targets):
+        raise InputError(
+            f"sources has {len(question.sources)} labels and targets has {len(question.targets)}; give one of each for "
+            "every pair, or use shortest_paths for a table"
+        )
+    return question
+
+
 def is_summable(graph: Graph) -> bool:
-    return graph.network.rough_bound < LONGEST_PATH or graph.split_network.paths_stay_below(LONGEST_PATH)
+    return (graph.network.rough_bound < LONGEST_PATH and not graph.turns) or graph.view.network.paths_stay_below(
+        LONGEST_PATH
+    )
 
 
 def require_summable(graph: Graph) -> None:
     if not is_summable(graph):
         raise InputError(
-            "the weights are so large that a path may overflow float64; name a mark for no edge with no_edge"
+            "the weights are so large that a path may overflow float64; name a mark for no edge with no_edge="
         )
 
 
@@ -108,7 +122,7 @@ def _checked_dtype(graph: Graph, dtype: Any) -> DType:
         raise InputTypeError(f"dtype={dtype!r} is not a dtype; use float64, float32 or an integer type") from None
     if not chosen.isnative or (chosen.kind not in "iu" and chosen not in (FLOAT32, FLOAT64)):
         raise InputTypeError(f"dtype={chosen} cannot hold distances; use float64, float32 or an integer type")
-    if chosen.kind != "f" and not graph.split_network.whole:
+    if chosen.kind != "f" and not graph.view.network.whole:
         raise InputError(
             f"dtype={chosen} needs whole numbers, and some weights have fractions; use float32, or round them"
         )

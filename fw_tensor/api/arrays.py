@@ -8,6 +8,8 @@ from fw_tensor.api.operands import Operands, Tensor, is_dynamo_tracing
 from fw_tensor.dense.handover import require_room_for_result, run_on_numpy
 from fw_tensor.dense.registry import backend_class, require_backend_name
 from fw_tensor.dense.settings import Request
+from fw_tensor.errors import warn
+from fw_tensor.graphs.matrices import ADJACENCY_WARNING
 from fw_tensor.machine.process import guarded
 
 
@@ -18,6 +20,7 @@ def floyd_warshall(
     method: str = "blocked",
     block_size: int | None = None,
     kappa: int | None = None,
+    no_edge: float | None = None,
 ) -> Tensor:
     """All-pairs distances for weights of shape [..., n, n], in n³ relaxations and O(n²) memory.
 
@@ -29,7 +32,7 @@ def floyd_warshall(
     >>> floyd_warshall(np.array([[0, 2, 9], [np.inf, 0, 3], [np.inf, np.inf, 0]]))[0]
     array([0., 2., 5.])
     """
-    return _call("distances", (weights,), backend, method, block_size, kappa)
+    return _call("distances", (weights,), backend, no_edge, method, block_size, kappa)
 
 
 def floyd_warshall_with_predecessors(
@@ -39,6 +42,7 @@ def floyd_warshall_with_predecessors(
     method: str = "blocked",
     block_size: int | None = None,
     kappa: int | None = None,
+    no_edge: float | None = None,
 ) -> tuple[Tensor, Tensor]:
     """Distances as `floyd_warshall` gives them, and int32 predecessors.
 
@@ -48,18 +52,18 @@ def floyd_warshall_with_predecessors(
     >>> floyd_warshall_with_predecessors(np.array([[0, 2, 9], [9, 0, 3], [9, 9, 0]]))[1][0]
     array([-1,  0,  1], dtype=int32)
     """
-    distances, predecessors = _call("predecessors", (weights,), backend, method, block_size, kappa)
+    distances, predecessors = _call("predecessors", (weights,), backend, no_edge, method, block_size, kappa)
     return distances, predecessors
 
 
-def minplus(a: Tensor, b: Tensor, *, backend: str = "auto") -> Tensor:
+def minplus(a: Tensor, b: Tensor, *, backend: str = "auto", no_edge: float | None = None) -> Tensor:
     """The min-plus product: c[i, j] = min over k of a[i, k] + b[k, j]. Leading axes broadcast.
 
     >>> import numpy as np
     >>> minplus(np.array([[1., 5.]]), np.array([[7.], [1.]]))
     array([[6.]])
     """
-    return _call("minplus", (a, b), backend)
+    return _call("minplus", (a, b), backend, no_edge)
 
 
 def _call(question: str, arrays: tuple[Tensor, ...], *options: Any) -> Any:
@@ -77,10 +81,22 @@ def _answering(question: str) -> Callable[..., Any]:
 
 
 @guarded
-def _answer(question: str, arrays: tuple[Tensor, ...], backend: str, *settings: Any) -> Any:
-    request = Request(*settings)
+def _answer(
+    question: str,
+    arrays: tuple[Tensor, ...],
+    backend: str,
+    no_edge: float | None,
+    method: str = "blocked",
+    block_size: int | None = None,
+    kappa: int | None = None,
+) -> Any:
+    request = Request(method, block_size, kappa)
     require_backend_name(backend)
     operands = Operands(a=arrays[0], b=arrays[1]) if question == "minplus" else Operands(weights=arrays[0])
+    if no_edge is not None:
+        operands.close_marked(no_edge)
+    elif question != "minplus" and operands.looks_like_adjacency():
+        warn(ADJACENCY_WARNING)
     run = partial(_run, operands, backend, request)
     if question == "minplus":
         return operands.restore(run("minplus", *operands.factors()))

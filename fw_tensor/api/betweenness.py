@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.api.arguments import checked_question
-from fw_tensor.errors import InputError, shown_cycle
+from fw_tensor.errors import InputError
 from fw_tensor.graphs.adjacency import Adjacency, simplify_in_place
-from fw_tensor.graphs.components import cycle_among
+from fw_tensor.graphs.junctions import NO_ENTRY
+from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
@@ -21,7 +22,8 @@ from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer
 from fw_tensor.running.reach import run_within_reach
 from fw_tensor.trees import dependencies
-from fw_tensor.trees.dependencies import Counting, Scratch
+from fw_tensor.trees.dependencies import Scratch
+from fw_tensor.trees.ties import Counting
 from fw_tensor.work.task import SparseRows, everyone
 
 LEVELS_FROM_DEGREE = 5  # with fewer edges a vertex, a loop over the edges of each is over too soon to pay
@@ -39,18 +41,19 @@ class Betweenness:
 
 
 def _counting_for(question: Question) -> Counting:
-    graph, network, edges = question.graph, question.graph.split_network, question.graph.split_network.adjacency
+    graph, network, edges = question.graph, question.graph.view.network, question.graph.view.network.adjacency
     if graph.given_table and graph.given_table.keeps_parallel:
         edges = simplify_in_place(Adjacency(*map(np.array, edges)))[0].in_kernel_types()
     is_exact = network.whole and network.sums_exactly
     given_error, error_per_edge = (0.0, 0.0) if is_exact else (float(np.finfo(graph.dtype).eps), 2 * EPSILON)
-    limit = question.limit * (1 + given_error + error_per_edge * network.size**0.5)  # 0.1 + 0.2 lies within 0.3
-    worth = np.bincount(question.targets, minlength=graph.num_vertices).astype(np.float64)
-    tails = graph.originals(edges.tails()).astype(np.int32, copy=False)
+    limit = question.with_rounding_allowed().limit
+    worth = np.bincount(question.targets, minlength=network.size).astype(np.float64)
     by_level = (
         is_exact and network.edge_count > LEVELS_FROM_DEGREE * network.size and 0 < network.lightest == network.heaviest
     )
-    return Counting(edges, tails, worth, limit, given_error, error_per_edge, bool(network.negative), bool(by_level))
+    return Counting(
+        edges, edges.tails(), worth, limit, given_error, error_per_edge, bool(network.negative), bool(by_level)
+    )
 
 
 class _Splitting(Consumer):
@@ -58,7 +61,7 @@ class _Splitting(Consumer):
 
     def __init__(self, question: Question, counting: Counting) -> None:
         self.labels, self.counting = question.graph.labels, counting
-        self.starts = np.stack([question.sources, question.graph.departures(question.sources)], 1).astype(np.int32)
+        self.starts = np.stack([question.sources, question.graph.view.departures(question.sources)], 1).astype(np.int32)
         self._of_thread: dict[int, tuple[Scratch, Array, Array]] = {}
 
     def _memory(self) -> tuple[Scratch, Array, Array]:
@@ -69,23 +72,16 @@ class _Splitting(Consumer):
 
     def take(self, block: Block) -> None:
         (scratch, reached, _), starts = self._memory(), self.starts[block.rows]
-        self._check(starts, *dependencies.add_whole_rows(self.counting, starts, block.distances, reached, scratch))
+        self._check(starts, dependencies.add_whole_rows(self.counting, starts, block.distances, reached, scratch))
 
     def take_sparse(self, rows: slice, found: SparseRows) -> None:
-        (scratch, _, distance), starts = self._memory(), self.starts[rows]
-        self._check(starts, *dependencies.add_sparse_rows(self.counting, starts, found, distance, scratch))
+        (scratch, reached, distance), starts = self._memory(), self.starts[rows]
+        self._check(starts, dependencies.add_sparse_rows(self.counting, starts, found, distance, reached, scratch))
 
-    def _check(self, starts: Array, outcome: int, row: int, tight_count: int) -> None:
-        if outcome == dependencies.DONE:
-            return
-        source, tight = self.labels[starts[row, 0]], self._memory()[0].tight[:tight_count]
-        if outcome == dependencies.OVERFLOWS:
+    def _check(self, starts: Array, counted: int) -> None:
+        if counted < len(starts):
+            source = self.labels[starts[counted, 0]]
             raise InputError(f"over 10^577 shortest paths lead from {source!r} to one vertex, too many to count")
-        cycle = cycle_among(self.counting.tails[tight], self.counting.edges.heads[tight], len(self.labels))
-        raise InputError(
-            f"{source!r} reaches the cycle {shown_cycle(self.labels.at(cycle))}, which weighs nothing or less than "
-            "rounding, so shortest paths cannot be counted; give its edges some weight"
-        )
 
     def has_ties(self) -> bool:
         return any(scratch.most_paths[0] > dependencies.ONE_PATH for scratch, *_ in self._of_thread.values())
@@ -99,14 +95,15 @@ def betweenness_of(question: Question) -> Betweenness:
     graph, counting = question.graph, _counting_for(question)
     # With negative weights a path may pass the limit and come back.
     farthest = np.inf if counting.is_signed else counting.limit * (1 + MARGIN + counting.given_error)
-    targets = everyone(graph.num_vertices if len(question.targets) else 0)
+    targets = everyone(len(counting.worth) if len(question.targets) else 0)
     splitting = _Splitting(question, counting)
     run_within_reach(question._replace(targets=targets, limit=farthest, dtype=FLOAT64), splitting)
     passing, starting = splitting.flows() / (1 if graph.directed else 2)
-    entries = graph.edge_table.cheapest(counting.tails, counting.edges.heads)
+    view, counted = graph.view, Network(counting.edges)
+    passing *= view.entries_of(counted) != NO_ENTRY
     return Betweenness(
-        np.bincount(counting.tails, passing, graph.num_vertices).astype(np.float64),
-        np.bincount(entries, passing + starting, len(graph.edge_table)).astype(np.float64),
+        np.bincount(view.originals(counting.tails), passing, graph.num_vertices).astype(np.float64),
+        view.by_entry(counted, passing + starting, len(graph.edge_table)),
         splitting.has_ties(),
     )
 
@@ -118,6 +115,7 @@ def betweenness(
     sources: Any = None,
     targets: Any = None,
     limit: float | None = None,
+    no_edge: float | None = None,
     threads: int | None = None,
     progress: bool | Progress | None = None,
 ) -> Betweenness:
@@ -129,7 +127,14 @@ def betweenness(
     array([0., 1., 0.])
     """
     question = checked_question(
-        graph, sources=sources, targets=targets, limit=limit, dtype=FLOAT64, negative_cycles=None, job=Job(threads)
+        graph,
+        sources=sources,
+        targets=targets,
+        limit=limit,
+        no_edge=no_edge,
+        dtype=FLOAT64,
+        negative_cycles=None,
+        job=Job(threads),
     )
     with progress_bar(progress, "Counting") as question.job.progress:
         return betweenness_of(question)

@@ -33,10 +33,10 @@ def _through_shortcuts(graph: Graph, sources: Array, targets: Array) -> TablePat
     job, has_pairs = Job(), len(sources) >= WORTH_LANES and len(targets)
     if not (graph.supergraph and has_pairs and fits_easily(2 * ROW_BYTES * graph.num_vertices * job.threads)):
         return None
-    network = _with_no_flat_cycle(graph.split_network)
+    network = _with_no_flat_cycle(graph.view.network)
     if network is None or (hierarchy := prepared_hierarchy(network, job)) is None:
         return None
-    return TablePaths(network, hierarchy, graph.departures(sources), sources, targets, job)
+    return TablePaths(network, hierarchy, graph.view.departures(sources), sources, targets, job)
 
 
 class Derivatives:
@@ -49,11 +49,10 @@ class Derivatives:
     def along(self, values: Array) -> Array:
         if self.table is None:
             return along.sum_along(self.trees, [values.astype(np.float64)], 0, None)[0]
-        return self.table.sums(values[along.entries_of(self.graph, self.graph.split_network)].astype(np.float64))
+        return self.table.sums(self.graph.view.by_edge(self.graph.view.network, values).astype(np.float64))
 
     def flows(self, demand: Array) -> Array:
         if self.table is None:
             return along.flows(self.trees, demand, is_gradient=True)
         amounts = np.asarray(demand, np.float64, order="C")
-        entries = along.entries_of(self.graph, self.graph.split_network)
-        return np.bincount(entries, self.table.flows(amounts), len(self.graph.edge_table))
+        return self.graph.view.by_entry(self.graph.view.network, self.table.flows(amounts), len(self.graph.edge_table))

@@ -1,83 +1,36 @@
 """`distances`: the distances of a sparse graph as a function of its weights, for JAX and PyTorch."""
 
 import math
+import sys
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from fw_tensor.api.arguments import positions_of, require_summable
+from fw_tensor.api.arguments import positions_of
 from fw_tensor.api.convert import as_graph
-from fw_tensor.api.derivatives import Derivatives
-from fw_tensor.api.operands import FLOATS, Tensor, dtype_name, is_dynamo_tracing, library_of, narrowed
-from fw_tensor.api.prepare import prepared_once
-from fw_tensor.api.solve import solve
-from fw_tensor.errors import InputError, InputTypeError
+from fw_tensor.api.operands import (
+    FLOATS,
+    Tensor,
+    dtype_name,
+    in_library_of,
+    is_at_hand,
+    is_dynamo_tracing,
+    library_of,
+    namespace_of,
+    narrowed,
+    on_host,
+)
+from fw_tensor.api.weight_batches import NEGATIVE_CYCLE_WARNING, WeightBatches
+from fw_tensor.errors import BackendError, InputError, InputTypeError, require_choice, warn
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.matrices import float_rows
+from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.weights import is_masked, no_path, rectangular
-from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.resources import require_memory
-from fw_tensor.machine.threads import Job
-from fw_tensor.planning.choosing import SMALL
-from fw_tensor.planning.question import Question
 
-WORTH_PREPARING = 16  # sources
-
-
-class _Solver:
-    """Solves one set of weights after another on one structure."""
-
-    def __init__(self, graph: Graph, sources: Array, targets: Array) -> None:
-        self.graph, self.sources, self.targets, self.shape = graph, sources, targets, (len(sources), len(targets))
-        self._last: tuple[Array, Graph] | None = None
-
-    def between(self, sources: Any, targets: Any) -> "_Solver":
-        """With the vertices of these labels in place of its own, where they are given."""
-        if sources is None and targets is None:
-            return self
-        return _Solver(
-            self.graph,
-            self.sources if sources is None else positions_of(self.graph, "sources", sources),
-            self.targets if targets is None else positions_of(self.graph, "targets", targets),
-        )
-
-    def _weighted(self, weights: Array) -> Graph:
-        """A gradient asks for the same weights as the value before it."""
-        last = self._last
-        if last is None or last[0].dtype != weights.dtype or not np.array_equal(last[0], weights):
-            is_large = self.graph.num_vertices > SMALL and min(self.shape) >= WORTH_PREPARING
-            graph = prepared_once(self.graph, Job()) if is_large else self.graph
-            last = np.array(weights), graph.with_weights(float_rows(weights, slice(None), None))
-            require_summable(last[1])
-            self._last = last
-        return last[1]
-
-    def _derivatives(self, weights: Array) -> Derivatives:
-        return Derivatives(self._weighted(weights), self.sources, self.targets)
-
-    def distances(self, weights: Array, out: Array) -> None:
-        solve(Question(self._weighted(weights), self.sources, self.targets, Job(), dtype=out.dtype), out)
-
-    def along(self, weights: Array, values: Array, out: Array) -> None:
-        out[...] = self._derivatives(weights).along(values)
-
-    def flows(self, weights: Array, demand: Array, out: Array) -> None:
-        out[...] = self._derivatives(weights).flows(demand)
-
-    def require_room(self, shape: tuple[int, ...], item_bytes: int) -> None:
-        purpose = f"a result of {self.shape[0]:,} by {self.shape[1]:,} distances"
-        require_memory(math.prod(shape) * item_bytes, purpose, "give fewer sources or targets")
-
-    def on_batch(self, operation: str, weights: Array, *others: Array) -> Array:
-        shape = weights.shape if operation == "flows" else (*weights.shape[:-1], *self.shape)
-        self.require_room(shape, weights.dtype.itemsize)
-        out = np.empty(shape, weights.dtype)
-        for index in np.ndindex(weights.shape[:-1]):
-            getattr(self, operation)(weights[index], *(other[index] for other in others), out[index])
-        return out
+MOST_ON_ACCELERATOR = 2048, 1 << 20  # vertices, and sources times edges; each round of XLA passes over all of those
 
 
 def _checked(graph: Graph, weights: Tensor) -> Tensor:
@@ -95,52 +48,190 @@ def _checked(graph: Graph, weights: Tensor) -> Tensor:
     return weights
 
 
-def _in_library(solver: _Solver, weights: Tensor, *labels: Tensor) -> Tensor:
-    library = library_of(weights)
-    if library == "jax":
+def _traced_positions(labels: Labels, argument: str, given: Tensor) -> Tensor:
+    """In the caller's library, with -1 for what is no vertex."""
+    xp, known = namespace_of(given), np.asarray(labels)
+    if not dtype_name(given).startswith(("int", "uint")) or known.dtype.kind not in "iu":
+        raise InputTypeError(f"{argument} can be traced only as integers, on a graph whose labels are integers")
+    held = np.iinfo(dtype_name(given))
+    order = np.argsort(known).astype(np.int32)
+    order = order[(known[order] >= held.min) & (known[order] <= held.max)]
+    ranked = in_library_of(given, np.append(known[order], held.max).astype(held.dtype))
+    places = xp.searchsorted(ranked, given if xp.__name__ != "torch" else given.contiguous())
+    return xp.where(ranked[places] == given, in_library_of(given, np.append(order, np.int32(-1)))[places], -1)
+
+
+def _positions(graph: Graph, argument: str, labels: Any, *, pairs: bool) -> Tensor:
+    """With at least one axis. Only pairs may have more."""
+    if library_of(labels) == "numpy" and isinstance(labels, list | tuple) and not all(map(is_at_hand, labels)):
+        labels = namespace_of(next(label for label in labels if not is_at_hand(label))).stack(list(labels))
+    if not is_at_hand(labels):
+        positions = _traced_positions(graph.labels, argument, labels)
+        return positions if pairs and positions.ndim else positions.reshape(-1)
+    labels = on_host(labels) if library_of(labels) != "numpy" else labels
+    if (
+        pairs
+        and isinstance(labels, list | tuple)
+        and labels
+        and not (labels[0] in graph.labels or labels in graph.labels)
+    ):
+        labels = rectangular(argument, labels)
+    if pairs and getattr(labels, "ndim", 0) > 1:
+        return positions_of(graph, argument, np.ravel(labels)).reshape(labels.shape)
+    return positions_of(graph, argument, labels)
+
+
+def _with_one_batch(weights: Tensor, sources: Tensor, targets: Tensor, *, pairs: bool) -> list[Tensor]:
+    xp, shapes = namespace_of(weights), [tuple(array.shape) for array in (weights, sources, targets)]
+    try:
+        batch = xp.broadcast_shapes(*(shape[:-1] for shape in shapes))
+        counts = xp.broadcast_shapes(shapes[1][-1:], shapes[2][-1:]) * 2 if pairs else (shapes[1][-1], shapes[2][-1])
+    except (ValueError, RuntimeError) as error:
+        raise InputError(f"weights, sources and targets have the shapes {shapes}, which do not broadcast") from error
+    arrays = weights, in_library_of(weights, sources), in_library_of(weights, targets)
+    wanted = [(*batch, count) for count in (shapes[0][-1], *counts)]
+    return [
+        array if array.shape == shape else xp.broadcast_to(array, shape)
+        for array, shape in zip(arrays, wanted, strict=True)
+    ]
+
+
+def _suits_accelerator(solver: WeightBatches, weights: Tensor, sources: Tensor) -> bool:
+    if library_of(weights) != "jax" or dtype_name(weights) not in FLOATS:
+        return False
+    platform = next(iter(weights.devices())).platform if is_at_hand(weights) else sys.modules["jax"].default_backend()
+    sizes = solver.graph.num_vertices, sources.shape[-1] * len(solver.links.heads)
+    return platform != "cpu" and all(size <= most for size, most in zip(sizes, MOST_ON_ACCELERATOR, strict=True))
+
+
+def _in_xla(solver: WeightBatches, weights: Tensor, *ends: Tensor) -> Tensor:
+    import jax
+
+    from fw_tensor.dense.jax import relaxation
+
+    if library_of(weights) == "torch" or dtype_name(weights) not in FLOATS:
+        raise BackendError("backend='jax' takes floats of JAX or NumPy; use backend='auto'")
+    run = partial(relaxation.distances, solver.links, solver.departures, weights, *ends, is_table=solver.is_table)
+    if library_of(weights) == "numpy":
+        with jax.enable_x64(True):
+            found = np.array(run())
+    else:
+        found = run()
+    if is_at_hand(found) and not (found > -np.inf).all():
+        if (found != found).any():
+            _on_cpu(solver, *map(on_host, (weights, *ends)))  # it raises, with the cause
+        warn(NEGATIVE_CYCLE_WARNING)
+    return found
+
+
+def _on_cpu(solver: WeightBatches, *operands: Tensor) -> Tensor:
+    weights, shape = operands[0], solver.pair_shape(*(array.shape for array in operands), 0)  # type: ignore[call-arg]
+    if all(isinstance(length, int) for length in shape):
+        require_memory(
+            math.prod(shape) * weights.dtype.itemsize, f"a result of shape {shape}", "give fewer sources or targets"
+        )
+    if library_of(weights) == "jax":
         from fw_tensor.dense.jax import along_paths
 
-        solver.require_room((*weights.shape[:-1], *solver.shape), weights.dtype.itemsize)
-        return along_paths.distances(solver, weights)
-    if library == "torch":
+        return along_paths.distances(solver, *operands)
+    if library_of(weights) == "torch":
         from fw_tensor.dense.pytorch import graphs
 
-        return graphs.distances(solver, weights, *labels)
-    return solver.on_batch("distances", weights)
+        return graphs.distances(solver, *operands, raises=solver.is_table or not graphs.is_tracing())
+    solver.fill("distances", out := np.empty(shape, weights.dtype), *operands, raises=True)
+    return out
 
 
-def _answer(solver: _Solver, weights: Tensor, *labels: Tensor) -> Tensor:
-    weights = _checked(solver.graph, weights)
-    if not dtype_name(weights).endswith("float16"):
-        return _in_library(solver, weights, *labels)
-    widened = weights.float() if library_of(weights) == "torch" else weights.astype("float32")
-    return narrowed(_in_library(solver, widened, *labels), weights.dtype)
+def _answer(graph: Graph, pairs: bool, backend: str, fixed: tuple[Any, Any], weights: Tensor, *varying: Any) -> Tensor:
+    require_choice("backend", backend, ["auto", "cpu", "jax"])
+    require_choice("pairs", pairs, [True, False])
+    labels = [given if other is None else other for given, other in zip(fixed, varying, strict=True)]
+    if pairs and any(given is None for given in labels):
+        raise InputError("pairs=True needs both sources and targets")
+    weights, solver = _checked(graph, weights), WeightBatches.of(graph, is_table=not pairs)
+    ends = _positions(graph, "sources", labels[0], pairs=pairs), _positions(graph, "targets", labels[1], pairs=pairs)
+    if library_of(weights) == "numpy":  # beside traced ends, it joins their library
+        weights = next((in_library_of(each, weights) for each in ends if library_of(each) != "numpy"), weights)
+    given, *ends = _with_one_batch(weights, *ends, pairs=pairs)  # type: ignore[assignment]
+    run = (
+        _in_xla if backend == "jax" or (backend == "auto" and _suits_accelerator(solver, weights, ends[0])) else _on_cpu
+    )
+    if not dtype_name(given).endswith("float16"):
+        return run(solver, given, *ends)
+    found = run(solver, given.float() if library_of(given) == "torch" else given.astype("float32"), *ends)
+    return narrowed(found[..., None], given.dtype)[..., 0] if pairs else narrowed(found, given.dtype)
 
 
-def _answering(graph: Graph, sources: Any, targets: Any) -> Callable[..., Tensor]:
-    ends = positions_of(graph, "sources", sources), positions_of(graph, "targets", targets)
-    return partial(_answer, _Solver(graph, *ends))
+def _answering(graph: Graph, pairs: bool, backend: str, *fixed: Any) -> Callable[..., Tensor]:
+    return partial(_answer, graph, pairs, backend, fixed)
 
 
 @guarded
-def _distances(graph: Any, weights: Tensor, sources: Any, targets: Any) -> Tensor:
-    return _answering(as_graph(graph), sources, targets)(weights)
+def _distances(
+    graph: Any, weights: Tensor, sources: Any, targets: Any, pairs: bool, backend: str, no_edge: Any
+) -> Tensor:
+    return _answer(as_graph(graph, no_edge), pairs, backend, (sources, targets), weights, None, None)
 
 
-def distances(graph: Any, weights: Tensor, *, sources: Any = None, targets: Any = None) -> Tensor:
-    """Sources by targets, for one weight for each entry of `graph.edges`. Leading axes are a batch.
+def distances(
+    graph: Any,
+    weights: Tensor,
+    *,
+    sources: Any = None,
+    targets: Any = None,
+    pairs: bool = False,
+    backend: Literal["auto", "cpu", "jax"] = "auto",
+    no_edge: float | None = None,
+) -> Tensor:
+    """Give the distances of a sparse graph as a differentiable function of its weights.
 
-    It is the sparse twin of `floyd_warshall`, with the same marks, under `jit`, `vmap`, `grad`, `jvp` and
-    PyTorch's autograd. The gradient of `(demand * distances).sum()` is the flows of that demand.
+    It is the sparse twin of `floyd_warshall`, with the same marks, under `jit`, `vmap`, `grad`, `jvp`, PyTorch's
+    autograd and `torch.compile`. The gradient of `(demand * distances).sum()` is the flows of that demand.
 
-    >>> distances(Graph.from_edges([0, 1, 0], [1, 2, 2]), np.array([2.0, 3, 9]), sources=[0])
+    Parameters
+    ----------
+    graph : Graph, matrix, NetworkX graph or path
+        It gives the edges, the zones and the turns. Its own weights play no part.
+    weights : array of NumPy, JAX or PyTorch
+        One value for each entry of `graph.edges`. Leading axes are a batch.
+    sources, targets : labels, optional
+        By default all vertices. Integer labels may be traced.
+    pairs : bool
+        If True, each source goes with the target beside it. Both then have the shape `[..., k]`, whose leading axes
+        broadcast with the batch.
+    backend : {"auto", "cpu", "jax"}
+        "cpu" searches on threads. "jax" is plain XLA, for small graphs on a GPU or TPU and for `jax.export`. "auto"
+        takes that for JAX's floats on an accelerator, if the graph has at most 2,048 vertices and the sources times
+        the edges are at most 2²⁰.
+    no_edge : float, optional
+        The number that marks a missing edge, if `graph` is a matrix.
+
+    Returns
+    -------
+    array
+        Of the kind and dtype of `weights`: `[..., sources, targets]`, or `[..., k]` for pairs. A pair that can pass a
+        negative cycle gets `-inf` and no gradient, and an eager call warns of it.
+
+    Raises
+    ------
+    InputError
+        If a weight is NaN, a label is no vertex, or a distance overflows. Under JAX's tracing, and for pairs under
+        `torch.compile`, that member of the batch is filled with NaN instead.
+
+    Examples
+    --------
+    >>> graph = Graph.from_edges([0, 1, 0], [1, 2, 2])
+    >>> distances(graph, np.array([2.0, 3, 9]), sources=[0])
     array([[0., 2., 5.]])
+    >>> distances(graph, np.array([[2.0, 3, 9], [2, 3, 4]]), sources=[[1], [0]], targets=[[2], [2]], pairs=True)
+    array([[3.],
+           [4.]])
     """
     if not is_dynamo_tracing():
-        return _distances(graph, weights, sources, targets)
+        return _distances(graph, weights, sources, targets, pairs, backend, no_edge)
     from fw_tensor.dense.pytorch import dynamo
 
-    if not (isinstance(graph, Graph) and dynamo.has_tensor(weights)):
-        return dynamo.outside_graph(_distances, graph, weights, sources, targets)
+    if not (isinstance(graph, Graph) and dynamo.has_tensor(weights) and no_edge is None):
+        return dynamo.outside_graph(_distances, graph, weights, sources, targets, pairs, backend, no_edge)
     fixed, varying = zip(dynamo.fixed_or_varying(sources), dynamo.fixed_or_varying(targets), strict=True)
-    return dynamo.in_graph(_answering, (graph, *fixed), weights, *varying)
+    return dynamo.in_graph(_answering, (graph, pairs, backend, *fixed), weights, *varying)

@@ -28,7 +28,7 @@ def _find_roots(parents: Int32s, roots: Out[Int32s]) -> None:
 
 def _from_common_source(question: Question) -> tuple[Array, Array | None]:
     """With negative weights, one more vertex leads to the sources at no cost."""
-    size, edges, count = question.graph.num_vertices, question.graph.split_network.adjacency, len(question.sources)
+    size, edges, count = question.graph.num_vertices, question.graph.view.network.adjacency, len(question.sources)
     tails, heads = np.append(edges.tails(), np.full(count, size)), np.append(edges.heads, question.sources)
     graph = build_graph(tails, heads, np.append(edges.weights, np.zeros(count)), Labels(range(size + 1)))
     result = solve(

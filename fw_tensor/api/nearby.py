@@ -52,6 +52,7 @@ def nearby(
     targets: Any = None,
     limit: float | None = None,
     count: int | None = None,
+    no_edge: float | None = None,
     threads: int | None = None,
     progress: bool | Progress | None = None,
 ) -> Any:
@@ -66,7 +67,14 @@ def nearby(
         raise InputError("nearby needs a limit or a count; for all pairs, use shortest_paths or iter_distances")
     count = None if count is None else require_count("count", count)
     question = checked_question(
-        graph, sources=sources, targets=targets, limit=limit, negative_cycles=None, job=Job(threads), room="blocks"
+        graph,
+        sources=sources,
+        targets=targets,
+        limit=limit,
+        no_edge=no_edge,
+        negative_cycles=None,
+        job=Job(threads),
+        room="blocks",
     )
     return nearby_of(question, count, progress)
 
@@ -80,7 +88,7 @@ def nearby_of(question: Question, count: int | None, progress: bool | Progress |
     parts = [SparseRows(np.zeros(0 if width else height, np.int32), np.empty(0, np.int32), np.empty(0, question.dtype))]
     sifting = _Sifting(question, count)
     with progress_bar(progress, "Searching") as question.job.progress:
-        run_within_reach(question, sifting, count)
+        run_within_reach(question.with_rounding_allowed(), sifting, count)
     parts += (sifting.parts.pop(first) for first in sorted(sifting.parts))
     rows = joined(parts, question.job)
     del parts

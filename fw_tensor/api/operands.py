@@ -2,18 +2,21 @@
 
 import math
 import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from fw_tensor.dense import devices
 from fw_tensor.errors import DistanceOverflowError, InputError, InputTypeError
+from fw_tensor.graphs.foreign_matrices import checked_mark
 from fw_tensor.graphs.weights import is_masked, no_path, rectangular, store_as, to_float
 from fw_tensor.machine.array_types import Array
 
 Tensor = Any
 
 FLOATS = ("float16", "bfloat16", "float32", "float64")
+SAMPLE_ROWS = 8
 
 
 def library_of(array: Tensor) -> str:
@@ -22,6 +25,33 @@ def library_of(array: Tensor) -> str:
     if (jax := sys.modules.get("jax")) and isinstance(array, jax.Array):
         return "jax"
     return "numpy"
+
+
+def namespace_of(array: Tensor) -> Any:
+    return sys.modules[{"jax": "jax.numpy"}.get(library := library_of(array), library)]
+
+
+def is_at_hand(array: Any) -> bool:
+    """False for what a transform is tracing, whose values cannot be read."""
+    if library_of(array) == "torch":
+        from fw_tensor.dense.pytorch import graphs
+
+        return graphs.is_at_hand(array)
+    return library_of(array) == "numpy" or not isinstance(array, sys.modules["jax"].core.Tracer)
+
+
+def on_host(array: Tensor) -> Array:
+    return np.asarray(array.numpy(force=True) if library_of(array) == "torch" else array)
+
+
+def in_library_of(like: Tensor, array: Tensor) -> Tensor:
+    """A tensor goes to the device of `like` too."""
+    if library_of(array) not in ("numpy", library_of(like)):
+        array = on_host(array)
+    if library_of(like) != "torch":
+        return namespace_of(like).asarray(array)
+    is_frozen = library_of(array) == "numpy" and not array.flags.writeable
+    return namespace_of(like).as_tensor(np.array(array) if is_frozen else array, device=like.device)
 
 
 def is_dynamo_tracing() -> bool:
@@ -72,7 +102,7 @@ def _for_jax(name: str, array: Array) -> Array:
 def narrowed(matrices: Tensor, dtype: Any) -> Tensor:
     """Distances in a half float. One that overflows raises, or under JAX's tracing fills its matrix with NaN."""
     library = library_of(matrices)
-    xp = sys.modules["jax.numpy" if library == "jax" else library]
+    xp = namespace_of(matrices)
     result = matrices.to(dtype) if library == "torch" else matrices.astype(dtype)
     overflow = (xp.isinf(result) & ~xp.isinf(matrices)).any(-1).any(-1)[..., None, None]
     if library == "jax" and isinstance(overflow, sys.modules["jax"].core.Tracer):
@@ -131,6 +161,46 @@ class Operands:
 
     def _scalar(self, value: float, dtype: Any) -> Any:
         return value if self.library == "torch" else np.dtype(dtype).type(value)
+
+    def close_marked(self, no_edge: Any) -> None:
+        """The mark is compared in the dtype that the weights were given in."""
+        mark = checked_mark(no_edge)
+        self.arrays = [self._closed(array, mark) for array in self.arrays]
+
+    def _closed(self, array: Tensor, mark: Any) -> Tensor:
+        dtype = np.dtype(dtype_name(array))
+        if dtype.kind == "f":
+            is_marked = (
+                array != array if mark != mark else self._cast(array, self.dtype) == self._scalar(mark, self.dtype)
+            )
+        elif mark == mark and np.iinfo(dtype).min <= mark <= np.iinfo(dtype).max and mark == int(mark):
+            is_marked = array == self._scalar(int(mark), array.dtype)
+        else:
+            return array
+        return self.xp.where(is_marked, self._scalar(no_path(dtype).item(), array.dtype), array)
+
+    def _seen(self, array: Tensor) -> Array | None:
+        """Its values, where looking at them waits for nothing."""
+        if self.library == "numpy":
+            return np.asarray(array)
+        if self.library == "jax":
+            is_at_hand = not self.is_traced(array) and [device.platform for device in array.devices()] == ["cpu"]
+            return np.asarray(array) if is_at_hand and array.is_ready() else None
+        if type(array) is self.xp.Tensor and array.is_cpu and not self.xp.compiler.is_compiling():
+            with suppress(RuntimeError, TypeError):  # under a transform it has no memory
+                return np.asarray(array.detach().numpy())
+        return None
+
+    def looks_like_adjacency(self) -> bool:
+        """Whether the first matrix has zeros off its diagonal and no inf. A few of its rows nearly always say no."""
+        weights = self._seen(self.square())
+        if weights is None or not weights.size:
+            return False
+        matrix = weights[(0,) * (weights.ndim - 2)]
+        rows = matrix[:: len(matrix) // SAMPLE_ROWS + 1]
+        if rows.size - np.count_nonzero(rows) <= len(rows) or rows.max() == no_path(rows.dtype):
+            return False
+        return bool(matrix.max() < no_path(rows.dtype))
 
     def is_traced(self, *arrays: Tensor) -> bool:
         return self.library == "jax" and any(isinstance(array, sys.modules["jax"].core.Tracer) for array in arrays)

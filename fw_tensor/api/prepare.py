@@ -1,31 +1,21 @@
 """`prepare`: order a graph once, for all the questions and weights that follow."""
 
-import time
-from dataclasses import replace
-from importlib.util import find_spec
 from typing import Any
-
-import numpy as np
 
 from fw_tensor.api.convert import as_graph
 from fw_tensor.errors import warn
-from fw_tensor.graphs.adjacency import Adjacency, group_by_tail, simplify_in_place
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.supergraph import build_supergraph, with_core_last
-from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.running.paths import Paths
-from fw_tensor.sparse.dissection import dissect
-from fw_tensor.sparse.metis import nested_dissection
-from fw_tensor.sparse.probe import has_small_separators
-
-ORDER_SECONDS = 3e-6  # for each edge, to guess at progress
+from fw_tensor.sparse.ordering import supergraph_of
 
 
 @guarded
-def prepare(graph: Any, *, threads: int | None = None, progress: bool | Progress | None = None) -> Graph:
+def prepare(
+    graph: Any, *, no_edge: float | None = None, threads: int | None = None, progress: bool | Progress | None = None
+) -> Graph:
     """The same graph with an order of elimination and its shortcuts, which every function then uses where they pay.
 
     `with_weights` keeps the order. A graph with no small separators comes back as it was, with a warning.
@@ -33,7 +23,7 @@ def prepare(graph: Any, *, threads: int | None = None, progress: bool | Progress
     >>> prepare(Graph.from_edges([0, 1], [1, 2]))
     Graph(3 vertices, 2 edges, prepared)
     """
-    graph, job = as_graph(graph), Job(threads)
+    graph, job = as_graph(graph, no_edge), Job(threads)
     with progress_bar(progress, "Preparing") as job.progress:
         prepared = try_to_prepare(graph, job)
         job.report(1.0)
@@ -44,30 +34,13 @@ def prepare(graph: Any, *, threads: int | None = None, progress: bool | Progress
     return prepared
 
 
-def _order_by_metis(neighbours: Adjacency, job: Job) -> Array:
-    started = time.perf_counter()
-
-    def while_waiting() -> None:
-        job.check()
-        job.report(0.9 * (1 - 0.1 ** ((time.perf_counter() - started) / (ORDER_SECONDS * len(neighbours.heads)))))
-
-    order: Array = nested_dissection(neighbours.offsets, neighbours.heads, while_waiting)
-    return order
-
-
 def try_to_prepare(graph: Graph, job: Job) -> Graph:
     if graph.supergraph:
         return graph
-    size, (tails, heads) = graph.num_vertices + graph.closed_count, graph.split_ends()
-    both_ways = np.concatenate([tails, heads]), np.concatenate([heads, tails]), np.ones(2 * len(tails))
-    neighbours, _ = simplify_in_place(group_by_tail(*both_ways, size))
-    if not has_small_separators(neighbours):
+    links = graph.view.links  # open or closed, since new weights may open them
+    if (supergraph := supergraph_of(len(links.offsets) - 1, links.tails(), links.heads, job)) is None:
         return graph
-    order = _order_by_metis(neighbours, job) if find_spec("pymetis") else dissect(neighbours, job)
-    job.report(0.9)
-    if (supergraph := build_supergraph(*with_core_last(order, tails, heads), tails, heads)) is None:
-        return graph
-    prepared = replace(graph, supergraph=supergraph)
+    prepared = graph.with_supergraph(supergraph)
     if hierarchy := Paths(prepared, threads=job.threads).hierarchy:
         hierarchy.into_core(job)
     return prepared

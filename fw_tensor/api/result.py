@@ -1,6 +1,6 @@
 """The result of `shortest_paths`."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.api import along
+from fw_tensor.api.along import matrices_of
 from fw_tensor.errors import LabelError, NoPathError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
@@ -19,7 +20,7 @@ from fw_tensor.machine.optional import import_extra
 from fw_tensor.machine.process import guarded
 from fw_tensor.planning.plan import Plan
 from fw_tensor.planning.question import threshold
-from fw_tensor.running.paths import Paths
+from fw_tensor.running.paths import Path, Paths
 
 
 class ShortestPaths:
@@ -86,37 +87,64 @@ class ShortestPaths:
         """inf where there is no path and -inf past a negative cycle, whatever the dtype."""
         return float(to_float(np.array([self.distances[self._cell(source, target)]]))[0])
 
-    @guarded
-    def path(self, source: Hashable, target: Hashable) -> list[Any]:
-        """The labels along a shortest path, with both ends."""
+    def _path(self, source: Hashable, target: Hashable) -> tuple[int, Path]:
         row, column = self._cell(source, target)
-        distance, positions = self._paths.between(self._rows.item(row), self._columns.item(column))
+        path = self._paths.between(start := self._rows.item(row), self._columns.item(column))
+        distance = path.distance
         if distance == -np.inf:
             raise NoPathError(f"no path from {source!r} to {target!r} is shortest: a walk can pass a negative cycle")
         if distance == np.inf or (self.limit < np.inf and not self._is_within(distance, source, target)):
             within = f" within the limit of {self.limit:g}" if self.limit < np.inf else ""
             raise NoPathError(f"there is no path from {source!r} to {target!r}{within}")
-        return self.labels.at(positions)
+        return start, path
+
+    @guarded
+    def path(self, source: Hashable, target: Hashable) -> list[Any]:
+        """The labels along a shortest path, with both ends."""
+        return self._paths.labels_along(*self._path(source, target))
 
     def _is_within(self, distance: float, source: Hashable, target: Hashable) -> bool:
         return bool(self._paths.is_within(np.array(distance), lambda: np.array(self.distance(source, target) < np.inf)))
 
+    @guarded
     def legs(self, source: Hashable, target: Hashable) -> list[tuple[Any, Any, float]]:
-        """The edges of `path`, each with its weight."""
-        weight, position = self.graph.network.weight, self.labels.position
-        return [
-            (tail, head, weight(position(tail), position(head))) for tail, head in pairwise(self.path(source, target))
-        ]
+        """The edges of `path`, each with its weight, which includes the penalty of the turn onto it."""
+        found = self._path(source, target)
+        ends, weights = pairwise(self._paths.labels_along(*found)), self._paths.weights_along(*found)
+        return [(tail, head, weight) for (tail, head), weight in zip(ends, weights, strict=True)]
 
     @guarded
-    def along(self, values: Any) -> Array:
-        """The sum of a column of `graph.edges`, or of one value for each entry, over each path. inf for no path.
+    def along(self, values: Any) -> Any:
+        """Sum a value of the edges over each shortest path, such as the length of the quickest route.
 
+        Parameters
+        ----------
+        values : str, array or list
+            A column of `graph.edges`, or one value for each entry. A list of those is summed in one pass.
+            The name of the weights includes the penalties of turns.
+
+        Returns
+        -------
+        numpy.ndarray or list
+            Sources by targets, with `inf` where there is no path. A list gives a list.
+
+        Raises
+        ------
+        InputError
+            If an open edge has no value.
+
+        Examples
+        --------
         >>> from fw_tensor import Graph, shortest_paths
         >>> shortest_paths(Graph.from_edges([0, 1, 0], [1, 2, 2], [2, 3, 9])).along([10, 20, 1])[0]
         array([ 0., 10., 30.])
         """
-        return along.along(self._table, [values])[0]
+        is_list = (
+            isinstance(values, list | tuple)
+            and values
+            and all(isinstance(each, str) or np.ndim(each) for each in values)
+        )
+        return along.along(self._table, values) if is_list else along.along(self._table, [values])[0]
 
     @guarded
     def flows(self, demand: Any) -> Array:
@@ -143,9 +171,34 @@ class ShortestPaths:
         self._write(path, ".csv", pairs=pairs)
 
     @guarded
-    def to_omx(self, path: PathLike) -> None:
-        """Write an Open Matrix file with the matrix "distance" and its labels."""
-        self._write(path, ".omx")
+    def to_omx(self, path: PathLike, *, name: str = "distance", along: Sequence[str] = ()) -> None:
+        """Write an Open Matrix file with the distances, their labels, and sums along the paths.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced only once the new one is whole.
+        name : str
+            What the matrix of distances is called.
+        along : sequence of str
+            Columns of `graph.edges`. Each gives one more matrix, under its own name.
+
+        Raises
+        ------
+        FileError
+            If the file cannot be written.
+        BackendError
+            If the extra `omx` is not installed.
+
+        Examples
+        --------
+        >>> from fw_tensor import shortest_paths
+        >>> shortest_paths("examples/town.tntp").to_omx("skims.omx", name="time", along=["length"])
+        """
+        from fw_tensor.io.writers.omx import write_omx
+
+        columns = [along] if isinstance(along, str) else along
+        write_omx(path, self.sources, self.targets, matrices_of(self._table, str(name), columns))
 
     @guarded
     def to_parquet(self, path: PathLike) -> None:

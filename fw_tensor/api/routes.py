@@ -5,22 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.api.arguments import checked_question
+from fw_tensor.api.arguments import checked_pairs
 from fw_tensor.api.prepare import prepared_once
-from fw_tensor.errors import InputError, InputTypeError, NoPathError, PositionError
+from fw_tensor.errors import InputTypeError, NoPathError, PositionError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
-from fw_tensor.machine.threads import Job, Progress
+from fw_tensor.machine.threads import Progress
 from fw_tensor.planning.planner import make_plan
 from fw_tensor.planning.question import Question
 from fw_tensor.planning.reduction import needs_marks
 from fw_tensor.planning.without_rows import method_for_pairs, pairs_are_worth_preparing
 from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer
+from fw_tensor.running.legs import Legs, legs_along, trace_legs
 from fw_tensor.running.paths import Paths
 from fw_tensor.running.steps.finish import finish
 from fw_tensor.running.stream import Stream
@@ -29,10 +30,36 @@ from fw_tensor.work.task import Task, Wanted
 
 
 class Routes:
-    """`distances[i]` is from `sources[i]` to `targets[i]`."""
+    """Routes between pairs of vertices, as `routes` and `alternatives` give them.
 
-    def __init__(self, graph: Graph, sources: Array, targets: Array, distances: Array, paths: Paths) -> None:
+    Attributes
+    ----------
+    graph : Graph
+        The graph that was searched.
+    distances : numpy.ndarray
+        The length of each route, or `inf` where a pair has none.
+    sources, targets : sequence of labels
+        The ends of each route.
+    pairs : numpy.ndarray
+        For each route, the place of its pair among those that were asked for.
+
+    Examples
+    --------
+    >>> routes(Graph.from_edges(["a", "b"], ["b", "c"], [2, 3]), ["a"], ["c"]).path(0)
+    ['a', 'b', 'c']
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        sources: Array,
+        targets: Array,
+        distances: Array,
+        paths: Paths | Legs,
+        pairs: Array | None = None,
+    ) -> None:
         self.graph, self.distances = graph, distances
+        self.pairs = np.arange(len(sources)) if pairs is None else pairs
         self._sources, self._targets, self._paths = sources, targets, paths
 
     @cached_property
@@ -46,34 +73,63 @@ class Routes:
     def __len__(self) -> int:
         return len(self._sources)
 
-    def _positions(self, pair: int) -> list[int]:
-        if not hasattr(pair, "__index__"):
-            raise InputTypeError(f"a route is given by its number, not by {pair!r}")
-        if not -len(self) <= index(pair) < len(self):
-            raise PositionError(f"there is no route {pair}; there are {len(self)}, counted from 0")
-        source, target = self._sources.item(pair), self._targets.item(pair)
-        distance, positions = self._paths.between(source, target)
-        if distance == np.inf:
+    def _legs(self, route: int) -> tuple[Array, Array]:
+        """The entries along it, and the vertex to which each leads."""
+        if not hasattr(route, "__index__"):
+            raise InputTypeError(f"a route is given by its number, not by {route!r}")
+        if not -len(self) <= index(route) < len(self):
+            raise PositionError(f"there is no route {route}; there are {len(self)}, counted from 0")
+        if isinstance(self._paths, Legs):
+            return self._paths.of_route(index(route) % len(self))
+        source, target = self._sources.item(route), self._targets.item(route)
+        path = self._paths.between(source, target)
+        if path.distance == np.inf:
             labels = self.graph.labels
             raise NoPathError(f"there is no path from {labels[source]!r} to {labels[target]!r}")
-        return positions
+        return legs_along(self._paths.graph.view, path.network, path.edges)
 
     @guarded
     def path(self, i: int) -> list[Any]:
-        """The labels along route i, with both ends."""
-        return self.graph.labels.at(self._positions(i))
+        """The labels along route i, with both ends. Raises `NoPathError` where its pair has no path."""
+        heads = self._legs(i)[1]
+        return self.graph.labels.at([self._sources.item(i), *heads.tolist()])
 
     @guarded
     def edges(self, i: int) -> Array:
-        """The positions in `graph.edges` of the edges along route i."""
-        positions = np.array(self._positions(i), np.int32)
-        return self.graph.edge_table.cheapest(positions[:-1], positions[1:])
+        """The positions in `graph.edges` of the edges along route i. Raises as `path` does."""
+        return self._legs(i)[0].astype(np.intp)
+
+    @guarded
+    def incidence(self) -> Any:
+        """Give the edges of all routes at once.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            Routes by entries of `graph.edges`: how often each route takes each entry. A pair with no path has an
+            empty row. So `incidence() @ values` sums along the routes, and `demand @ incidence()` loads them.
+
+        Examples
+        --------
+        >>> routes(Graph.from_edges([0, 1], [1, 2]), [0, 1], [2, 2]).incidence().toarray()
+        array([[1., 1.],
+               [0., 1.]])
+        """
+        from scipy.sparse import csr_array
+
+        paths = self._paths
+        legs = paths if isinstance(paths, Legs) else trace_legs(paths, self._sources, self._targets)
+        shape = len(self), len(self.graph.edge_table)
+        matrix = csr_array((np.ones(len(legs.entries)), legs.entries, legs.bounds), shape, copy=True)
+        matrix.sum_duplicates()
+        return matrix
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.graph, self._sources, self._targets, self.distances, Paths(self.graph))
+        paths = self._paths if isinstance(self._paths, Legs) else Paths(self._paths.graph)
+        return type(self), (self.graph, self._sources, self._targets, self.distances, paths, self.pairs)
 
     def __repr__(self) -> str:
-        return f"Routes({len(self)} pairs)"
+        return f"Routes({len(self)} {'routes' if isinstance(self._paths, Legs) else 'pairs'})"
 
 
 class _Picking(Consumer):
@@ -98,8 +154,8 @@ def _from_table(question: Question) -> Array:
 
 def _pair_by_pair(question: Question, paths: Paths, method: Method) -> Array:
     graph, reweighting = question.graph, paths.reweighting
-    departures = graph.departures(question.sources)
-    network = reweighting.reduced if reweighting else graph.split_network
+    departures = graph.view.departures(question.sources)
+    network = reweighting.reduced if reweighting else graph.view.network
     distances: Array = method.answers[Wanted.PAIRS](Task(network, departures, question.targets, question.job))
     if reweighting:
         distances += reweighting.potentials[question.targets] - reweighting.potentials[departures]
@@ -109,7 +165,13 @@ def _pair_by_pair(question: Question, paths: Paths, method: Method) -> Array:
 
 @guarded
 def routes(
-    graph: Any, sources: Any, targets: Any, *, threads: int | None = None, progress: bool | Progress | None = None
+    graph: Any,
+    sources: Any,
+    targets: Any,
+    *,
+    no_edge: float | None = None,
+    threads: int | None = None,
+    progress: bool | Progress | None = None,
 ) -> Routes:
     """The distances of the pairs (sources[i], targets[i]), and their paths on request. Fastest after `prepare`.
 
@@ -117,17 +179,12 @@ def routes(
     >>> found.distances, found.path(0), found.edges(0)
     (array([ 5., inf]), ['a', 'b', 'c'], array([0, 1]))
     """
-    question = checked_question(graph, sources=sources, targets=targets, negative_cycles=None, job=Job(threads))
-    if sources is None or targets is None or len(question.sources) != len(question.targets):
-        raise InputError(
-            f"sources has {len(question.sources)} labels and targets has {len(question.targets)}; give one of each for "
-            "every pair, or use shortest_paths for a table"
-        )
+    question = checked_pairs(graph, sources, targets, no_edge, threads)
     given = question.graph
     with progress_bar(progress, "Routing") as question.job.progress:
         paths = Paths(given, threads=threads)
         if paths.reweighting:
-            needs_marks(question, paths.reweighting, given.departures(question.sources))
+            needs_marks(question, paths.reweighting, given.view.departures(question.sources))
         needs_whole_rows = paths.reweighting and not paths.reweighting.is_exact
         if not needs_whole_rows and pairs_are_worth_preparing(question):
             question = question._replace(graph=prepared_once(given, question.job))

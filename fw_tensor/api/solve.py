@@ -141,7 +141,7 @@ def _blocks(stream: Stream, progress: bool | Progress | None) -> Iterator[tuple[
 def fingerprint(plan: ExecutionPlan) -> bytes:
     """Two plans that share this fill a file in the same way."""
     question, reduction, digest = plan.question, plan.reduction, hashlib.sha256()
-    for array in (*question.graph.split_network.adjacency, reduction.sources, reduction.targets):
+    for array in (*question.graph.view.network.adjacency, reduction.sources, reduction.targets):
         digest.update(np.ascontiguousarray(array).data)
     may_count_pivots = plan.choice.method is methods.DENSE and plan.task.is_all_pairs
     order = reduction.is_reversed, may_count_pivots and plan.task.backend

@@ -131,7 +131,7 @@ def summary_of(
 ) -> Summary:
     """With `rows`, this process takes only those, and `combine` brings in the others."""
     question, combine = (
-        question._replace(wanted=Wanted.TALLIES, dtype=FLOAT64, room="blocks"),
+        question.with_rounding_allowed()._replace(wanted=Wanted.TALLIES, dtype=FLOAT64, room="blocks"),
         combine or (lambda _, values: values),
     )
     stream, job, show = Stream(make_plan(question)), question.job, question.job.progress
@@ -173,6 +173,7 @@ def summarize(
     targets: Any = None,
     limit: float | None = None,
     bins: Any = None,
+    no_edge: float | None = None,
     threads: int | None = None,
     progress: bool | Progress | None = None,
 ) -> Summary:
@@ -186,7 +187,14 @@ def summarize(
     """
     bins = checked_bins(bins)
     question = checked_question(
-        graph, sources=sources, targets=targets, limit=limit, dtype=FLOAT64, negative_cycles=None, job=Job(threads)
+        graph,
+        sources=sources,
+        targets=targets,
+        limit=limit,
+        no_edge=no_edge,
+        dtype=FLOAT64,
+        negative_cycles=None,
+        job=Job(threads),
     )
     with progress_bar(progress, "Summarizing") as question.job.progress:
         return summary_of(question, bins)

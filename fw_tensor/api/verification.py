@@ -75,8 +75,8 @@ class _Checker(Consumer):
     def __init__(self, graph: Graph, sources: Array, targets: Array, distances: Array, limit: float) -> None:
         self.graph, self.sources, self.targets, self.distances = graph, sources, targets, distances
         self.job, self.limit = Job(), threshold(limit, distances.dtype)
-        self.reweighting = reweight(graph.split_network, graph.dtype, self.job)
-        self.network = self.reweighting.pruned if self.reweighting else graph.split_network
+        self.reweighting = reweight(graph.view.network, graph.dtype, self.job)
+        self.network = self.reweighting.pruned if self.reweighting else graph.view.network
         precision: DType = distances.dtype if distances.dtype.kind == "f" and distances.itemsize < 8 else FLOAT64
         self.unit, self.tiny = float(np.finfo(precision).eps) / 2, float(np.finfo(precision).smallest_subnormal)
         self.exact_below = exact_below(precision)
@@ -107,7 +107,7 @@ class _Checker(Consumer):
 
     def _check_row(self, search: ExactSearch, source: int, hint: Array, given: Array) -> None:
         graph, targets = self.graph, self.targets
-        departure = int(graph.departures(np.array([source]))[0])
+        departure = int(graph.view.departures(np.array([source]))[0])
         guess = np.full((1, self.network.size), np.inf)
         guess[0, : len(hint)] = np.where(np.isfinite(hint), hint, np.inf)
         guess[0, source], guess[0, departure] = np.inf, 0
@@ -129,7 +129,7 @@ class _Checker(Consumer):
         if not is_right.all():
             column = int(np.argmin(np.where(is_right, np.inf, terms[targets])))  # where the fault begins
             target = int(targets[column])
-            tail = int(graph.originals(search.tails[tree[target]])) if tree[target] >= 0 else target
+            tail = int(graph.view.originals(search.tails[tree[target]])) if tree[target] >= 0 else target
             raise self._fault(source, target, given[column], wanted[column], tail)
 
     def _fault(self, source: int, target: int, given: float, right: float, tail: int) -> VerificationError:
@@ -152,8 +152,8 @@ class _Checker(Consumer):
 
     def check_all(self) -> None:
         graph, count = self.graph, len(self.sources)
-        if self.limit < np.inf or not is_everyone(self.targets, graph.num_vertices):
-            question = Question(graph, self.sources, everyone(graph.num_vertices), self.job, room="blocks")
+        if self.limit < np.inf or graph.turns or not is_everyone(self.targets, graph.num_vertices):
+            question = Question(graph, self.sources, everyone(self.network.size), self.job, room="blocks")
             Stream(make_plan(question)).run(self)
             return
         rows_per_task = EDGES_PER_TASK // (4 * self.network.size + self.network.edge_count + 1) + 1
@@ -174,7 +174,7 @@ def _ends_in(graph: Graph, result: ShortestPaths) -> tuple[Array, Array]:
 
 
 @guarded
-def verify(graph: Any, result: ShortestPaths | Any) -> None:
+def verify(graph: Any, result: ShortestPaths | Any, *, no_edge: float | None = None) -> None:
     """Raise VerificationError unless a result, or a full matrix, holds the graph's shortest distances.
 
     It takes O(edges) for each source. Whole numbers must be exact, and others right within the
@@ -184,7 +184,7 @@ def verify(graph: Any, result: ShortestPaths | Any) -> None:
     Traceback (most recent call last):
     fw_tensor.errors.VerificationError: the distance from 1 to 0 is given as 4.0, but no path has that length
     """
-    graph = as_graph(graph)
+    graph = as_graph(graph, no_edge)
     require_summable(graph)
     if isinstance(result, ShortestPaths):
         (sources, targets), distances, limit = _ends_in(graph, result), result.distances, result.limit

@@ -22,6 +22,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--vertex", metavar="NAME", help="the column of AMOUNTS that names the vertices")
     parser.add_argument("--amount", metavar="NAME", nargs="+", help="its columns to sum (default: all with numbers)")
     parser.add_argument("--decay", default="none", help="none (the default), linear (to 0 at the limit), or exp:RATE")
+    shared.add_second_file(parser, "amounts")
     shared.add_table_output(parser)
     shared.add_ends(parser)
     shared.add_running(parser)
@@ -48,7 +49,8 @@ def run(flags: Namespace) -> None:
     decay, suffix = _decay(flags.decay, flags.limit), shared.table_suffix(flags, flags.amounts)
     graph = shared.graph_from(flags)
     question = shared.question_from(flags, graph, *shared.ends_from(flags, graph))
-    names, amounts = read_amounts(flags.amounts, graph, flags.vertex, flags.amount)
+    with shared.second_file(flags, "amounts") as spelling:
+        names, amounts = read_amounts(flags.amounts, graph, flags.vertex, flags.amount, spelling)
     targets = np.unique(question.targets[amounts[question.targets].any(1)])
     with progress_bar(shows_progress(flags.progress), "Summing") as question.job.progress:
         sums = accessibility_of(question._replace(targets=targets), amounts[targets], decay)

@@ -1,12 +1,11 @@
 """A line for each vertex, or for each edge of the input, with its share of all shortest paths."""
 
 from argparse import ArgumentParser, Namespace
-from typing import Any
 
 from fw_tensor.api.betweenness import betweenness_of
 from fw_tensor.cli import flags as shared
 from fw_tensor.cli.terminal import shows_progress
-from fw_tensor.io.writers.records import Coded, write_records
+from fw_tensor.io.writers.records import Batch, Coded, edge_records, write_records
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.work.task import everyone
 
@@ -24,8 +23,5 @@ def run(flags: Namespace) -> None:
     question = shared.question_from(flags, graph, *shared.ends_from(flags, graph), dtype="float64")
     with progress_bar(shows_progress(flags.progress), "Counting") as question.job.progress:
         found = betweenness_of(question)
-    table, labels = graph.edge_table, Coded(graph.labels)
-    records: dict[str, Any] = {"vertex": labels.at(everyone(graph.num_vertices))}
-    if flags.edges:
-        records = {"source": labels.at(table.tails), "target": labels.at(table.heads), "weight": table.weights}
-    write_records(flags.out, suffix, [{**records, "betweenness": found.edges if flags.edges else found.vertices}])
+    by_vertex: Batch = {"vertex": Coded(graph.labels).at(everyone(graph.num_vertices)), "betweenness": found.vertices}
+    write_records(flags.out, suffix, [edge_records(graph, {"betweenness": found.edges}) if flags.edges else by_vertex])

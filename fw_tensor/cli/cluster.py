@@ -18,7 +18,7 @@ from fw_tensor.api.summary import summary_of
 from fw_tensor.cli import flags as shared
 from fw_tensor.cli import launcher, summarize
 from fw_tensor.cli.terminal import run_command
-from fw_tensor.errors import BackendError, InputError, require_count
+from fw_tensor.errors import BackendError, InputError, require_count, spelling_arguments
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.matrices import require_square
 from fw_tensor.graphs.weights import FLOAT32, FLOAT64, result_dtype
@@ -40,7 +40,7 @@ SCHEDULERS = (
     ("PMI_RANK", "PMI_SIZE"),
     ("SLURM_PROCID", "SLURM_NTASKS"),
 )
-_NEEDS_THE_GRAPH = ("sources", "targets", "limit", "directed", "source", "target", "weight", "format")
+_NEEDS_THE_GRAPH = ("sources", "targets", "limit", "directed", "source", "target", "weight", "format", *shared.RULES)
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -73,8 +73,10 @@ def _place(flags: Namespace) -> tuple[int, int]:
 
 def _mapped_matrix(flags: Namespace) -> Array | None:
     """A .npy file that is to be solved whole is never loaded whole."""
-    if flags.method not in ("auto", methods.DENSE.name) or any(
-        vars(flags)[name] is not None for name in _NEEDS_THE_GRAPH
+    if (
+        flags.raster
+        or flags.method not in ("auto", methods.DENSE.name)
+        or any(vars(flags)[name] is not None for name in _NEEDS_THE_GRAPH)
     ):
         return None
     with file_errors("read", flags.file):
@@ -109,14 +111,14 @@ def _solve_graph(flags: Namespace, team: "Team") -> dict[str, Any]:
     graph = shared.graph_from(flags)
     question = shared.question_from(flags, graph, *shared.ends_from(flags, graph), room="file")
     plan = make_plan(question)
-    is_whole = plan.task.is_all_pairs and question.limit == np.inf and not graph.closed_count
+    is_whole = plan.task.is_all_pairs and question.limit == np.inf and graph.view.is_plain
     is_dense = plan.choice.method is methods.DENSE and is_whole and not plan.reduction.needs_exact_sums
     split_by = team.follow_first("split", "block" if is_dense else "source")
     job = fingerprint(plan) + repr((split_by, question.options)).encode()
     with cluster.shared_result(team, flags.out, question.shape, question.dtype, job) as share:
         if split_by == "block":
             matrix = cluster.matrix_of_network(
-                graph.split_network, FLOAT64 if plan.reduction.reweighting else plan.task.lane_dtype
+                graph.view.network, FLOAT64 if plan.reduction.reweighting else plan.task.lane_dtype
             )
             cluster.solve_by_block(
                 team,
@@ -165,7 +167,7 @@ def _take_part(flags: Namespace, count: int, rank: int) -> None:
     os.dup2(2, 1)  # the collectives chatter on standard output
     from fw_tensor.dense.jax.hosts import joined
 
-    with results, joined(flags.coordinator, count, rank) as team:
+    with spelling_arguments(flags.spell), results, joined(flags.coordinator, count, rank) as team:
         summary = _solve(flags, team)
         if team.rank == 0:
             summarize.print_figures(summary, results, as_json=flags.json)

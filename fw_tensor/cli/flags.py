@@ -5,23 +5,27 @@ import json
 import os
 import re
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from fw_tensor.api.arguments import checked_question
 from fw_tensor.dense.registry import BACKENDS
-from fw_tensor.errors import InputError
+from fw_tensor.errors import InputError, spelling_arguments
 from fw_tensor.graphs.edge_table import DUPLICATE_RULES
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.io.formats.gmns import links_in
-from fw_tensor.io.read import FORMATS, read_graph
+from fw_tensor.io.read import FORMATS, read_graph, read_raster
+from fw_tensor.io.vertex_amounts import read_vertices
 from fw_tensor.io.writers.records import suffix_of
 from fw_tensor.machine.files import require_writable
 from fw_tensor.machine.threads import Job
 from fw_tensor.planning.methods import METHODS
 from fw_tensor.planning.question import Question
+from fw_tensor.tables.cells import Marks
+from fw_tensor.tables.files import Spelling
 
 _READING = (
     "format",
@@ -36,6 +40,11 @@ _READING = (
     "encoding",
     "cross_zones",
 )
+
+
+_RASTER, _TURNS = ("connectivity", "spacing"), ("penalties", "scale", "unlisted", "u_turns")
+RULES = ("zones", "turns", "u_turns", "cross_zones")
+_RANGE = re.compile(r"(-?\d+)(?:-|:|\.\.)(-?\d+)")
 
 
 def _column(text: str) -> int | str:
@@ -85,31 +94,56 @@ def add_reading(parser: ArgumentParser, about_file: str = "a graph file, or - fo
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--header", action=BooleanOptionalAction, help="whether the first row is a header")
     add("--encoding", help="of the text, such as cp1250")
+    add("--raster", action="store_true", help="the .npy file is a raster of costs, whose cells are the vertices")
+    add("--connectivity", type=int, choices=[4, 8], help="the neighbours of a raster's cell (default: 8)")
+    add("--spacing", type=literal, metavar="SIZE", help="of a raster's cells, or ROWS,COLUMNS (default: 1)")
+    add = parser.add_argument_group("zones and turns").add_argument
+    add(
+        "--zones", nargs="+", action="extend", metavar="LABEL", help="labels, ranges such as 1-499, or a file of labels"
+    )
     add("--cross-zones", action=BooleanOptionalAction, help="whether a path may pass through a zone")
+    add("--turns", metavar="FILE", help="rows of from, via, to and a penalty, or a GMNS movement table")
+    add("--penalties", type=literal, metavar="COLUMN", help="of the turns: a column's name, or a number")
+    add("--scale", "--turn-scale", type=float, help="converts the penalties to the unit of the weights")
+    add("--unlisted", choices=["banned", "free"], help="the other turns from an edge that has listed ones")
+    add("--u-turns", action=BooleanOptionalAction, help="whether a path may go straight back (default: it may)")
 
 
-def add_end_columns(parser: ArgumentParser, file: str) -> None:
-    """For a second file, since --source and --target are about the graph's."""
-    for end in ("source", "target"):
-        parser.add_argument(
-            f"--{file}-{end}", type=_column, metavar="COLUMN", help=f"the column of each {end} in {file.upper()}"
-        )
+def add_second_file(parser: ArgumentParser, file: str, *columns: str) -> None:
+    """Flags such as --demand-source, since --source is about the graph's file."""
+    add = parser.add_argument_group(f"reading {file.upper()}, where its content leaves something open").add_argument
+    for end in columns:
+        add(f"--{file}-{end}", type=_column, metavar="COLUMN", help=f"the column of each {end}")
+    add(
+        f"--{file}-decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark (default: --decimal, if in doubt)",
+    )
+    add(f"--{file}-encoding", metavar="NAME", help="of the text, such as cp1250")
 
 
 @contextmanager
-def naming_flags(file: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        if re.search(r"with (source|target)\b", str(error)):
-            error.args = (f"{error} (--{file}-source, --{file}-target)",)
-        raise
+def second_file(flags: Namespace, file: str) -> Iterator[Spelling]:
+    """How to read it. Messages meanwhile name its own flags."""
+
+    def spell(name: str, value: str) -> str | None:
+        if name in ("source", "target", "decimal", "encoding"):
+            return f"--{file}-{name} {value}".strip() if hasattr(flags, f"{file}_{name}") else None
+        return None if name in _READING else f"{name}={value}"
+
+    with spelling_arguments(spell):
+        yield Spelling(getattr(flags, f"{file}_encoding"), Marks(getattr(flags, f"{file}_decimal"), flags.decimal))
 
 
 def add_ends(parser: ArgumentParser, default: str = "all") -> None:
     for name in ("sources", "targets"):
         parser.add_argument(
-            f"--{name}", nargs="+", action="extend", metavar="LABEL", help=f"labels, or 'zones' (default: {default})"
+            f"--{name}",
+            nargs="+",
+            action="extend",
+            metavar="LABEL",
+            help=f"labels, ranges, a file of labels, or 'zones' (default: {default})",
         )
     parser.add_argument("--limit", type=float, help="pairs farther apart count as unreachable")
 
@@ -151,12 +185,44 @@ def require_other_file(out: str, *inputs: str) -> None:
 
 def table_suffix(flags: Namespace, *other_inputs: str) -> str:
     if flags.out != "-":
-        require_other_file(flags.out, flags.file, *other_inputs)
+        require_other_file(flags.out, flags.file, *other_inputs, *filter(None, [flags.turns]))
     return suffix_of(flags.out)
 
 
+def _given(flags: Namespace, names: Sequence[str]) -> dict[str, Any]:
+    return {name: getattr(flags, name) for name in names if getattr(flags, name) is not None}
+
+
+def _refuse(given: dict[str, Any], why: str) -> None:
+    for name in given:
+        raise InputError(f"--{name.replace('_', '-')} {why}")
+
+
 def graph_from(flags: Namespace) -> Graph:
-    return read_graph(flags.file, **{name: getattr(flags, name) for name in _READING})
+    reading, raster = _given(flags, _READING), _given(flags, _RASTER)
+    if flags.zones:
+        reading.pop("cross_zones", None)
+    if flags.raster:
+        _refuse(reading, "does not apply to a raster")
+        return with_rules(read_raster(flags.file, **raster), flags)
+    _refuse(raster, "needs --raster")
+    return with_rules(read_graph(flags.file, **reading), flags)
+
+
+def with_rules(graph: Graph, flags: Namespace) -> Graph:
+    if flags.zones:
+        zones = graph.zones if flags.zones == ["zones"] else _labels_from(flags.zones, graph)
+        graph = graph.with_zones(zones, cross=bool(flags.cross_zones))
+    how = _given(flags, _TURNS)
+    if flags.turns:
+        return graph.with_turns(flags.turns, **how)
+    u_turns = how.pop("u_turns", None)
+    _refuse(how, "needs --turns")
+    if u_turns is None:
+        return graph
+    if graph.turns:
+        return replace(graph, turns=graph.turns._replace(has_u_turns=u_turns), supergraph=None)
+    return graph.with_turns(None, u_turns=u_turns)
 
 
 def label_from(text: str, labels: Labels) -> Any:
@@ -165,11 +231,28 @@ def label_from(text: str, labels: Labels) -> Any:
     return next((label for label in spellings if label in labels), _column(text))
 
 
+def _labels_meant(word: str, labels: Labels) -> list[Any]:
+    """One label, those in a file, or the ids that lie within a range."""
+    if (label := label_from(word, labels)) in labels:
+        return [label]
+    if os.path.isfile(word):
+        return labels.at(read_vertices(word, labels).tolist())
+    if not (ends := _RANGE.fullmatch(word.strip())):
+        return [label]
+    ids = {int(each): each for each in labels if re.fullmatch(r"-?\d+", str(each))}
+    if not (within := sorted(number for number in ids if int(ends[1]) <= number <= int(ends[2]))):
+        raise InputError(f"no vertex has an id in the range {word}; the labels are {labels!r}")
+    return [ids[number] for number in within]
+
+
 def _labels_from(words: list[str] | None, graph: Graph) -> Any:
     if words is None or words == ["zones"]:
         return words and words[0]
-    parts = [part for word in words for part in ([word] if word in graph.labels else word.split(","))]
-    return [label_from(part, graph.labels) for part in parts]
+    is_whole = [word in graph.labels or os.path.isfile(word) for word in words]
+    parts = [
+        part for word, whole in zip(words, is_whole, strict=True) for part in ([word] if whole else word.split(","))
+    ]
+    return [label for part in parts for label in _labels_meant(part, graph.labels)]
 
 
 def ends_from(flags: Namespace, graph: Graph) -> tuple[Any, Any]:

@@ -2,7 +2,6 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,15 +12,15 @@ from fw_tensor.cli import flags as shared
 from fw_tensor.cli import report
 from fw_tensor.cli.terminal import number, print_rows, shows_progress
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.columns import unglued_words
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.matching import places_among
 from fw_tensor.io.demand import demand_entries
-from fw_tensor.io.ends import places_among
 from fw_tensor.io.trips import Choices, Trips, read_trips
-from fw_tensor.io.writers.records import Coded, write_records
+from fw_tensor.io.writers.records import edge_records, write_records
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.progress import progress_bar
+from fw_tensor.tables.names import unglued_words
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -29,7 +28,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "demand", metavar="DEMAND", help="a TNTP trip table, a list of pairs or trips, a labelled table, or .omx"
     )
-    shared.add_end_columns(parser, "demand")
+    shared.add_second_file(parser, "demand", "source", "target")
     parser.add_argument("--amount", metavar="NAME", help="the column or the matrix of DEMAND, where it has several")
     parser.add_argument("--count-rows", dest="amount", action="store_const", const=False, help="each row is one trip")
     parser.add_argument(
@@ -90,8 +89,10 @@ def run(flags: Namespace) -> None:
         raise InputError("only one of FILE and DEMAND can be standard input")
     suffix, graph = shared.table_suffix(flags, flags.demand), shared.graph_from(flags)
     allowed = shared.question_from(flags, graph, *shared.ends_from(flags, graph))
-    with shared.naming_flags("demand"):
-        trips = read_trips(flags.demand, Choices(flags.demand_source, flags.demand_target, flags.amount, flags.lookup))
+    with shared.second_file(flags, "demand") as spelling:
+        trips = read_trips(
+            flags.demand, Choices(flags.demand_source, flags.demand_target, flags.amount, flags.lookup), spelling
+        )
     as_zones = _names_zones(flags, graph, trips)
     sources, origins = _ends(graph, allowed.sources, is_given=bool(flags.sources), as_zones=as_zones)
     targets, destinations = _ends(graph, allowed.targets, is_given=bool(flags.targets), as_zones=as_zones)
@@ -104,9 +105,7 @@ def run(flags: Namespace) -> None:
     with progress_bar(shows_progress(flags.progress), "Loading") as show:
         flows = along.flows(solve(question)._table, demand[rows][:, columns], question.job.part(progress=show))
 
-    table, labels = graph.edge_table, Coded(graph.labels)
-    records: dict[str, Any] = {"source": labels.at(table.tails), "target": labels.at(table.heads)}
-    write_records(flags.out, suffix, [{**records, "weight": table.weights, "flow": flows}])
+    write_records(flags.out, suffix, [edge_records(graph, {"flow": flows})])
     summary = [
         *report.graph_rows(report.of_graph(flags.file, graph)),
         _demand_row(flags.demand, trips, amounts, as_zones=as_zones),

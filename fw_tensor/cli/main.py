@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import Any
 
 from fw_tensor import __version__
-from fw_tensor.cli.terminal import run_command
-from fw_tensor.errors import did_you_mean
+from fw_tensor.cli.terminal import as_flags, run_command
+from fw_tensor.errors import did_you_mean, spelling_arguments
 
 COMMANDS = {
     "solve": "all distances of a graph file, or those between given sources and targets",
@@ -16,6 +16,7 @@ COMMANDS = {
     "verify": "check a saved result against the graph",
     "compare": "time every method that fits, and check that they agree",
     "routes": "the distance, and on request the path, for each row of a file of pairs",
+    "alternatives": "several routes between two vertices, shortest first",
     "nearby": "the targets within a limit, or the nearest few, of each source",
     "summarize": "reach, eccentricity and centrality of each source, and the figures of the whole",
     "betweenness": "how many shortest paths pass each vertex, or each edge",
@@ -47,11 +48,12 @@ def _run(words: Sequence[str]) -> None:
         if name in words[:1]:  # only the one that runs is imported
             module = import_module(f"{__package__}.{name}")
             module.configure(command)
-            command.set_defaults(run=module.run, words=words)
+            command.set_defaults(run=module.run, words=words, spell=as_flags(command))
     flags = parser.parse_args(words or ["--help"])
     from fw_tensor.machine.process import guarded
 
-    guarded(flags.run)(flags)
+    with spelling_arguments(flags.spell):
+        guarded(flags.run)(flags)
 
 
 def main(words: Sequence[str] | None = None) -> int:

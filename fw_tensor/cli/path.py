@@ -21,7 +21,8 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(flags: Namespace) -> None:
-    result = load(flags.file) if is_result(flags.file) else None
+    has_new_rules = any(getattr(flags, name) is not None for name in shared.RULES)
+    result = load(flags.file) if is_result(flags.file) and not has_new_rules else None
     graph = result.graph if result else shared.graph_from(flags)
     start, end = (
         graph.labels[graph.labels.position(shared.label_from(text, graph.labels))] for text in (flags.start, flags.end)

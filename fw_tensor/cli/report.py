@@ -23,6 +23,10 @@ FEW_EDGES_BACK = 0.1
 def of_graph(file: str, graph: Graph) -> Summary:
     facts = {"file": file, "vertices": graph.num_vertices, "edges": graph.num_edges, "directed": graph.directed}
     zones = {"zones": graph.zone_count, "closed_zones": graph.closed_count}
+    if graph.turns:
+        penalties = graph.turns.of_every_turn(graph.edge_table)
+        facts["turn_bans"] = int(np.count_nonzero(penalties == np.inf))
+        facts["turn_penalties"] = int(np.count_nonzero((penalties > 0) & (penalties < np.inf)))
     return {**facts, **graph.reading, **zones, "prepared": bool(graph.supergraph), "hint": _direction_hint(graph)}
 
 
@@ -99,6 +103,10 @@ def _decisions(summary: Summary) -> Iterator[tuple[str, str]]:
         closed, unlinked = summary["closed_zones"], summary.get("zones_without_links")
         rule = f"no path crosses the first {closed:,}" if closed else "paths may cross them"
         yield "Zones", f"{summary['zones']:,}, and {rule}" + (f"; {unlinked:,} more have no link" if unlinked else "")
+    if "turn_bans" in summary:
+        yield "Turns", f"{summary['turn_bans']:,} banned, {summary['turn_penalties']:,} with a penalty"
+    if "movements" in summary:
+        yield "Turns", summary["movements"]
     if "zone_problem" in summary:
         yield "Zones", f"none, since {summary['zone_problem']}"
 

@@ -20,10 +20,15 @@ PATHS_PER_BATCH = 1000
 def configure(parser: ArgumentParser) -> None:
     shared.add_reading(parser)
     parser.add_argument("pairs", metavar="PAIRS", help="a table with a source and a target in each row, or -")
-    shared.add_end_columns(parser, "pairs")
+    shared.add_second_file(parser, "pairs", "source", "target")
     parser.add_argument("--paths", "--path", action="store_true", help="add each path, as labels joined by ' > '")
     shared.add_table_output(parser)
     shared.add_running(parser)
+
+
+def path_texts(found: Routes, numbers: range) -> Coded:
+    texts = [" > ".join(map(str, found.path(i))) if found.distances[i] < np.inf else "" for i in numbers]
+    return Coded(Labels(texts)).at(np.arange(len(texts)))
 
 
 def _batches(found: Routes, sources: np.ndarray, targets: np.ndarray, *, with_paths: bool) -> Iterator[Batch]:
@@ -35,9 +40,7 @@ def _batches(found: Routes, sources: np.ndarray, targets: np.ndarray, *, with_pa
             "distance": found.distances[part],
         }
         if with_paths:
-            numbers = range(part.start, part.stop)
-            texts = [" > ".join(map(str, found.path(i))) if found.distances[i] < np.inf else "" for i in numbers]
-            batch["path"] = Coded(Labels(texts)).at(np.arange(len(texts)))
+            batch["path"] = path_texts(found, range(part.start, part.stop))
         yield batch  # type: ignore[misc]
 
 
@@ -45,8 +48,8 @@ def run(flags: Namespace) -> None:
     if flags.file == flags.pairs == "-":
         raise InputError("only one of FILE and PAIRS can be standard input")
     suffix, graph = shared.table_suffix(flags, flags.pairs), shared.graph_from(flags)
-    with shared.naming_flags("pairs"):
-        sources, targets = read_pairs(flags.pairs, graph.labels, flags.pairs_source, flags.pairs_target)
+    with shared.second_file(flags, "pairs") as spelling:
+        sources, targets = read_pairs(flags.pairs, graph.labels, flags.pairs_source, flags.pairs_target, spelling)
     ends = np.asarray(graph.labels)[sources], np.asarray(graph.labels)[targets]
     found = routes(graph, *ends, threads=flags.threads, progress=shows_progress(flags.progress))
     write_records(flags.out, suffix, _batches(found, sources, targets, with_paths=flags.paths))

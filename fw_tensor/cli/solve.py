@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from fw_tensor.api import along
-from fw_tensor.api.result import ShortestPaths
 from fw_tensor.api.solve import require_room, solve
 from fw_tensor.cli import flags as shared
 from fw_tensor.cli import report
@@ -20,7 +19,6 @@ from fw_tensor.io.writers import plot
 from fw_tensor.io.writers.matrices import write_matrices
 from fw_tensor.io.writers.omx import require_omx
 from fw_tensor.io.writers.records import suffix_of
-from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import is_special
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.resources import fits_easily, require_disk
@@ -82,14 +80,6 @@ def _place_for_rows(question: Question, out: str | None, suffix: str | None) -> 
         os.unlink(f"{out}.rows.npy")
 
 
-def _matrices(result: ShortestPaths, flags: Namespace) -> dict[str, Array]:
-    """A column that is itself called "distance" gets another name."""
-    names = list(dict.fromkeys(flags.along or []))
-    skims = along.along(result._table, names, Job(flags.threads)) if names else []
-    titles = [f"along_{name}" if name in ("distance", "source", "target") else name for name in names]
-    return {"distance": result.distances, **dict(zip(titles, skims, strict=True))}
-
-
 def _solve_and_write(question: Question, flags: Namespace, suffix: str | None, place: str | None) -> dict[str, Any]:
     """The result, and with it any mapped file, is let go on return."""
     question = question._replace(room="memory" if place is None else "file")
@@ -99,9 +89,8 @@ def _solve_and_write(question: Question, flags: Namespace, suffix: str | None, p
     if suffix == ".npz":
         result.save(flags.out)
     elif suffix not in (None, ".npy"):
-        write_matrices(
-            flags.out, str(suffix), result.sources, result.targets, _matrices(result, flags), pairs=flags.pairs
-        )
+        matrices = along.matrices_of(result._table, "distance", flags.along or [], Job(flags.threads))
+        write_matrices(flags.out, str(suffix), result.sources, result.targets, matrices, pairs=flags.pairs)
     if flags.plot:
         plot.draw(flags.plot, Path(flags.file).name, result.sources, result.targets, result.distances)
     return {**report.of_result(result), "output": flags.out, "plot": flags.plot}

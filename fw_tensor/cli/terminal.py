@@ -8,24 +8,25 @@ import signal
 import sys
 import threading
 import warnings
+from argparse import ArgumentParser
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from fw_tensor.advice import ARGUMENTS, Spell
 from fw_tensor.errors import Error
 
 INTERRUPTED, BROKEN_PIPE = 130, 141
 GRACE_SECONDS = 0.7  # compilers and other libraries do not poll the stop flag
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
-_ARGUMENTS = (
-    "format|source|target|weight|no_edge|duplicates|decimal|encoding|amount|"
-    "method|backend|dtype|negative_cycles|out|sources|targets|limit|count|bins|threads|kappa|block_size"
-)
-_FLAGS = {
+_SWITCHES = {
     "weight=False": "--unweighted",
     "directed=False": "--undirected",
     "directed=True": "--directed",
     "header=False": "--no-header",
     "header=True": "--header",
+    "amount=False": "--count-rows",
+    "cross_zones=False": "--no-cross-zones",
+    "cross_zones=True": "--cross-zones",
 }
 
 
@@ -64,26 +65,24 @@ def print_json(document: Any, stream: Any = None) -> None:
     print(json.dumps(_finite(document), indent=1, default=str), file=stream)
 
 
-def _flag(argument: str) -> str:
-    return f"--{argument.replace('_', '-')}"
+def as_flags(parser: ArgumentParser) -> Spell:
+    """Messages name keyword arguments, which are this command's flags here."""
 
+    def spell(name: str, value: str) -> str | None:
+        switch = _SWITCHES.get(f"{name}={value}")
+        flag = switch or f"--{name.replace('_', '-')}"
+        if flag not in parser._option_string_actions:
+            return None
+        return flag if switch or not value else f"{flag} {value}"
 
-def with_flags(message: str) -> str:
-    """Messages name keyword arguments, which are flags here."""
-    text = re.sub("|".join(_FLAGS), lambda found: _FLAGS[found[0]], message)
-    text = re.sub(rf"(?<![\w'/.-])({_ARGUMENTS})=(\S?)", lambda found: _flag(found[1]) + _value_of(found[2]), text)
-    text = re.sub(
-        rf"\b(one|another|column|edge) with ({_ARGUMENTS})\b", lambda found: f"{found[1]} with {_flag(found[2])}", text
-    )
-    return re.sub(rf"^({_ARGUMENTS})(?=: | must )", lambda found: _flag(found[1]), text)
-
-
-def _value_of(first_letter: str) -> str:
-    return first_letter if first_letter in ("", ",") else f" {first_letter}"
+    return spell
 
 
 def _complain(program: str, kind: str, message: object) -> None:
-    print(f"{program}: {kind}: {printable(with_flags(str(message)))}", file=sys.stderr)
+    text = re.sub(
+        rf"^({'|'.join(ARGUMENTS)})(?=: | must )", lambda found: f"--{found[1].replace('_', '-')}", str(message)
+    )
+    print(f"{program}: {kind}: {printable(text)}", file=sys.stderr)
 
 
 def _interrupt(*_: object) -> None:

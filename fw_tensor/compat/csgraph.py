@@ -4,24 +4,29 @@ A zero in a dense array is no edge, and -9999 is no predecessor. Each function k
 signature, but all run the same planner. docs/compatibility.md lists where the answers differ on purpose.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from operator import index
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import sparse
 from scipy.sparse.csgraph import NegativeCycleError
 
 from fw_tensor import errors
-from fw_tensor.api.arguments import LONGEST_PATH, is_summable
+from fw_tensor.api.alternatives import several_routes
+from fw_tensor.api.arguments import LONGEST_PATH, is_summable, require_summable
 from fw_tensor.api.multi_source import multi_source, roots_of
 from fw_tensor.api.solve import require_room
 from fw_tensor.dense import plain
-from fw_tensor.errors import InputError, require_choice
-from fw_tensor.graphs.adjacency import Adjacency
+from fw_tensor.errors import InputError, require_choice, require_count
+from fw_tensor.graphs.adjacency import Adjacency, group_by_tail
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.matrices import dense_network, edges_of_entries
-from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.matrices import dense_network
+from fw_tensor.graphs.network import Network, require_vertices
+from fw_tensor.graphs.sparse_gate import checked_sparse
 from fw_tensor.graphs.weights import FLOAT64, float_weights, is_masked, rectangular
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
@@ -39,12 +44,21 @@ from fw_tensor.work.rows import NO_PARENT
 from fw_tensor.work.task import Task, Wanted, everyone
 
 HUGE_SCALE = 2.0**40  # brings any path of the largest floats within range
+DROPS_PADDING = np.lib.NumpyVersion(scipy.__version__) >= "1.18.0.dev0"  # earlier ones take it for edges
 
 Solve = Callable[[Question], tuple[Array, Array | None]]
 
 
 class _CycleError(errors.NegativeCycleError, NegativeCycleError):
     """Caught as SciPy's class and as ours."""
+
+
+@contextmanager
+def _cycle_errors() -> Iterator[None]:
+    try:
+        yield
+    except errors.NegativeCycleError as error:
+        raise _CycleError(f"Negative cycle detected: {error}", error.cycle) from None
 
 
 def _floats(values: Any) -> Array:
@@ -68,12 +82,10 @@ def _weights_of(data: Array, unweighted: bool) -> Array:
 
 
 def _borrowed_network(matrix: Any, unweighted: bool) -> Network:
-    """The matrix's own arrays, trusted as SciPy trusts them. The result is complete before they can change."""
+    """The matrix's own arrays. The result is complete before they can change."""
     offsets, heads, data = matrix.indptr, matrix.indices, matrix.data
-    if (count := offsets.item(-1)) != len(heads):
-        heads, data = heads[:count], data[:count]
     if unweighted and data.dtype.kind in "fiu" and data.max(initial=0) < np.inf:
-        return Network(Adjacency(offsets, heads, np.ones(count)), is_simple=False, weights_between=(1.0, 1.0))
+        return Network(Adjacency(offsets, heads, np.ones(len(heads))), is_simple=False, weights_between=(1.0, 1.0))
     if data.dtype == FLOAT64 and not unweighted:
         network = Network(Adjacency(offsets, heads, data), is_simple=False)
         if network.lightest > -np.inf:
@@ -82,12 +94,16 @@ def _borrowed_network(matrix: Any, unweighted: bool) -> Network:
 
 
 def _sparse_network(matrix: Any, directed: bool, unweighted: bool) -> Network:
+    require_vertices(matrix.shape[0])
+    has_blocks, matrix = matrix.format == "bsr", checked_sparse(matrix, keeps_padding=True)
+    if has_blocks and DROPS_PADDING:
+        matrix.eliminate_zeros()
     layout = matrix.format
     if layout == "coo":
-        edges = edges_of_entries(matrix.row, matrix.col, _weights_of(matrix.data, unweighted), matrix.shape[0])
+        edges = group_by_tail(matrix.row, matrix.col, _weights_of(matrix.data, unweighted), matrix.shape[0])
         network = Network(edges, is_simple=False)
     else:
-        network = _borrowed_network(matrix if layout in ("csr", "csc") else matrix.tocsr(), unweighted)
+        network = _borrowed_network(matrix, unweighted)
     if network.lightest == -np.inf:
         raise InputError("a weight is -inf; mark a missing edge with inf, or leave it out")
     return network.both_ways() if not directed else network.reversed if layout == "csc" else network
@@ -176,10 +192,8 @@ def _solve(
     question = Question(graph, sources, everyone(size), Job(), wanted, limit=limit, marks_cycles=None)
     solve = multi_source if min_only else _rows
     may_overflow = (limit == np.inf or graph.network.negative) and not is_summable(graph)
-    try:
+    with _cycle_errors():
         distances, parents = _with_huge_weights(question, solve) if may_overflow else solve(question)
-    except errors.NegativeCycleError as error:
-        raise _CycleError(f"Negative cycle detected: {error}", error.cycle) from None
     if min_only:
         return distances if parents is None else (distances, parents, roots_of(parents, sources))
     shape = *positions.shape, size
@@ -250,3 +264,35 @@ def johnson(
 ) -> Any:
     """As scipy.sparse.csgraph.johnson."""
     return _solve(csgraph, directed, indices, return_predecessors, unweighted)
+
+
+@guarded
+def yen(
+    csgraph: Any,
+    source: int,
+    sink: int,
+    K: int,
+    *,
+    directed: bool = True,
+    return_predecessors: bool = False,
+    unweighted: bool = False,
+) -> Any:
+    """As scipy.sparse.csgraph.yen.
+
+    >>> yen([[0, 2, 9], [0, 0, 3], [0, 0, 0]], 0, 2, 3)
+    array([5., 9.])
+    """
+    network = _network(csgraph, directed, unweighted).simplified
+    for name, vertex in (("source", source), ("sink", sink)):
+        if not 0 <= index(vertex) < network.size:
+            raise InputError(f"For csgraph with shape {(network.size,) * 2}, must have 0 <= {name} < {network.size}.")
+    graph, ends = Graph(network, Labels(range(network.size))), np.array([[source], [sink]], np.int32)
+    require_summable(graph)
+    with _cycle_errors():
+        found = several_routes(Question(graph, *ends, Job(), marks_cycles=None), require_count("K", K))
+    if not return_predecessors:
+        return found.distances
+    parents = np.full((len(found), network.size), NO_PARENT, np.int32)
+    for row, path in zip(parents, map(found.path, range(len(found))), strict=True):
+        row[path[1:]] = path[:-1]
+    return found.distances, parents

@@ -1,11 +1,11 @@
 """The NetworkX backend `fw_tensor`. NetworkX asks it about every call, so it imports nothing until it runs one."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
-from types import SimpleNamespace
+from types import MappingProxyType, SimpleNamespace
 from typing import Any
 
 import networkx as nx
@@ -19,6 +19,8 @@ NAME = "fw_tensor"
 
 class LeftToNetworkX(Exception):
     """A case in which NetworkX's own code says what the answer, or the error, is."""
+
+    replaced: Mapping[str, Any] = MappingProxyType({})  # arguments that it gets in place of the caller's
 
 
 @dataclass(frozen=True)
@@ -73,8 +75,9 @@ def _function(name: str) -> Callable[..., Any]:
             call = _bound(ours, getattr(nx, name), (_unwrap(G), *arguments), named)
             with unbounded_errors():
                 return ours(**call)
-        except LeftToNetworkX:
-            pass
+        except LeftToNetworkX as handover:
+            if handover.replaced:
+                arguments, named = (), {key: value for key, value in (call | handover.replaced).items() if key != "G"}
         return getattr(nx, name)(_unwrap(G), *arguments, backend="networkx", **named)
 
     return run

@@ -1,5 +1,6 @@
 """NetworkX's four kinds of betweenness, in its own scales."""
 
+import random
 from collections.abc import Iterable
 from typing import Any
 
@@ -36,6 +37,25 @@ def _sample(G: Any, k: Any, seed: Any) -> list[Any] | None:
     return list(seed.sample(list(G), k))
 
 
+class _Drawn(random.Random):
+    """Stands in for the caller's generator, which has given its sample already."""
+
+    sources: list[Any]
+
+    def sample(self, *_: Any, **__: Any) -> list[Any]:
+        return self.sources
+
+
+def _counted_from_sample(G: Any, weight: Any, sources: list[Any] | None) -> tuple[Graph, Betweenness]:
+    try:
+        return _counted(G, weight, sources)
+    except LeftToNetworkX as handover:
+        if sources is not None:
+            handover.replaced = {"seed": (drawn := _Drawn())}
+            drawn.sources = sources
+        raise
+
+
 def _scaled(values: Array, G: Any, ends: int, sampled: Any, normalized: bool) -> Array:
     """From so many sampled sources to all `ends` that a pair may have, and then to a share of those pairs."""
     pairs = ends * (ends - 1) / (1 if G.is_directed() else 2)
@@ -66,7 +86,7 @@ def betweenness_centrality(
     G: Any, k: Any = None, normalized: bool = True, weight: Any = None, endpoints: bool = False, seed: Any = None
 ) -> dict[Any, float]:
     sources = _sample(G, k, seed)
-    graph, found = _counted(G, weight, sources)
+    graph, found = _counted_from_sample(G, weight, sources)
     values, sampled = found.vertices, np.full(len(G), len(sources or G))
     if endpoints:
         values = values + _pairs_ending_at(graph, found)
@@ -81,7 +101,7 @@ def edge_betweenness_centrality(
     if G.is_multigraph():
         raise LeftToNetworkX  # it splits a path among parallel edges
     sources = _sample(G, k, seed)
-    graph, found = _counted(G, weight, sources)
+    graph, found = _counted_from_sample(G, weight, sources)
     return _by_edge(G, graph, _scaled(found.edges, G, len(G), len(sources or G), normalized))
 
 

@@ -32,6 +32,7 @@ FUNCTIONS = (
     "floyd_warshall_numpy",
     "floyd_warshall_predecessor_and_distance",
     "johnson",
+    "shortest_simple_paths",
     *MEASURES,
     *BETWEENNESS,
 )

@@ -1,4 +1,4 @@
-"""NetworkX's functions for all pairs. Each returns what NetworkX's own does."""
+"""NetworkX's functions for paths. Each returns what NetworkX's own does."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
+from fw_tensor.api.alternatives import alternatives
 from fw_tensor.api.nearby import nearby
 from fw_tensor.api.solve import shortest_paths
 from fw_tensor.compat.networkx_backend import LeftToNetworkX, unbounded_errors
+from fw_tensor.compat.networkx_worth import LEAST_NODES
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph, graph_of_rows
 from fw_tensor.graphs.networkx_graphs import bare_rows_of_networkx
@@ -19,6 +21,7 @@ from fw_tensor.machine.array_types import Array
 
 CELLS_AT_ONCE = 1 << 24
 FIRST_ROWS, GROWTH = 1, 32  # a caller may take only the first few rows
+FIRST_PATHS = 16
 INTEGERS, FLOATS = ("int", "uint", "bool", "NoneType"), ("float",)
 
 
@@ -158,3 +161,29 @@ def all_pairs_shortest_path(G: Any, cutoff: float | None = None) -> Iterator[Any
 
 def johnson(G: Any, weight: Any = "weight") -> dict[Any, Any]:
     return dict(all_pairs_dijkstra_path(G, None, weight))
+
+
+def _simple_paths(graph: Graph, source: Any, target: Any) -> Iterator[list[Any]]:
+    """The caller does not say how many it wants, so each round finds several times as many as the last."""
+    given: set[tuple[Any, ...]] = set()
+    count = FIRST_PATHS
+    while True:
+        found = alternatives(graph, [source], [target], count)
+        if not len(found):
+            raise nx.NetworkXNoPath(f"No path between {source} and {target}.")
+        for path in map(found.path, range(len(found))):
+            if tuple(path) not in given:
+                given.add(tuple(path))
+                yield path
+        if len(found) < count:
+            return
+        count *= 4
+
+
+def shortest_simple_paths(G: Any, source: Any, target: Any, weight: Any = None) -> Iterator[list[Any]]:
+    if G.is_multigraph() or source not in G or target not in G or len(G) < LEAST_NODES:
+        raise LeftToNetworkX  # on a small graph it is as quick, and programs know its order among ties
+    graph = graph_of(G, weight)
+    if graph.network.negative:
+        raise LeftToNetworkX
+    return _simple_paths(graph, source, target)

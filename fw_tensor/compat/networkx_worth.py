@@ -68,6 +68,10 @@ def _gain(name: str, G: Any, given: dict[str, Any]) -> float:
     if name in FLOYD_SECONDS:
         building = 0 if name.endswith("numpy") else 2 * PAIR_SECONDS["length"]
         return FLOYD_SECONDS[name] * size**3 - MARGIN * (conversion + building * size**2)
+    if name == "shortest_simple_paths":  # each path after the first takes a search from each of its vertices
+        started = time.perf_counter()
+        path = nx.bidirectional_dijkstra(G, given["source"], given["target"], given["weight"], backend="networkx")[1]
+        return len(path) * (time.perf_counter() - started) - MARGIN * conversion
     if name == "johnson" or "bellman_ford" in name:  # weights may be negative, so count steps instead
         given = {**given, "weight": lambda *_: 1}
     seconds, reached = _sample_searches(name, G, given)

@@ -11,6 +11,7 @@ from fw_tensor.dense.backend import Backend, Tensor
 from fw_tensor.dense.cpu.backend import CpuBackend
 from fw_tensor.errors import TooLargeError
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.process import require_executable_memory
 from fw_tensor.machine.resources import require_memory
 
 
@@ -40,6 +41,8 @@ def require_room_for_result(*operands: Tensor) -> None:
 
 def full_precision(backend: str) -> AbstractContextManager[Any]:
     """JAX would otherwise cut 64-bit NumPy and PyTorch data to 32 bits."""
+    if backend == "jax":
+        require_executable_memory()
     context: AbstractContextManager[Any] = sys.modules["jax"].enable_x64(True) if backend == "jax" else nullcontext()
     return context
 

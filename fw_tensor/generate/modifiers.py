@@ -4,13 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from fw_tensor.errors import require_count
+from fw_tensor.errors import InputError, require_count
 from fw_tensor.generate.parts import Parts
 from fw_tensor.graphs.graph import Graph
 
 
+def _require_no_turns(graph: Graph) -> None:
+    if graph.turns:
+        raise InputError("the graph has turns, which name entries that this would renumber; add them afterwards")
+
+
 def with_potentials(graph: Graph, largest: int = 10_000, *, seed: int | None = 0) -> Graph:
     """Add P[u] - P[v] to each edge, for random P up to `largest`: negative edges, but no negative cycle."""
+    _require_no_turns(graph)
     edges = graph.network.adjacency
     potentials = Parts(graph.num_vertices, 0, seed).draw((0, require_count("largest", largest, 0)), graph.num_vertices)
     weights = edges.weights + (potentials[edges.tails()] - potentials[edges.heads])
@@ -21,6 +27,7 @@ def with_potentials(graph: Graph, largest: int = 10_000, *, seed: int | None = 0
 
 def with_artificial_source(graph: Graph, weight: int = 10**8) -> Graph:
     """A new vertex 0, joined to the old source at no cost and to all others at `weight`. The rest move up by one."""
+    _require_no_turns(graph)
     edges, size = graph.network.adjacency, graph.num_vertices
     parts = Parts(size + 1, graph.num_edges + size, 0)
     # The old source comes last, so a first-in, first-out method starts from the wrong end.

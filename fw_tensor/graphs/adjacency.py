@@ -121,6 +121,11 @@ def group_by_tail(tails: Array, heads: Array, weights: Array, size: int) -> Adja
     return edges
 
 
+@inline
+def _is_idle(tail: int, head: int, weight: float) -> bool:
+    return weight == np.inf or (head == tail and weight >= 0)
+
+
 @kernel
 def _simplify(edges: Out[Adjacency], merges: bool, slot_of: Out[Offsets]) -> int:
     offsets, heads, weights = edges
@@ -129,7 +134,7 @@ def _simplify(edges: Out[Adjacency], merges: bool, slot_of: Out[Offsets]) -> int
         first, stop = count, offsets[tail + 1]
         for edge in range(start, stop):
             head, weight = heads[edge], weights[edge]
-            if weight == np.inf or (head == tail and weight >= 0):
+            if _is_idle(tail, head, weight):
                 continue
             slot = slot_of[head]
             if merges and slot >= first:
@@ -147,6 +152,33 @@ def simplify_in_place(edges: Adjacency, *, merges: bool = True) -> tuple[Adjacen
     slot_of = np.full(len(edges.offsets), -1, edges.offsets.dtype)
     merged = _simplify(edges, merges, slot_of)
     return edges.trimmed(), merged
+
+
+@kernel
+def _find_cheapest(edges: Adjacency, merges: bool, slot_of: Out[Offsets], kept: Out[Offsets]) -> int:
+    offsets, heads, weights = edges
+    count = 0
+    for tail in range(len(offsets) - 1):
+        first = count
+        for edge in range(offsets[tail], offsets[tail + 1]):
+            head, slot = heads[edge], slot_of[heads[edge]]
+            if _is_idle(tail, head, weights[edge]):
+                continue
+            if not merges or slot < first:
+                slot_of[head], kept[count] = count, edge
+                count += 1
+            elif weights[edge] < weights[kept[slot]]:
+                kept[slot] = edge
+    return count
+
+
+def cheapest_edges(edges: Adjacency, *, merges: bool = True) -> Array:
+    """For each edge that `simplify_in_place` would leave, the first of these that has its weight."""
+    slot_of, kept = (
+        np.full(len(edges.offsets), -1, edges.offsets.dtype),
+        np.empty(len(edges.heads), edges.offsets.dtype),
+    )
+    return kept[: _find_cheapest(edges, merges, slot_of, kept)]
 
 
 @kernel

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.adjacency import Adjacency, group_by_tail
-from fw_tensor.kernels.declare import kernel
+from fw_tensor.graphs.adjacency import Adjacency
+from fw_tensor.kernels.declare import inline, kernel
 from fw_tensor.kernels.signatures import Bools, Int32s, Int64s, Matrix, Out
 from fw_tensor.machine.array_types import Array
 
@@ -18,29 +18,27 @@ class Components(NamedTuple):
     bounds: Int32s  # component c has members[bounds[c] : bounds[c + 1]]
 
 
-@kernel
-def _tarjan(
-    edges: Adjacency, found: Out[Components], low: Out[Int32s], cursor: Out[Int64s], stacks: Out[Matrix[Int32s]]
-) -> int:
-    """Fills `found` from the back, because components finish in reverse topological order."""
+@inline
+def find_components(offsets: Array, heads: Array, found: Components, low: Array, cursor: Array, stacks: Array) -> int:
+    """Fills `found` from the back, because components finish in reverse topological order. `low` starts as -1."""
     size, path, pending = len(low), stacks[0], stacks[1]
     number, placed, waiting = size, size, 0
     for root in range(size):
         depth, vertex = 0, root
         while depth or low[root] < 0:
             if low[vertex] < 0:  # a vertex's place among the pending ones serves as its index
-                low[vertex], cursor[vertex] = waiting, edges.offsets[vertex]
+                low[vertex], cursor[vertex] = waiting, offsets[vertex]
                 pending[waiting] = path[depth] = vertex
                 waiting += 1
                 depth += 1
             vertex = path[depth - 1]
             edge, lowest = cursor[vertex], low[vertex]
-            while edge < edges.offsets[vertex + 1] and low[edges.heads[edge]] >= 0:
-                lowest = min(lowest, low[edges.heads[edge]])
+            while edge < offsets[vertex + 1] and low[heads[edge]] >= 0:
+                lowest = min(lowest, low[heads[edge]])
                 edge += 1
             cursor[vertex], low[vertex] = edge, lowest
-            if edge < edges.offsets[vertex + 1]:
-                vertex = edges.heads[edge]
+            if edge < offsets[vertex + 1]:
+                vertex = heads[edge]
                 continue
             depth -= 1
             if pending[lowest] == vertex:
@@ -54,6 +52,13 @@ def _tarjan(
     return number
 
 
+@kernel
+def _tarjan(
+    edges: Adjacency, found: Out[Components], low: Out[Int32s], cursor: Out[Int64s], stacks: Out[Matrix[Int32s]]
+) -> int:
+    return find_components(edges.offsets, edges.heads, found, low, cursor, stacks)
+
+
 def strong_components(edges: Adjacency) -> Components:
     size = len(edges.offsets) - 1
     found = Components(np.empty(size, np.int32), np.empty(size, np.int32), np.full(size + 1, size, np.int32))
@@ -61,15 +66,16 @@ def strong_components(edges: Adjacency) -> Components:
     return Components(found.of_vertex - np.int32(first), found.members, found.bounds[first:])
 
 
-def cycle_among(tails: Array, heads: Array, size: int) -> list[int]:
-    """The vertices of some cycle that these edges are known to hold."""
-    component = strong_components(group_by_tail(tails, heads, np.zeros(len(tails)), size)).of_vertex
-    is_inside = component[tails] == component[heads]
-    following = dict(zip(tails[is_inside].tolist(), heads[is_inside].tolist(), strict=True))
-    vertex, walk = next(iter(following)), dict[int, int]()
-    while vertex not in walk:
-        walk[vertex], vertex = len(walk), following[vertex]
-    return list(walk)[walk[vertex] :]
+def largest_strong_part(edges: Adjacency, closed: Array) -> Array:
+    """A mask of its vertices. A closed one, which no path crosses, belongs to a part that it can enter and leave."""
+    size, tails, heads = len(edges.offsets) - 1, edges.tails(), edges.heads
+    is_open = np.ones(size, bool)
+    is_open[closed] = False
+    component = strong_components(edges.only(is_open[tails])).of_vertex
+    sizes = np.bincount(component, is_open)[component]
+    is_inside = component == component[np.argmax(sizes)] if size else is_open
+    enters, leaves = np.bincount(tails, is_inside[heads], size) > 0, np.bincount(heads, is_inside[tails], size) > 0
+    return np.asarray(is_inside | (~is_open & enters & leaves))
 
 
 @kernel

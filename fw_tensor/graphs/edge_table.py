@@ -1,17 +1,17 @@
 """The user's own table of edges: an entry for each row of the input, in its order, with all its columns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from fw_tensor.errors import ColumnError, InputError, did_you_mean
+from fw_tensor.errors import ColumnError, InputError, InputTypeError, did_you_mean
 from fw_tensor.graphs.adjacency import group_by_tail, pair_keys, simplify_in_place
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.weights import frozen
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.cached import cached_property
 
 DUPLICATE_RULES = ("min", "max", "first", "last", "sum", "error", "keep")
 OWN_COLUMNS = ("source", "target", "weight")
@@ -34,6 +34,15 @@ class EdgeTable:
     def __len__(self) -> int:
         return len(self.tails)
 
+    def numbers(self, name: str) -> Array:
+        """One of the other columns, or the weights."""
+        if name != "weight" and name not in self.columns:
+            raise _no_column(name, [*OWN_COLUMNS, *self.columns])
+        values = self.weights if name == "weight" else self.columns[name]
+        if values.dtype == object:
+            raise InputTypeError(f"the column {name!r} holds text, and numbers are needed")
+        return values
+
     def take(self, entries: Array) -> "EdgeTable":
         two_way = self.two_way[entries] if self.two_way.ndim else self.two_way
         columns = {name: values[entries] for name, values in self.columns.items()}
@@ -49,25 +58,16 @@ class EdgeTable:
         tails, heads = np.stack([self.tails, self.heads], 1), np.stack([self.heads, self.tails], 1)
         return tails[keep], heads[keep], np.repeat(values, 2)[keep.ravel()]
 
+    def ways(self) -> tuple[Array, Array, Array]:
+        """The same with the number of each way: 2 × entry, plus 1 for a mirror."""
+        tails, heads, entries = self.one_way(np.arange(len(self)))
+        return tails, heads, 2 * entries + (tails != self.tails[entries])
+
     def network(self, size: int) -> tuple[Network, int]:
         """The open edges, and how many were parallel to a cheaper one."""
         grouped = group_by_tail(*self.one_way(self.weights), size)
         edges, merged = simplify_in_place(grouped, merges=not self.keeps_parallel)
         return Network(edges), merged // 2 if self.two_way.all() else merged
-
-    @cached_property
-    def _by_pair(self) -> tuple[Array, Array]:
-        tails, heads, entries = self.one_way(np.arange(len(self)))
-        keys = pair_keys(tails, heads)
-        order = np.argsort(keys)
-        if not np.diff(keys[order]).all():
-            order = np.lexsort((self.weights[entries], keys))
-        return keys[order], entries[order]
-
-    def cheapest(self, tails: Array, heads: Array) -> Array:
-        """The entry that a path takes from each tail to its head. Of equally cheap ones, the first."""
-        keys, entries = self._by_pair
-        return entries[np.searchsorted(keys, pair_keys(tails, heads))]
 
     def merged(self, rule: str, labels: Labels) -> "EdgeTable":
         """One entry for each set of parallel ones, at the place of its first. Closed entries take no part."""
@@ -111,34 +111,29 @@ class EdgeTable:
         return first[group], chosen
 
 
-class EdgeColumns(Mapping[str, Array]):
-    """What `graph.edges` is: read-only arrays by name."""
+def _no_column(name: object, known: list[str]) -> ColumnError:
+    return ColumnError(f"there is no column {name!r}; the edges have {', '.join(known)}{did_you_mean(name, known)}")
 
-    def __init__(self, table: EdgeTable, labels: Labels) -> None:
-        self._table, self._labels = table, labels
-        self._ends: dict[str, Array] = {}
 
-    def __getitem__(self, name: str) -> Array:
-        if name not in self:
-            raise ColumnError(
-                f"there is no column {name!r}; the edges have {', '.join(self)}{did_you_mean(name, self)}"
-            )
-        if name == "weight":
-            return frozen(self._table.weights)
-        if name not in OWN_COLUMNS:
-            return frozen(self._table.columns[name])
-        if name not in self._ends:
-            self._ends[name] = np.asarray(self._labels)[self._table.tails if name == "source" else self._table.heads]
-        return frozen(self._ends[name])
+class EdgeColumns(dict[str, Array]):
+    """What `graph.edges` is: read-only arrays by name. Libraries of frames take only a true dict as columns."""
 
-    def __contains__(self, name: object) -> bool:
-        return name in OWN_COLUMNS or name in self._table.columns
+    @classmethod
+    def of(cls, table: EdgeTable, labels: Labels) -> "EdgeColumns":
+        names = np.asarray(labels)
+        columns = {"source": names[table.tails], "target": names[table.heads], "weight": table.weights, **table.columns}
+        return cls({name: frozen(values) for name, values in columns.items()})
 
-    def __iter__(self) -> Iterator[str]:
-        return iter((*OWN_COLUMNS, *self._table.columns))
+    def __missing__(self, name: str) -> Array:
+        raise _no_column(name, list(self))
 
-    def __len__(self) -> int:
-        return len(OWN_COLUMNS) + len(self._table.columns)
+    def _refuse(self, *_: Any, **__: Any) -> Any:
+        raise TypeError("graph.edges cannot be changed; with_weights gives a graph with other weights")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
 
     def __repr__(self) -> str:
-        return f"edges({len(self._table)} entries: {', '.join(self)})"
+        return f"edges({len(self['weight'])} entries: {', '.join(self)})"

@@ -1,29 +1,33 @@
 """The graph that users hold: a network, its labels, its zones, and the table of edges that it came from."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
-from fw_tensor.errors import InputError, require_choice, require_count, warn
-from fw_tensor.graphs.adjacency import Adjacency, group_by_tail, simplify_in_place
-from fw_tensor.graphs.column_pairs import column_pairs
-from fw_tensor.graphs.edge_rows import EdgeRows
+from fw_tensor.errors import InputError, require_choice, require_count, require_positive, warn
+from fw_tensor.graphs.adjacency import Adjacency, simplify_in_place
+from fw_tensor.graphs.components import largest_strong_part
 from fw_tensor.graphs.edge_table import DUPLICATE_RULES, OWN_COLUMNS, EdgeColumns, EdgeTable
-from fw_tensor.graphs.labels import Labels, number_ends, vertex_column
-from fw_tensor.graphs.network import Network
-from fw_tensor.graphs.supergraph import Supergraph
+from fw_tensor.graphs.foreign_matrices import cells_of
+from fw_tensor.graphs.junctions import Junctions, open_junctions
+from fw_tensor.graphs.labels import Labels, number_ends, vertex_column, warn_of_spellings
+from fw_tensor.graphs.matrices import MatrixCells
+from fw_tensor.graphs.network import MAX_VERTICES, Network, require_vertices
+from fw_tensor.graphs.rasters import raster_network
+from fw_tensor.graphs.supergraph import Supergraph, build_supergraph
+from fw_tensor.graphs.turns import Turns, possible_turns
+from fw_tensor.graphs.views import OpenedView, View
 from fw_tensor.graphs.weights import FLOAT64, bad_weight, float_weights, is_marked, rectangular
 from fw_tensor.graphs.zoning import Zoning
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.files import PathLike
+from fw_tensor.machine.optional import import_extra
 from fw_tensor.machine.process import guarded
-from fw_tensor.machine.resources import require_memory
-
-MAX_VERTICES = 2**31 - 2
-BYTES_PER_VERTEX = 32
+from fw_tensor.tables.column_pairs import column_pairs
+from fw_tensor.tables.edge_rows import EdgeRows, own_values
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +44,7 @@ class Graph:
     given_table: EdgeTable | None = None  # None where the network says it all, as for a matrix
     supergraph: Supergraph | None = None  # what `prepare` adds
     zoning: Zoning | None = None
+    turns: Turns | None = None
 
     @classmethod
     @guarded
@@ -80,9 +85,86 @@ class Graph:
         A column "weight" is used unless another is named. An edge leads one way, unless a column or
         `directed` says otherwise.
         """
-        from fw_tensor.graphs.frames import rows_of_frame
+        from fw_tensor.tables.edges import edge_rows
+        from fw_tensor.tables.frames import Frame
+        from fw_tensor.tables.roles import EdgeChoices
 
-        return graph_of_rows(*rows_of_frame(frame, source, target, weight, directed))
+        frame, first, second = Frame(frame).with_ends(source, target)
+        column = weight if weight is None or weight is False else frame.place_of("weight", weight)
+        rows, labels = edge_rows(frame.table, EdgeChoices(directed, first, second, column, guesses_weight=False))
+        warn_of_spellings(labels)
+        return graph_of_rows(rows if directed is None else replace(rows, directed=bool(directed)), labels)
+
+    @classmethod
+    @guarded
+    def from_matrix(cls, matrix: Any, *, no_edge: float | None = None, directed: bool = True) -> "Graph":
+        """Make a graph of a square matrix, with an entry for each cell that is an edge, row by row.
+
+        Parameters
+        ----------
+        matrix : array, sparse matrix or frame
+            In a dense one, `inf` or a mask marks a missing edge. In a sparse one, each stored value is an edge.
+            A frame gives the vertices its labels.
+        no_edge : float, optional
+            Another number that marks a missing edge, such as 0 in an adjacency matrix.
+        directed : bool
+            If False, each edge leads both ways.
+
+        Returns
+        -------
+        Graph
+
+        Raises
+        ------
+        InputError
+            If the matrix is not square, has a NaN, or has indices that are out of range.
+
+        Examples
+        --------
+        >>> Graph.from_matrix([[0, 2, 0], [0, 0, 3], [0, 0, 0]], no_edge=0, directed=False)
+        Graph(3 vertices, 4 edges)
+        """
+        require_choice("directed", directed, [True, False])
+        graph = graph_of_cells(cells_of(matrix, no_edge, "matrix must be an array, a sparse matrix or a frame"))
+        if directed:
+            return graph
+        table = graph.edge_table
+        return build_graph(table.tails, table.heads, table.weights, graph.labels, directed=False)
+
+    @classmethod
+    @guarded
+    def from_raster(cls, cost: Any, *, connectivity: int = 8, spacing: Any = 1) -> "Graph":
+        """Make a graph of a raster's cells, numbered row by row.
+
+        An edge weighs its length times the mean cost of its two cells. A few searches need no list of the edges, so
+        none is made until something asks for it.
+
+        Parameters
+        ----------
+        cost : array
+            The cost of crossing each cell, for a unit of length. NaN, `inf` and masked cells are barriers.
+        connectivity : {4, 8}
+            How many neighbours a cell has.
+        spacing : float or pair of floats
+            The distance between two rows, and that between two columns.
+
+        Returns
+        -------
+        Graph
+            It is undirected, and has an entry for each way.
+
+        Raises
+        ------
+        InputError
+            If `cost` does not have two axes, or a cost is negative.
+
+        Examples
+        --------
+        >>> Graph.from_raster([[1, 3], [1, float("nan")]], connectivity=4).edges["weight"]
+        array([2., 1., 2., 1.])
+        """
+        network = raster_network(cost, connectivity, spacing)
+        return cls(network, Labels(range(network.size)), False, network.framed.dtype)
 
     @classmethod
     @guarded
@@ -114,7 +196,9 @@ class Graph:
     def without_zones_error(self, purpose: str) -> InputError:
         if problem := self.reading.get("zone_problem"):
             return InputError(f"{purpose} needs a graph with zones, but {problem}")
-        return InputError(f"{purpose} needs a graph with zones, such as one from a TNTP file or a GMNS folder")
+        return InputError(
+            f"{purpose} needs a graph with zones, such as one from a TNTP file or a GMNS folder; name them with with_zones(labels) or --zones"
+        )
 
     def zone_positions(self, count: int) -> Array:
         """Of the first so many zones."""
@@ -127,7 +211,7 @@ class Graph:
     @cached_property
     def edges(self) -> Mapping[str, Array]:
         """Read-only arrays by name, with an entry for each edge of the input, in its order."""
-        return EdgeColumns(self.edge_table, self.labels)
+        return EdgeColumns.of(self.edge_table, self.labels)
 
     @guarded
     def with_weights(self, values: Any) -> "Graph":
@@ -140,14 +224,131 @@ class Graph:
         _require_weights(table, self.labels)
         network, _ = table.network(self.num_vertices)
         reading = {**self.reading, "weight": values if isinstance(values, str) else "given values"}
-        return replace(self, network=network, dtype=table.weights.dtype, reading=reading, given_table=table)
+        return self._with_same_edges(network=network, dtype=table.weights.dtype, reading=reading, given_table=table)
+
+    @guarded
+    def with_zones(self, labels: Any, *, cross: bool = False) -> "Graph":
+        """Give the same graph with these vertices as its zones, at which trips start and end.
+
+        Parameters
+        ----------
+        labels : sequence of labels
+            The zones, in the order of the rows of a demand. Where all were zones before, they keep their `zone_ids`.
+        cross : bool
+            Whether a path may pass through a zone.
+
+        Returns
+        -------
+        Graph
+            If the zones that may not be crossed have changed, it is no longer prepared.
+
+        Raises
+        ------
+        InputError
+            If a label is unknown, or is given twice.
+
+        Examples
+        --------
+        >>> from fw_tensor import shortest_paths
+        >>> graph = Graph.from_edges([0, 1, 0], [1, 2, 2], [1, 1, 5]).with_zones([0, 1, 2])
+        >>> shortest_paths(graph).distance(0, 2)
+        5.0
+        """
+        require_choice("cross", cross, [True, False])
+        positions = self.labels.positions(labels, "zones")
+        if (counts := np.bincount(positions, minlength=1)).max() > 1:
+            raise InputError(f"the zone {self.labels[int(counts.argmax())]!r} is given twice")
+        old_place = np.full(self.num_vertices, -1)
+        old_place[self.zone_positions(self.zone_count)] = np.arange(self.zone_count)
+        were_zones = (old_place[positions] >= 0).all()
+        ids = self.zone_ids.take(old_place[positions]) if were_zones else self.labels.take(positions)
+        closed = positions[: 0 if cross else None]
+        return replace(
+            self,
+            zone_count=len(positions),
+            closed_count=len(closed),
+            zoning=Zoning(positions, ids) if len(positions) else None,
+            reading={name: note for name, note in self.reading.items() if not name.startswith("zone")},
+            supergraph=self.supergraph if np.array_equal(closed, self.zone_positions(self.closed_count)) else None,
+        )
+
+    @guarded
+    def with_turns(
+        self, turns: Any, penalties: Any = None, *, scale: float = 1, unlisted: str | None = None, u_turns: bool = True
+    ) -> "Graph":
+        """Give the same graph with rules for going from one edge onto the next, in place of any that it has.
+
+        Parameters
+        ----------
+        turns : rows, frame, mapping, path or None
+            Rows of three labels (from, via, to), which cover every parallel edge, or a GMNS movement table, which
+            names links by their `link_id`. A fourth cell is a penalty. None lists no turn.
+        penalties : float, array or str, optional
+            A number, one for each row, or a column's name. `inf` bans the turn. By default it is the column
+            "penalty". Where that is absent or blank, three labels are a ban, and a GMNS movement costs nothing.
+        scale : float
+            Converts penalties to the unit of the weights. GMNS gives seconds.
+        unlisted : {"banned", "free"}, optional
+            Whether an edge that has listed turns may take others. By default it may, except in GMNS.
+        u_turns : bool
+            If False, no path goes straight back to the vertex that it came from.
+
+        Returns
+        -------
+        Graph
+            It has the same vertices and entries, and is not prepared. Its paths may pass a vertex twice.
+
+        Raises
+        ------
+        InputError
+            If a turn's edges do not exist, a penalty is negative, or the table has rules for several modes.
+
+        Examples
+        --------
+        >>> from fw_tensor import shortest_paths
+        >>> graph = Graph.from_edges([0, 1, 1, 3, 4], [1, 2, 3, 4, 1]).with_turns([(0, 1, 2)])
+        >>> shortest_paths(graph).path(0, 2)
+        [0, 1, 3, 4, 1, 2]
+        """
+        from fw_tensor.tables.turn_tables import read_turns
+
+        require_choice("unlisted", unlisted, [None, "banned", "free"])
+        require_choice("u_turns", u_turns, [True, False])
+        require_positive("scale", scale)
+        rules = read_turns([] if turns is None else turns, penalties, self.edge_table, self.labels)
+        bans_unlisted = rules.bans_unlisted if unlisted is None else unlisted == "banned"
+        rules = Turns(rules.arriving, rules.leaving, rules.penalties * float(scale), bans_unlisted, bool(u_turns))
+        has_rules = len(rules.arriving) or not u_turns
+        if not (has_rules or self.turns):
+            return self
+        reading = {name: note for name, note in self.reading.items() if name != "movements"}
+        return replace(self, turns=rules if has_rules else None, supergraph=None, reading=reading)
+
+    @guarded
+    def list_turns(self) -> dict[str, Array]:
+        """List every turn that the edges make possible, whatever the rules. Parallel edges count as one.
+
+        Returns
+        -------
+        dict
+            Arrays of labels under "from", "via" and "to", which `with_turns` takes as they are.
+
+        Examples
+        --------
+        >>> Graph.from_edges([0, 1, 1], [1, 2, 3]).list_turns()
+        {'from': array([0, 0]), 'via': array([1, 1]), 'to': array([2, 3])}
+        """
+        names = np.asarray(self.labels)
+        return {
+            role: names[ends] for role, ends in zip(("from", "via", "to"), possible_turns(self.edge_table), strict=True)
+        }
 
     def values_by_entry(self, values: Any, argument: str) -> Any:
         """A column for its name, or else the values themselves once their shape is known to fit."""
         if isinstance(values, str):
             if self.edge_table.two_way.any():
-                _warn_of_pair(values, list(self.edges))
-            return self.edges[values]
+                _warn_of_pair(values, list(self.edge_table.columns))
+            return self.edges[values] if values in ("source", "target") else self.edge_table.numbers(values)
         values = values if hasattr(values, "shape") else rectangular(argument, values)
         if np.shape(values) != (len(self.edge_table),):
             raise InputError(
@@ -158,12 +359,101 @@ class Graph:
 
     def without_marked(self, no_edge: float) -> "Graph":
         weights = self.edge_table.weights
-        return replace(self.with_weights(np.where(is_marked(weights, no_edge), np.inf, weights)), reading=self.reading)
+        return self.with_weights(np.where(is_marked(weights, no_edge), np.inf, weights))._with_same_edges(
+            reading=self.reading
+        )
+
+    @guarded
+    def to_pandas(self) -> Any:
+        """Give the entries as a frame, with the columns of `edges`.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Raises
+        ------
+        BackendError
+            If pandas is not installed.
+
+        Examples
+        --------
+        >>> Graph.from_edges(["a"], ["b"], [4]).to_pandas()
+          source target  weight
+        0      a      b     4.0
+        """
+        return import_extra("pandas", "pandas", "to_pandas").DataFrame(dict(self.edges), copy=True)
+
+    @guarded
+    def to_directed(self) -> "Graph":
+        """Give the same graph with an entry for each way, so that each way can have its own weight or flow.
+
+        Returns
+        -------
+        Graph
+            The way back follows each two-way entry. The column "entry" says which entry each came from.
+
+        Examples
+        --------
+        >>> Graph.from_edges([0, 1], [1, 2], directed=False).to_directed().edges["entry"]
+        array([0, 0, 1, 1])
+        """
+        tails, heads, ways = self.edge_table.ways()
+        table = self.edge_table.take(ways >> 1)
+        columns = {**own_values(table.columns, ways & 1), "entry": ways >> 1}
+        table = replace(table, tails=tails, heads=heads, two_way=np.array(False), columns=columns)
+        return replace(self, directed=True, given_table=table, turns=self._turns_among(ways, 2 * np.arange(len(ways))))
+
+    def _turns_among(self, old_ways: Array, new_ways: Array) -> Turns | None:
+        if not self.turns:
+            return None
+        new_way = np.full(2 * len(self.edge_table), -1)
+        new_way[old_ways] = new_ways
+        return self.turns.renumbered(new_way)
+
+    @guarded
+    def largest_component(self) -> "Graph":
+        """Give the largest part in which a path leads from every vertex to every other.
+
+        Returns
+        -------
+        Graph
+            It keeps its labels, columns and zones, and the order of its entries. It is not prepared. Rules for
+            turns are kept too, but play no part in finding it.
+
+        Examples
+        --------
+        >>> Graph.from_edges(["a", "b", "b"], ["b", "a", "c"]).largest_component().labels
+        ['a', 'b']
+        """
+        is_kept = largest_strong_part(self.network.simplified.adjacency, self.zone_positions(self.closed_count))
+        position = np.cumsum(is_kept, dtype=np.int32) - 1
+        entries = np.flatnonzero(is_kept[self.edge_table.tails] & is_kept[self.edge_table.heads])
+        table = self.edge_table.take(entries)
+        table = replace(table, tails=position[table.tails], heads=position[table.heads])
+        labels, has_zone = self.labels.take(np.flatnonzero(is_kept)), is_kept[self.zone_positions(self.zone_count)]
+        zoning = self.zoning and Zoning(
+            position[self.zoning.positions[has_zone]], self.zoning.ids.take(np.flatnonzero(has_zone))
+        )
+        return replace(
+            self,
+            network=table.network(len(labels))[0],
+            labels=labels,
+            zone_count=int(has_zone.sum()),
+            closed_count=int(is_kept[self.zone_positions(self.closed_count)].sum()),
+            given_table=table,
+            supergraph=None,
+            zoning=zoning,
+            turns=self._turns_among((2 * entries[:, None] + [0, 1]).ravel(), np.arange(2 * len(entries))),
+        )
 
     @guarded
     def to_scipy(self) -> Any:
         """A CSR array in which a stored zero is an edge. It does not carry the rule about zones."""
         from scipy.sparse import csr_array
+
+        if self.turns:
+            raise InputError("a matrix cannot hold turns; with_turns(None) gives the graph without them")
 
         (offsets, heads, weights), _ = simplify_in_place(Adjacency(*map(np.array, self.network.adjacency)))
         matrix = csr_array((weights.astype(self.dtype), heads, offsets), shape=(self.num_vertices,) * 2)
@@ -189,39 +479,61 @@ class Graph:
             "reading": dict(self.reading),
             **notes,
         }
-        edges = self.network if self.given_table is None and self.network.is_simple else self.edge_table
-        return storage.arrays_of(format, version, about, self.labels, edges, self.supergraph, self.zoning)
+        edges = (
+            self.network if self.given_table is None and self.network.is_simple and not self.turns else self.edge_table
+        )
+        return storage.arrays_of(format, version, about, self.labels, edges, self.supergraph, self.zoning, self.turns)
 
     @cached_property
-    def split_network(self) -> Network:
-        """The network to search. Each zone that no path may cross is split: its edges out leave from a copy."""
-        network = self.network.simplified
-        if not self.closed_count:
-            return network if self.supergraph is None else network.with_supergraph(self.supergraph)
-        tails, (_, heads, weights) = self.departures(network.adjacency.tails()), network.adjacency
-        return Network(group_by_tail(tails, heads, weights, network.size + self.closed_count), self.supergraph)
-
-    def split_ends(self) -> tuple[Array, Array]:
-        """The ends in `split_network` of every entry, open or closed, since new weights may open it."""
-        tails, heads, _ = self.edge_table.one_way(self.edge_table.weights)
-        return self.departures(tails), heads
+    def _junctions(self) -> Junctions:
+        return open_junctions(self.num_vertices, self.edge_table, self.zone_positions(self.closed_count), self.turns)
 
     @cached_property
-    def _departure_of(self) -> Array:
-        departures = np.arange(self.num_vertices, dtype=np.int32)
-        departures[self.zone_positions(self.closed_count)] = self.num_vertices + np.arange(self.closed_count)
-        return departures
+    def view(self) -> View:
+        """What methods search in place of the graph."""
+        if self.closed_count or self.turns:
+            return OpenedView(self.network, self.edge_table, self.supergraph, self._junctions)
+        return View(self.network, self.given_table, self.supergraph)
 
-    def departures(self, positions: Any) -> Any:
-        """Where paths from these vertices start in `split_network`."""
-        return self._departure_of[positions] if self.closed_count else positions
+    @cached_property
+    def view_of_simple_paths(self) -> View:
+        """Its paths that repeat no vertex are the graph's simple paths, with parallel edges counted as one."""
+        if not (self.turns or (self.given_table and self.given_table.keeps_parallel)):
+            return self.view
+        table, closed = replace(self.edge_table, keeps_parallel=False), self.zone_positions(self.closed_count)
+        junctions = open_junctions(self.num_vertices, table, closed, self.turns, opens_all=bool(self.turns))
+        return OpenedView(self.network, table, None, junctions)
 
-    def originals(self, positions: Array) -> Array:
-        """The vertices that these positions in `split_network` stand for."""
-        if not self.closed_count:
-            return positions
-        zones = self.zone_positions(self.closed_count).take(positions - self.num_vertices, mode="clip")
-        return np.where(positions < self.num_vertices, positions, zones)
+    def _with_same_edges(self, **changes: Any) -> "Graph":
+        """What does not depend on the weights is worked out only once."""
+        graph = replace(self, **changes)
+        if self.closed_count or self.turns:
+            vars(graph)["_junctions"] = self._junctions
+        return graph
+
+    def with_supergraph(self, supergraph: Supergraph | None) -> "Graph":
+        return self._with_same_edges(supergraph=supergraph)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without caches, and with only the order of a supergraph."""
+        order = self.supergraph and (self.supergraph.order, self.supergraph.core_start)
+        return {**{each.name: getattr(self, each.name) for each in fields(self)}, "supergraph": None, "order": order}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        order = state.pop("order", None)
+        vars(self).update(state)
+        if order:
+            links = self.view.links
+            vars(self)["supergraph"] = build_supergraph(*order, links.tails(), links.heads)
+            del vars(self)["view"]
+
+    def __getattr__(self, name: str) -> Any:
+        """Programs may use these names, which the view has taken over."""
+        if name == "split_ends":
+            return lambda: (self.view.links.tails(), self.view.links.heads)
+        if name not in ("split_network", "departures", "originals"):
+            raise AttributeError(f"'Graph' object has no attribute {name!r}")
+        return getattr(self.view, name.removeprefix("split_"))
 
     def __repr__(self) -> str:
         return f"Graph({self.num_vertices} vertices, {self.num_edges} edges{', prepared' * bool(self.supergraph)})"
@@ -231,7 +543,7 @@ def _warn_of_pair(name: str, names: list[str]) -> None:
     if pair := next((pair for pair in column_pairs(names) if name in pair[:2]), None):
         warn(
             f"a two-way row is one entry here, so {name!r} counts for both of its directions; "
-            f"read the table with weight={pair.there!r} to give each direction its own"
+            f"read the table with {pair.there!r} as its weight to give each direction its own"
         )
 
 
@@ -251,12 +563,6 @@ def _numbered_vertices(tails: Array, heads: Array, size: int | None) -> Labels:
                 f"{name}[{edge}] is {ends[edge]}, but vertices run from 0 to num_vertices - 1 = {size - 1}"
             )
     return Labels(range(size))
-
-
-def require_vertices(count: int) -> None:
-    if count > MAX_VERTICES:
-        raise InputError(f"{count:,} vertices are more than the {MAX_VERTICES:,} that a graph can hold")
-    require_memory(count * BYTES_PER_VERTEX, f"a graph of {count:,} vertices", "number the vertices without gaps")
 
 
 def _require_weights(table: EdgeTable, labels: Labels) -> None:
@@ -304,6 +610,10 @@ def build_graph(
     network, merged = table.network(len(labels))
     reading = {"merged_duplicates": merged + max(given - len(table), 0), "duplicates": duplicates or "min"}
     return Graph(network, labels, bool(np.any(directed)), weights.dtype, reading=reading, given_table=table)
+
+
+def graph_of_cells(cells: MatrixCells) -> Graph:
+    return Graph(cells.network, cells.labels, dtype=cells.dtype)
 
 
 def graph_of_rows(rows: EdgeRows, labels: Labels, *, directed: bool | None = None, **how: Any) -> Graph:

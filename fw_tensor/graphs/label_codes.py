@@ -1,7 +1,8 @@
-"""Labels as arrays that need no pickle, and that give each label back with its value and its type."""
+"""Labels as files store them, so that each comes back as it was: in arrays that need no pickle, and in CSV."""
 
 import datetime
 import json
+import re
 import sys
 from collections.abc import Callable
 from decimal import Decimal
@@ -29,6 +30,18 @@ _FROM_TEXT: dict[str, Callable[[Any], Any]] = {
     "Timestamp": lambda text: import_extra("pandas", "pandas", "a label that is a Timestamp").Timestamp(text),
     "frozenset": lambda members: frozenset(map(_from_json, members)),
 }
+
+_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+
+
+def is_formula(text: str) -> bool:
+    """Whether a spreadsheet might run it. An apostrophe in front keeps it text, and the readers take that off."""
+    return bool(_FORMULA.match(text)) and not _NUMBER.fullmatch(text)
+
+
+def unguarded(names: list[str]) -> list[str]:
+    return [name[1:] if name[:1] == "'" and is_formula(name) else name for name in names]
 
 
 def plain(value: Any) -> Any:

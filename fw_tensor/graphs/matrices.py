@@ -1,16 +1,16 @@
-"""Graphs from dense and sparse matrices."""
+"""The networks of dense and sparse matrices."""
 
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fw_tensor.errors import InputError, warn
 from fw_tensor.graphs.adjacency import Adjacency, compress_rows, group_by_tail, offset_dtype
-from fw_tensor.graphs.graph import Graph, require_vertices
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.network import DenseNetwork, Network
+from fw_tensor.graphs.network import DenseNetwork, Network, require_vertices
+from fw_tensor.graphs.sparse_gate import checked_sparse
 from fw_tensor.graphs.weights import bad_weight, float_weights, no_path, result_dtype
 from fw_tensor.kernels.declare import reducing_kernel
 from fw_tensor.kernels.intrinsics import bits_of
@@ -22,6 +22,18 @@ from fw_tensor.machine.resources import fits_easily, require_disk
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, row_chunks
 
 BYTES_PER_EDGE = 12
+ADJACENCY_WARNING = (
+    "the matrix has zeros off its diagonal and no inf, so each zero is an edge that costs nothing; "
+    "if it is an adjacency matrix, pass no_edge=0"
+)
+
+
+class MatrixCells(NamedTuple):
+    """All of a graph that a matrix says."""
+
+    network: Network
+    labels: Labels
+    dtype: DType
 
 
 def require_square(shape: tuple[int, ...]) -> int:
@@ -128,58 +140,41 @@ def _looks_like_adjacency(matrix: Array, network: Network) -> bool:
     return has_zero and bool((float_rows(matrix.diagonal(), slice(None), None) < np.inf).all())
 
 
-def graph_of_dense(
+def dense_cells(
     matrix: Array, no_edge: float | None = None, labels: Labels | None = None, *, warns: bool = True
-) -> Graph:
+) -> MatrixCells:
     size = require_square(matrix.shape)
     labels = labels or Labels(range(size))
     fits_twice = fits_easily(2 * size * size * result_dtype(matrix.dtype).itemsize)
     network = dense_network(matrix, no_edge) if fits_twice else _compressed_network(matrix, no_edge)
     require_real_weights(network, labels)
     if warns and no_edge is None and _looks_like_adjacency(matrix, network):
-        warn(
-            "the matrix has zeros off its diagonal and no inf, so each zero is an edge that costs nothing; "
-            "if it is an adjacency matrix, pass no_edge=0"
-        )
-    return Graph(network, labels, dtype=result_dtype(matrix.dtype))
+        warn(ADJACENCY_WARNING)
+    return MatrixCells(network, labels, result_dtype(matrix.dtype))
 
 
-def _require_sound_indices(offsets: Array, heads: Array, size: int) -> None:
-    """SciPy does not check these, and kernels trust them."""
-    unsigned = heads.view(f"u{heads.itemsize}")
-    in_range = not len(heads) or unsigned.item(unsigned.argmax()) < size
-    if not in_range or len(offsets) != size + 1 or offsets[0] != 0 or np.count_nonzero(offsets[1:] < offsets[:-1]):
-        raise InputError("the sparse matrix has indices that are out of range; its check_format() says which")
-
-
-def graph_of_sparse(matrix: Any, no_edge: float | None = None) -> Graph:
-    """Every stored entry is an edge, zeros and repeated entries too. They are taken row by row."""
+def sparse_cells(matrix: Any, no_edge: float | None = None) -> MatrixCells:
+    """Every stored entry of a SciPy matrix is an edge, zeros and repeated entries too. They are taken row by row."""
     size = require_square(matrix.shape)
-    labels = Labels(range(size))
+    require_vertices(size)
+    matrix = checked_sparse(matrix)
     if matrix.dtype.kind == "b":
         no_edge = no_edge or 0
     if matrix.format != "csr":
         entries = matrix.tocoo()
-        return graph_of_entries(entries.row, entries.col, entries.data, labels, no_edge)
-    offsets = matrix.indptr.copy()
-    heads, weights = matrix.indices[: offsets[-1]].copy(), float_weights(matrix.data[: offsets[-1]], no_edge)
-    _require_sound_indices(offsets, heads, size)
-    return _graph_of_rows(Adjacency(offsets, heads, weights), labels, weights.dtype)
+        return entry_cells(entries.row, entries.col, entries.data, size, no_edge)
+    weights = float_weights(matrix.data, no_edge)
+    return _cells_of_rows(Adjacency(matrix.indptr.copy(), matrix.indices.copy(), weights), weights.dtype)
 
 
-def graph_of_entries(tails: Array, heads: Array, weights: Array, labels: Labels, no_edge: float | None) -> Graph:
-    weights = float_weights(weights, no_edge, copy=False)
-    return _graph_of_rows(edges_of_entries(tails, heads, weights, len(labels)), labels, weights.dtype)
-
-
-def edges_of_entries(tails: Array, heads: Array, weights: Array, size: int) -> Adjacency:
+def entry_cells(tails: Array, heads: Array, weights: Array, size: int, no_edge: float | None) -> MatrixCells:
+    """The ends have passed the gate."""
     require_vertices(size)
-    if len(tails) and not 0 <= min(tails.min(), heads.min()) <= max(tails.max(), heads.max()) < size:
-        raise InputError("the sparse matrix has indices that are out of range")
-    return group_by_tail(tails, heads, weights, size)
+    weights = float_weights(weights, no_edge, copy=False)
+    return _cells_of_rows(group_by_tail(tails, heads, weights, size), weights.dtype)
 
 
-def _graph_of_rows(edges: Adjacency, labels: Labels, dtype: DType) -> Graph:
+def _cells_of_rows(edges: Adjacency, dtype: DType) -> MatrixCells:
     network = Network(edges, is_simple=False)
-    require_real_weights(network, labels)
-    return Graph(network, labels, dtype=dtype)
+    require_real_weights(network, labels := Labels(range(network.size)))
+    return MatrixCells(network, labels, dtype)

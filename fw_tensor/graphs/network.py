@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
+from fw_tensor.errors import InputError
 from fw_tensor.graphs.adjacency import (
     Adjacency,
     compress_rows,
@@ -20,11 +22,14 @@ from fw_tensor.graphs.supergraph import Supergraph
 from fw_tensor.graphs.weights import exact_below, frozen
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
+from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks, spans
 
 Value = TypeVar("Value")
 
 EXACT_SUMS_BELOW = exact_below(np.float64) / 4  # leaves room to add and take off potentials
+MAX_VERTICES = 2**31 - 2
+BYTES_PER_VERTEX = 32
 HUGE = 2_000_000  # vertices and edges
 
 
@@ -50,6 +55,9 @@ class Network:
         self.lightest, self.heaviest = (lightest, heaviest) if self.edge_count else (1.0, 1.0)
         self.negative = lightest < 0
         self.rough_bound = self.size * max(self.heaviest, -self.lightest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Network, is_simple=self.is_simple), (self.adjacency,)
 
     def remembers(self, key: Hashable) -> bool:
         return key in self._memory
@@ -164,6 +172,9 @@ class DenseNetwork(Network):
         self._note_range(float(lightest), float(heaviest))
         self.whole, self.supergraph, self.is_simple, self._memory = whole, None, True, {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DenseNetwork, (self.matrix, self.edge_count, self.lightest, self.heaviest, self.whole)
+
     def _any_weight(self, test: Callable[[Array], Array]) -> bool:
         return any(test(self.matrix[rows]).any() for rows in row_chunks(self.size, self.size))
 
@@ -191,3 +202,9 @@ class DenseNetwork(Network):
 
     def weight(self, tail: int, head: int) -> float:
         return float(self.matrix[tail, head])
+
+
+def require_vertices(count: int) -> None:
+    if count > MAX_VERTICES:
+        raise InputError(f"{count:,} vertices are more than the {MAX_VERTICES:,} that a graph can hold")
+    require_memory(count * BYTES_PER_VERTEX, f"a graph of {count:,} vertices", "number the vertices without gaps")

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError, InputTypeError, did_you_mean
-from fw_tensor.graphs.edge_rows import EdgeRows
-from fw_tensor.graphs.frames import warn_of_unused_weights
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.machine.array_types import Array
+from fw_tensor.tables.edge_rows import EdgeRows
+from fw_tensor.tables.names import is_kept_as_text
+from fw_tensor.tables.roles import warn_of_unused_weights
+from fw_tensor.tables.table import SAMPLE_ROWS
 
 Record = dict[Any, Any]
 
@@ -37,7 +39,7 @@ def _once_each(graph: Any, tails: Array, heads: Array, records: list[Record]) ->
     return tails, heads, records
 
 
-def _numeric_columns(records: list[Record]) -> dict[str, Array]:
+def _columns(records: list[Record]) -> dict[str, Array]:
     columns = {}
     for key in dict.fromkeys(chain.from_iterable(records)):
         values = [record.get(key) for record in records]
@@ -51,6 +53,10 @@ def _numeric_columns(records: list[Record]) -> dict[str, Array]:
             columns[key] = (
                 column if column.dtype.kind != "O" else np.array([np.nan if v is None else v for v in values], float)
             )
+        elif isinstance(key, str) and kinds <= {str, int, list, type(None)}:  # OSMnx lists the values of a merged edge
+            texts = ["" if value is None else str(value) for value in values]
+            if is_kept_as_text(key, texts[-SAMPLE_ROWS:]):
+                columns[key] = np.array(texts, object)
     return columns
 
 
@@ -66,7 +72,7 @@ def _by_function(graph: Any, weight: Any) -> tuple[EdgeRows, Labels]:
     """A function may weigh the two ways of an edge differently, and gets parallel edges as one bundle."""
     tails, heads, records, nodes = _edges_of(graph)
     weights = list(map(weight, map(nodes.__getitem__, tails.tolist()), map(nodes.__getitem__, heads.tolist()), records))
-    return _rows(tails, heads, weights, True, {} if graph.is_multigraph() else _numeric_columns(records)), Labels(nodes)
+    return _rows(tails, heads, weights, True, {} if graph.is_multigraph() else _columns(records)), Labels(nodes)
 
 
 def rows_of_networkx(graph: Any, weight: Any = None) -> tuple[EdgeRows, Labels]:
@@ -76,14 +82,15 @@ def rows_of_networkx(graph: Any, weight: Any = None) -> tuple[EdgeRows, Labels]:
         return _by_function(graph, weight)
     *edges, nodes = _edges_of(graph)
     tails, heads, records = _once_each(graph, *edges)  # type: ignore[arg-type]
-    columns, key = _numeric_columns(records), "weight" if weight is None else weight
+    columns, key = _columns(records), "weight" if weight is None else weight
     if weight is not False and records and not any(key in record for record in records):
+        numeric = [name for name, values in columns.items() if values.dtype != object]
         if weight is not None:
-            known = ", ".join(columns) or "none that is numeric"
+            known = ", ".join(numeric) or "none that is numeric"
             raise InputError(
                 f"weight={weight!r} names no attribute; the edges have {known}{did_you_mean(weight, columns)}"
             )
-        warn_of_unused_weights(list(columns), "pass Graph.from_networkx(G, weight={!r})")
+        warn_of_unused_weights(numeric, "pass Graph.from_networkx(G, weight={!r})")
     weights = [1] * len(records) if weight is False else [record.get(key, 1) for record in records]
     return _rows(tails, heads, weights, graph.is_directed(), columns), Labels(nodes)
 

@@ -10,11 +10,12 @@ from fw_tensor.graphs.label_codes import encode_labels, plain
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.supergraph import Supergraph
+from fw_tensor.graphs.turns import Turns
 from fw_tensor.graphs.zoning import Zoning
 from fw_tensor.machine.array_types import Array
 
 FORMAT = "fw-tensor-graph"
-VERSION = 2
+VERSION = 3
 
 About = dict[str, Any]
 
@@ -27,6 +28,7 @@ def arrays_of(
     edges: Network | EdgeTable,
     supergraph: Supergraph | None,
     zoning: Zoning | None,
+    turns: Turns | None,
 ) -> dict[str, Array]:
     arrays, about = {"format": np.array(format), "version": np.array(version)}, dict(about)
     arrays["labels"], about["label_encoding"] = encode_labels(labels)
@@ -36,10 +38,14 @@ def arrays_of(
         arrays.update(
             entry_tails=edges.tails, entry_heads=edges.heads, entry_weights=edges.weights, two_way=edges.two_way
         )
-        arrays.update({f"column_{number}": values for number, values in enumerate(edges.columns.values())})
+        for number, values in enumerate(edges.columns.values()):
+            arrays[f"column_{number}"] = values.astype(str) if values.dtype == object else values
         about.update(columns=list(edges.columns), keeps_parallel=edges.keeps_parallel)
     if supergraph:
         arrays["order"], about["core_start"] = supergraph.order, supergraph.core_start
     if zoning:
         arrays["zones"], (arrays["zone_ids"], about["zone_id_encoding"]) = zoning.positions, encode_labels(zoning.ids)
+    if turns:
+        arrays.update(turn_arriving=turns.arriving, turn_leaving=turns.leaving, turn_penalties=turns.penalties)
+        about["turns"] = {"bans_unlisted": turns.bans_unlisted, "has_u_turns": turns.has_u_turns}
     return {**arrays, "about": np.array(json.dumps(about, default=plain))}

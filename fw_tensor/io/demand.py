@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.errors import InputError, InputTypeError, LabelError, did_you_mean
-from fw_tensor.graphs.columns import Column
+from fw_tensor.errors import InputError, InputTypeError, LabelError, did_you_mean, require_choice
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.io.content import naming_errors
-from fw_tensor.io.ends import places_among
+from fw_tensor.graphs.matching import places_among
 from fw_tensor.io.trips import Choices, Trips, read_trips
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.content import naming_errors
 from fw_tensor.machine.files import PathLike
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.resources import require_memory
+from fw_tensor.tables.cells import Marks
+from fw_tensor.tables.files import Spelling
+from fw_tensor.tables.names import Choice
 
 
 def _counts_from_one(count: int, labels: Labels) -> bool:
@@ -74,22 +76,52 @@ def read_demand(
     sources: Any,
     targets: Any,
     *,
-    source: Column = None,
-    target: Column = None,
-    amount: Column = None,
+    source: Choice = None,
+    target: Choice = None,
+    amount: Choice = None,
     lookup: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Array:
-    """An array of sources by targets, which are labels or a graph's `zone_ids`. Pairs that are given twice add up.
+    """Read a TNTP trip table, a list of pairs or of single trips, a labelled table, or an Open Matrix file.
 
-    The file is a TNTP trip table, a list of pairs or of single trips, a labelled table, or an Open Matrix file.
-    `source`, `target` and `amount` name columns, and `amount=False` counts the rows. In an Open Matrix file,
-    `amount` names the matrix and `lookup` the zone numbers.
+    Parameters
+    ----------
+    path : str or path
+        The file, or "-" for standard input.
+    sources, targets : sequence
+        The labels of the rows and of the columns, or a graph's `zone_ids`.
+    source, target, amount : str or int, optional
+        Columns, by name or by number from 0. `amount=False` counts each row as one trip. In an Open Matrix file,
+        `amount` names the matrix.
+    lookup : str, optional
+        The zone numbers of an Open Matrix file that has several.
+    decimal : {".", ","}, optional
+        The decimal mark, where a number such as 1,200 leaves it open.
+    encoding : str, optional
+        The code page of a text that is not UTF-8.
+
+    Returns
+    -------
+    numpy.ndarray
+        Sources by targets. Pairs that are given twice add up.
+
+    Raises
+    ------
+    InputError
+        If the file could mean two things, or names a zone that is not among the labels.
+
+    Examples
+    --------
+    >>> float(read_demand("examples/town_trips.csv", [1, 2, 3], [1, 2, 3]).sum()) > 0
+    True
     """
     if not isinstance(path, str | os.PathLike):
         raise InputTypeError(f"path must be a file's path, not {type(path).__name__}")
+    require_choice("decimal", decimal, [None, ".", ","])
     sources, targets = _as_labels("sources", sources), _as_labels("targets", targets)
     require_memory(8 * len(sources) * len(targets), "the demand", "give fewer sources or targets")
-    trips = read_trips(path, Choices(source, target, amount, lookup))
+    trips = read_trips(path, Choices(source, target, amount, lookup), Spelling(encoding, Marks(decimal)))
     rows, columns, amounts = demand_entries(path, trips, sources, targets)
     demand = np.zeros((len(sources), len(targets)))
     np.add.at(demand.reshape(-1), rows.astype(np.int64) * len(targets) + columns, amounts)

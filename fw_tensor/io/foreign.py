@@ -41,6 +41,8 @@ _TEXT = (
     (rb"(\s*#.*\n)*+\s*LEDA\.GRAPH", "a LEDA file", "load it with networkx.read_leda, and pass the graph"),
     (rb">>(graph6|sparse6|digraph6)<<", "a graph6 file", "load it with networkx.read_graph6, and pass the graph"),
     (rb"\s*\(tlp\s", "a Tulip file", "export it from Tulip as GML"),
+    (rb"(?i)(\s*\*.*\n)*+\s*\$VISION\b", "a Visum file", "export its list of links as CSV"),
+    (rb"(?i)(\s*c(\s.*)?\n)*+\s*t\s+(nodes|links)\b", "an Emme network", "export its links as CSV"),
     (rb"(?i)\s*nodedef>", "a GUESS GDF file", "open it in Gephi, and export GEXF"),
 )
 HEAD_BYTES = 4096

@@ -1,6 +1,5 @@
 """What every reader shares: the caller's options, and the last step to a Graph."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
@@ -8,31 +7,26 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError, InputTypeError, require_choice
-from fw_tensor.graphs.column_pairs import column_pairs
-from fw_tensor.graphs.columns import Column
-from fw_tensor.graphs.edge_rows import EdgeRows
 from fw_tensor.graphs.edge_table import DUPLICATE_RULES
-from fw_tensor.graphs.graph import Graph, graph_of_rows, require_vertices
+from fw_tensor.graphs.graph import Graph, graph_of_cells, graph_of_rows
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.graphs.matrices import graph_of_dense
+from fw_tensor.graphs.matrices import dense_cells
+from fw_tensor.graphs.network import require_vertices
 from fw_tensor.graphs.weights import float_weights
-from fw_tensor.io.parsing.cells import Cells
 from fw_tensor.machine.array_types import Array
+from fw_tensor.tables.cells import Cells
+from fw_tensor.tables.column_pairs import column_pairs
+from fw_tensor.tables.edge_rows import EdgeRows
+from fw_tensor.tables.roles import EdgeChoices
 
 MOST_ISOLATED = 1 << 24  # vertices that a header may claim beyond those that its edges could touch
 
 
 @dataclass(frozen=True)
-class Options:
-    directed: bool | None = None
-    source: Column = None
-    target: Column = None
-    weight: Column = None  # False asks for no weights
-    no_edge: float | None = None
+class Options(EdgeChoices):
     duplicates: str | None = None
     decimal: str | None = None
     header: bool | None = None
-    is_gmns: bool = False  # whatever its columns
 
     def __post_init__(self) -> None:
         require_choice("directed", self.directed, [None, True, False])
@@ -63,7 +57,7 @@ class Options:
             raise InputError(f"{kind} has no columns to choose from; leave out source=, target= and weight=")
 
     def weights(self, cells: Cells, role: str = "weight") -> Array:
-        return cells.numbers(role, self.decimal, takes_nan=self.no_edge is not None and bool(np.isnan(self.no_edge)))
+        return cells.with_decimal(self.decimal).numbers(role, takes_nan=self.takes_nan)
 
 
 def require_promised(what: str, promised: int, found: int) -> None:
@@ -97,7 +91,8 @@ def graph_with_options(rows: EdgeRows, labels: Labels, options: Options) -> Grap
             None,
         )
     graph = graph_of_rows(rows, labels, duplicates=options.duplicates, no_edge=no_edge, owns_weights=True)
-    return noted(graph, weight="none") if rows.weights is None or options.weight is False else graph
+    is_unweighted = rows.weights is None or options.weight is False
+    return noted(graph, weight="none" if is_unweighted else None, passed_over=_passed_over(rows))
 
 
 def graph_of_edges(
@@ -112,18 +107,18 @@ def graph_of_edges(
     return graph_with_options(EdgeRows(tails, heads, weights, directed), labels, options)
 
 
-def passed_over(rows: EdgeRows, notes: Mapping[str, Any]) -> list[str] | None:
+def _passed_over(rows: EdgeRows) -> list[str] | None:
     """The numeric columns that play no part in the distances."""
-    used = {notes.get("weight"), *str(notes.get("direction")).removeprefix("by ").split(" and ")}
+    used = {rows.notes.get("weight"), *str(rows.notes.get("direction")).removeprefix("by ").split(" and ")}
     used |= {name for pair in column_pairs(list(rows.columns)) if pair.there in used for name in pair}
-    return [name for name in rows.columns if name not in used] or None
+    return [name for name, values in rows.columns.items() if name not in used and values.dtype != object] or None
 
 
 def graph_of_matrix(
     matrix: Array, labels: Labels | None, options: Options, *, symmetric: bool = False, warn: bool = True
 ) -> Graph:
     options.require_no_columns("a matrix")
-    graph = graph_of_dense(matrix, options.no_edge, labels, warns=warn)
+    graph = graph_of_cells(dense_cells(matrix, options.no_edge, labels, warns=warn))
     if options.weight is False or (options.directed is False and not symmetric):
         table = graph.edge_table
         return graph_of_edges(table.tails, table.heads, table.weights, graph.labels, replace(options, no_edge=None))

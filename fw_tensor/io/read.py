@@ -3,13 +3,11 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fw_tensor.errors import InputError, InputTypeError, require_choice
-from fw_tensor.graphs.columns import Column
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import warn_of_spellings
-from fw_tensor.io.content import naming_errors, read_bytes, to_utf8
 from fw_tensor.io.foreign import refuse_foreign
 from fw_tensor.io.formats import (
     delimited,
@@ -26,13 +24,18 @@ from fw_tensor.io.formats import (
     open_matrix,
     pajek,
     parquet,
+    sif,
     tntp,
     tsplib,
     workbook,
 )
 from fw_tensor.io.options import Options, graph_of_matrix, noted
+from fw_tensor.machine.content import naming_errors, read_bytes, to_utf8
 from fw_tensor.machine.files import PathLike
 from fw_tensor.machine.process import guarded
+from fw_tensor.tables.arrow_files import is_arrow_file
+from fw_tensor.tables.names import Choice
+from fw_tensor.tables.sheets import is_workbook
 
 
 class Format(NamedTuple):
@@ -42,9 +45,9 @@ class Format(NamedTuple):
 
 _BINARY = {
     "npy": Format(numpy_files.recognises_npy, numpy_files.read_npy),
-    "xlsx": Format(workbook.recognises, workbook.read),
+    "xlsx": Format(is_workbook, workbook.read),
     "npz": Format(numpy_files.recognises_npz, numpy_files.read_npz),
-    "parquet": Format(parquet.recognises, parquet.read),
+    "parquet": Format(is_arrow_file, parquet.read),
     "omx": Format(open_matrix.recognises, open_matrix.read),
 }
 _TEXT = {
@@ -58,6 +61,7 @@ _TEXT = {
     "gml": Format(gml.recognises, gml.read),
     "pajek": Format(pajek.recognises, pajek.read),
     "metis": Format(metis.recognises, metis.read),
+    "sif": Format(lambda text: False, sif.read),  # only its name tells it from a list of edges
 }
 FORMATS = (*delimited.FORMATS, *_TEXT, *_BINARY)
 _SUFFIXES = {
@@ -69,6 +73,7 @@ _SUFFIXES = {
     ".net": "pajek",
     ".graph": "metis",
     ".metis": "metis",
+    ".sif": "sif",
 }
 
 
@@ -79,10 +84,14 @@ def _choose(formats: dict[str, Format], data: bytes, asked: str | None) -> str |
 def _read_text(text: bytes, asked: str | None, suggested: str | None, options: Options) -> Graph:
     if not asked:
         refuse_foreign(text, is_text=True)
+    if (table := tntp.plain_table(text)) is not text:
+        return delimited.read(table, options, "edgelist")
     if name := _choose(_TEXT, text, asked):
         return noted(_TEXT[name].read(text, options), format=name)
     if not asked and suggested == "metis" and metis.has_header(text) and not metis.is_edge_list(text):
         return noted(metis.read(text, options), format="metis")
+    if not asked and suggested == "sif" and not options.names_columns and sif.has_relations(text):
+        return noted(sif.read(text, options), format="sif")
     try:
         return delimited.read(text, options, asked)
     except InputError:
@@ -98,7 +107,7 @@ def _read(path: PathLike, asked: str | None, encoding: str | None, options: Opti
         path, options = gmns.links_in(path), replace(options, is_gmns=True)
     data, compression = read_bytes(path)
     refuse_foreign(data, is_text=False)
-    if asked in delimited.FORMATS and workbook.recognises(data):
+    if asked in delimited.FORMATS and is_workbook(data):
         return noted(workbook.read(data, options, asked), compression=compression)
     if name := _choose(_BINARY, data, asked):
         return noted(_BINARY[name].read(data, options), format=name, compression=compression)
@@ -108,6 +117,16 @@ def _read(path: PathLike, asked: str | None, encoding: str | None, options: Opti
     if graph.reading.get("format") in ("edgelist", "gmns"):
         warn_of_spellings(graph.labels)
     return noted(graph, compression=compression, encoding=encoding)
+
+
+def _with_gmns_tables(graph: Graph, path: PathLike, encoding: str | None) -> Graph:
+    if nodes := gmns.table_beside(path, gmns.NODES):
+        graph = gmns_zones.with_zones(graph, nodes, encoding)
+    if gmns.table_beside(path, gmns.MOVEMENTS):
+        graph = noted(
+            graph, movements=f"{gmns.MOVEMENTS} is there, and is not obeyed; give it to with_turns or --turns"
+        )
+    return graph
 
 
 def _with_crossing(graph: Graph, may_cross: bool) -> Graph:
@@ -124,9 +143,9 @@ def read_graph(
     *,
     format: str | None = None,
     directed: bool | None = None,
-    source: Column = None,
-    target: Column = None,
-    weight: Column = None,
+    source: Choice = None,
+    target: Choice = None,
+    weight: Choice = None,
     no_edge: float | None = None,
     duplicates: str | None = None,
     decimal: str | None = None,
@@ -145,9 +164,19 @@ def read_graph(
         raise InputTypeError(f"path must be a file's path, not {type(path).__name__}")
     require_choice("format", format, [None, *FORMATS])
     require_choice("cross_zones", cross_zones, [None, True, False])
-    options = Options(directed, source, target, weight, no_edge, duplicates, decimal, header)
+    options = Options(directed, source, target, weight, no_edge, duplicates=duplicates, decimal=decimal, header=header)
     with naming_errors(path):
         graph = _read(path, format, encoding, options)
-        if graph.reading.get("format") == "gmns" and (nodes := gmns.nodes_beside(path)):
-            graph = gmns_zones.with_zones(graph, nodes, encoding)
+        if graph.reading.get("format") == "gmns":
+            graph = _with_gmns_tables(graph, path, encoding)
         return graph if cross_zones is None else _with_crossing(graph, cross_zones)
+
+
+def read_raster(path: PathLike, **how: Any) -> Graph:
+    """From a .npy file. `how` goes to `Graph.from_raster`."""
+    with naming_errors(path):
+        data, compression = read_bytes(path)
+        if not numpy_files.recognises_npy(data):
+            raise InputError("a raster must be a .npy file, as numpy.save writes it")
+        graph = Graph.from_raster(numpy_files.array_of(data), **how)
+    return noted(graph, format="npy", layout="raster", weight="the cells' costs", compression=compression)

@@ -9,19 +9,18 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from fw_tensor.errors import InputError, InputTypeError, some_of, warn
-from fw_tensor.graphs import frames
-from fw_tensor.graphs.columns import Column, choose_ends
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.io.amounts import amount_column, amounts_in
-from fw_tensor.io.content import naming_errors, read_bytes, to_utf8
-from fw_tensor.io.ends import MOST_TITLES, find_header, require_no_total
 from fw_tensor.io.foreign import refuse_foreign
-from fw_tensor.io.formats import delimited, numpy_files, open_matrix, parquet, tntp, workbook
-from fw_tensor.io.parsing.cells import Cells, looks_numeric
-from fw_tensor.io.parsing.header import numeric_columns
-from fw_tensor.io.parsing.rows import SPACES, Rows
+from fw_tensor.io.formats import numpy_files, open_matrix, tntp
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.content import naming_errors, read_bytes
 from fw_tensor.machine.files import PathLike
+from fw_tensor.tables import roles
+from fw_tensor.tables.cells import looks_numeric
+from fw_tensor.tables.files import MOST_TITLES, Spelling, coded, find_header, open_table, under_header
+from fw_tensor.tables.names import Choice, is_total
+from fw_tensor.tables.rows import SPACES, Rows
+from fw_tensor.tables.table import Table
 
 ROLES = "origin", "destination"
 
@@ -29,9 +28,9 @@ ROLES = "origin", "destination"
 class Choices(NamedTuple):
     """What the caller has settled."""
 
-    source: Column = None
-    target: Column = None
-    amount: Column = None  # False counts the rows
+    source: Choice = None
+    target: Choice = None
+    amount: Choice = None  # False counts the rows
     lookup: str | None = None
 
 
@@ -47,32 +46,7 @@ class Trips(NamedTuple):
     notes: Mapping[str, Any] = MappingProxyType({})  # how the file was understood
 
 
-Coded = tuple[Labels, Array]  # distinct zones, and which of them each row has
 NO_TRIPS = Trips(Labels([]), Labels([]), np.empty(0, int), np.empty(0, int), np.empty(0), notes={"rows": 0})
-
-
-def _coded(zones: Array) -> Coded:
-    distinct, codes = np.unique(zones if zones.dtype.kind != "O" else zones.astype(str), return_inverse=True)
-    return Labels(distinct.tolist()), codes
-
-
-def _coded_cells(cells: Cells, role: str) -> Coded:
-    cells.require_filled(role)
-    distinct, codes = cells.distinct_cells()
-    return distinct.labels(), codes
-
-
-def _of_pairs(origins: Coded, destinations: Coded, amounts: Array, **notes: Any) -> Trips:
-    return Trips(
-        origins[0], destinations[0], origins[1], destinations[1], amounts, notes={"rows": len(amounts), **notes}
-    )
-
-
-def _column_notes(names: list[str], ends: tuple[int, int], amount: int | None) -> dict[str, str]:
-    source, target, third = (
-        names[place] if names and place is not None else f"column {place}" for place in (*ends, amount)
-    )
-    return {"source": source, "target": target, "amount": "1 for each row" if amount is None else third}
 
 
 def _of_matrix(origins: Labels, destinations: Labels, amounts: Array) -> Trips:
@@ -89,32 +63,41 @@ def _of_bare(amounts: Array) -> Trips:
     return _of_matrix(Labels(range(len(amounts))), Labels(range(amounts.shape[1])), amounts)._replace(numbering="none")
 
 
-def _of_list(rows: Rows, names: list[str], choices: Choices) -> Trips:
-    width = max(len(names), int(rows.filled.max(initial=0)))
-    if names and (is_long := rows.filled > len(names)).any():
-        rows.column(len(names)).refuse(is_long, "has the cell {} beyond its header")
-    ends = choose_ends(names, width, choices.source, choices.target, choices.amount)
-    if not rows:
+def _of_list(table: Table, choices: Choices, *, blanks_shift: bool = False) -> Trips:
+    """Where a run of spaces parts the cells, a blank amount cannot be told from a missing end."""
+    asked = None if choices.amount is None or choices.amount is False else table.place_of("amount", choices.amount)
+    ends = roles.choose_ends(table, choices.source, choices.target, asked, of_trips=True)
+    if not table.height:
         return NO_TRIPS
-    require_no_total(rows, ends, "trip")
-    others = [place for place in range(width) if place not in ends]
-    numeric = [place for place in numeric_columns(rows, width) if place in others]
-    column = amount_column(names, others, numeric, choices.amount)
-    if column is not None and rows.delimiter == SPACES:
-        rows.column(column).require_filled("amount")  # a blank cannot be told from a missing end
-    amounts = np.ones(len(rows)) if column is None else amounts_in(rows.column(column))
-    origins, destinations = (_coded_cells(rows.column(end), role) for end, role in zip(ends, ROLES, strict=True))
-    return _of_pairs(origins, destinations, amounts, **_column_notes(names, ends, column))
+    table.require_no_total(ends, "trip")
+    column = roles.choose_amount(table, ends) if choices.amount is None else asked
+    if column is not None and blanks_shift:
+        table[column].require_filled("amount")
+    if column is not None and table.sample(column).empty().all():
+        warn(f"every amount in {table.name_of(column)!r} is blank, so there is no demand; choose another with amount=")
+    amounts = np.ones(table.height) if column is None else table[column].amounts()
+    (origins, rows), (destinations, columns) = (coded(table[end], role) for end, role in zip(ends, ROLES, strict=True))
+    notes = {"rows": table.height, "source": table.name_of(ends[0]), "target": table.name_of(ends[1])}
+    notes["amount"] = "1 for each row" if column is None else table.name_of(column)
+    return Trips(origins, destinations, rows, columns, amounts, notes=notes)
+
+
+def _of_tntp(text: bytes) -> Trips:
+    *ends, amounts = tntp.read_trips(text)
+    (origins, rows), (destinations, columns) = (np.unique(np.asarray(zones), return_inverse=True) for zones in ends)
+    return Trips(Labels(origins), Labels(destinations), rows, columns, amounts, notes={"rows": len(amounts)})
 
 
 def _of_labelled(header: Rows, body: Rows) -> Trips:
     has_corner = int(body.filled.max() <= header.filled[0])
     count = int(header.filled[0]) - has_corner
+    if is_total(body.row(len(body) - 1)[0]):
+        raise InputError(f"line {body.lines[-1]} is a row of totals; remove it, and any column of totals")
     body.column(count + 1).refuse(body.filled > count + 1, "has the cell {} beyond its header")
     body.column(0).refuse(body.widths <= count, f"begins with {{}}, and lacks some of its {count} amounts")
     destinations = header.cells(np.zeros(count, int), has_corner + np.arange(count))
     rows, places = np.divmod(np.arange(len(body) * count), count)
-    amounts = amounts_in(body.cells(rows, places + 1)).reshape(len(body), count)
+    amounts = body.cells(rows, places + 1).amounts().reshape(len(body), count)
     return _of_matrix(body.column(0).labels(), destinations.labels(), amounts)
 
 
@@ -145,39 +128,18 @@ def _is_labelled_table(first: list[str], body: Rows) -> bool:
     return len(first) > 3 and (has_names_down_the_side or bool(origins & set(first[1:])))
 
 
-def _of_text(text: bytes, choices: Choices, delimiter: str | None = None) -> Trips:
-    if not text.strip():
-        return NO_TRIPS
-    if tntp.recognises(text) or re.match(rb"(?i)\s*origin\s+\d+\s+\d+\s*:", text):
-        origins, destinations, amounts = tntp.read_trips(text)
-        return _of_pairs(_coded(np.asarray(origins)), _coded(np.asarray(destinations)), amounts)
-    rows = delimited.rows_of(text, delimiter)[0]
-    if (header := find_header(rows, choices.source, choices.target, choices.amount)) is not None:
-        return _of_list(rows[header + 1 :], rows.row(header), choices)
-    rows, names_columns = _without_titles(rows), choices[:3] != (None, None, None)
-    first, body = rows.row(0), rows[1:]
-    if not names_columns and _is_labelled_table(first, body):
-        return _of_labelled(rows[:1], body)
-    has_header = not any(map(looks_numeric, first))
-    if has_header or names_columns or rows.usual_width == 3:
-        return _of_list(body, first, choices) if has_header else _of_list(rows, [], choices)
-    rows.require_width(rows.usual_width, f"{rows.usual_width} amounts like the other rows")
-    return _of_bare(amounts_in(rows.flat()).reshape(len(rows), -1))
-
-
-def _of_frame(frame: frames.Frame, choices: Choices) -> Trips:
-    ends = choose_ends(frame.names, len(frame.names), choices.source, choices.target, choices.amount)
-    if not len(frame.frame):
-        return NO_TRIPS
-    others = [place for place in range(len(frame.names)) if place not in ends]
-    numeric = [place for place in others if frame.numbers(place) is not None]
-    origins, destinations = (_coded(frame.vertices(end)) for end in ends)
-    column, amounts = amount_column(frame.names, others, numeric, choices.amount), np.ones(len(origins[1]))
-    if column is not None:
-        if (numbers := frame.numbers(column)) is None:
-            raise InputTypeError(f"column {frame.names[column]!r} does not hold numbers")
-        amounts = np.where(np.asarray(frame.frame.column(column).is_null()), 0.0, numbers)
-    return _of_pairs(origins, destinations, amounts, **_column_notes(frame.names, ends, column))
+def _of_rows(rows: Rows, choices: Choices) -> Trips:
+    if (header := find_header(rows, *choices[:3])) is None:
+        rows, names_columns = _without_titles(rows), choices[:3] != (None, None, None)
+        first, body = rows.row(0), rows[1:]
+        if not names_columns and _is_labelled_table(first, body):
+            return _of_labelled(rows[:1], body)
+        is_above_ids = body and not any(map(looks_numeric, first[:2])) and all(map(looks_numeric, body.row(0)[:2]))
+        header = 0 if is_above_ids or not any(map(looks_numeric, first)) else None
+        if header is None and not names_columns and rows.usual_width != 3:
+            rows.require_width(rows.usual_width, f"{rows.usual_width} amounts like the other rows")
+            return _of_bare(rows.flat().amounts().reshape(len(rows), -1))
+    return _of_list(under_header(rows, header), choices, blanks_shift=rows.delimiter == SPACES)
 
 
 def _of_open_matrix(data: bytes, choices: Choices) -> Trips:
@@ -185,7 +147,7 @@ def _of_open_matrix(data: bytes, choices: Choices) -> Trips:
     for lookups in (matrix.lookups_for(axis, choices.lookup) for axis in (0, 1)):
         if len(lookups) > 1:
             raise InputError(
-                f"its zones could be numbered by {some_of(map(repr, lookups), ' or ')}; choose one with lookup"
+                f"its zones could be numbered by {some_of(map(repr, lookups), ' or ')}; choose one with lookup="
             )
         chosen.append(lookups[0] if lookups else None)
     trips = _of_matrix(matrix.labels(0, chosen[0]), matrix.labels(1, chosen[1]), matrix.values)
@@ -193,27 +155,30 @@ def _of_open_matrix(data: bytes, choices: Choices) -> Trips:
     return trips._replace(numbering="named" if any(chosen) else "no lookup", notes=notes)
 
 
-def _read(data: bytes, choices: Choices) -> Trips:
+def _read(data: bytes, choices: Choices, spelling: Spelling) -> Trips:
     refuse_foreign(data, is_text=False)
     if open_matrix.recognises(data):
         return _of_open_matrix(data, choices)
     if choices.lookup is not None:
         raise InputError("only an Open Matrix file has lookups; leave out lookup=")
-    if parquet.recognises(data):
-        return _of_frame(frames.Frame(parquet.read_table(data)), choices)
     if numpy_files.recognises_npy(data):
         return _of_bare(numpy_files.array_of(data))
-    if workbook.recognises(data):
-        return _of_text(workbook.only_sheet(data), choices, ",")
-    return _of_text(to_utf8(data, None)[0], choices)
+    if (text := spelling.text_of(data)) is not None:
+        if not text.strip():
+            return NO_TRIPS
+        text = tntp.plain_table(text)
+        if tntp.recognises(text) or re.match(rb"(?i)\s*origin\s+\d+\s+\d+\s*:", text):
+            return _of_tntp(text)
+    found = open_table(data, text, spelling)
+    return _of_list(found, choices) if isinstance(found, Table) else _of_rows(found, choices)
 
 
-def read_trips(path: PathLike, choices: Choices) -> Trips:
+def read_trips(path: PathLike, choices: Choices, spelling: Spelling) -> Trips:
     for name, value in choices._asdict().items():
         if value is True or not isinstance(value, str | None if name == "lookup" else int | np.integer | str | None):
             raise InputTypeError(f"{name} must be a name{' or a number from 0' * (name != 'lookup')}, not {value!r}")
     with naming_errors(path):
-        trips = _read(read_bytes(path)[0], choices)
+        trips = _read(read_bytes(path)[0], choices, spelling)
     if trips.notes.get("rows") == 0:
         warn(f"{os.fspath(path)} has no rows, so there is no demand")
     return trips

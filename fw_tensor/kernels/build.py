@@ -14,7 +14,7 @@ from unittest import mock
 
 from fw_tensor.kernels.isa import InstructionSet, shipped_sets
 from fw_tensor.kernels.loader import load_compiler
-from fw_tensor.kernels.sources import PACKAGE
+from fw_tensor.kernels.sources import PACKAGE, write_manifest
 from fw_tensor.kernels.units import SHIPPED_FOLDER, Unit, catalogues, read_object, store_object
 from fw_tensor.machine.resources import usable_cores
 
@@ -83,6 +83,9 @@ def build() -> None:
     if units := lacking(shipped_sets(), [SHIPPED_FOLDER]):
         print(f"Compiling {len(units)} kernels for {', '.join(isa.name for isa in shipped_sets())}", file=sys.stderr)
         compile_into(SHIPPED_FOLDER, units)
+    write_manifest(
+        tuple(module for isa in shipped_sets() for unit in units_for(isa).values() for module in unit.modules)
+    )
 
 
 if __name__ == "__main__":

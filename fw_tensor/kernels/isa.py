@@ -1,7 +1,6 @@
 """The instruction sets that machine code is made for, and which of them this processor runs."""
 
 import os
-import platform
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -33,7 +32,7 @@ NEON = InstructionSet("neon", 16, 32, "generic")
 GENERIC = InstructionSet("generic", 16, 16, "")
 
 _X86, _ARM = (AVX512, AVX2, SSE2), (NEON,)
-_BY_MACHINE = {"x86_64": _X86, "amd64": _X86, "aarch64": _ARM, "arm64": _ARM}
+_BY_MACHINE = {"x86_64": _X86, "aarch64": _ARM, "arm64": _ARM}
 
 
 @cache
@@ -50,8 +49,11 @@ def llvm() -> Any:
 
 
 def shipped_sets() -> tuple[InstructionSet, ...]:
-    """Those of this kind of machine, widest first. Its wheel holds them all."""
-    return _BY_MACHINE.get(platform.machine().lower(), (GENERIC,))
+    """Those of this kind of machine, widest first. Its wheel holds them all.
+
+    The process decides, since x86-64 Python also runs on Windows for ARM.
+    """
+    return _BY_MACHINE.get(llvm().get_process_triple().partition("-")[0], (GENERIC,))
 
 
 def runnable(candidates: tuple[InstructionSet, ...], features: Mapping[str, bool]) -> dict[str, InstructionSet]:

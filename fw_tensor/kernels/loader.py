@@ -13,6 +13,7 @@ from fw_tensor.errors import BackendError
 from fw_tensor.kernels.interpreter import link_to_python
 from fw_tensor.kernels.isa import InstructionSet, llvm
 from fw_tensor.kernels.units import SHIPPED_FOLDER, Unit, cache_folder, read_object, store_object
+from fw_tensor.machine.process import require_executable_memory
 from fw_tensor.machine.resources import require_address_space
 
 COMPILER_BYTES, UNIT_BYTES = 600 << 20, 8 << 20  # of address space
@@ -67,6 +68,7 @@ def compile_on_demand(unit: Unit, isa: InstructionSet) -> bytes:
 def load(unit: Unit, isa: InstructionSet) -> list[int]:
     """The addresses of a unit's exports."""
     with _lock:
+        require_executable_memory()
         binding, name = llvm(), unit.file_name(isa)
         code = read_object(SHIPPED_FOLDER / name) or read_object(cache_folder() / name) or compile_on_demand(unit, isa)
         require_address_space(UNIT_BYTES, "loading machine code")

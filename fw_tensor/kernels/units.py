@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fw_tensor.kernels.isa import InstructionSet
-from fw_tensor.kernels.sources import digest_of, edited_while_running
+from fw_tensor.kernels.sources import digest_of, edited_while_running, read_file
 
 SHIPPED_FOLDER = Path(__file__).parent / "built"
 
@@ -50,7 +50,7 @@ def cache_folder() -> Path:
 def read_object(path: Path) -> bytes | None:
     """None for a file that is absent or damaged."""
     try:
-        return zlib.decompress(path.read_bytes())
+        return zlib.decompress(read_file(path))
     except (OSError, zlib.error):
         return None
 

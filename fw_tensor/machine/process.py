@@ -1,16 +1,19 @@
 """The caller's process is not ours: its settings must not change an answer, or the kind of an error."""
 
 import ctypes
+import inspect
 import mmap
 import os
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from fw_tensor.errors import Error, TooLargeError
+from fw_tensor.advice import ARGUMENTS, among
+from fw_tensor.errors import BackendError, Error, TooLargeError, respell
 from fw_tensor.machine.resources import address_space_left
 
 Parameters = ParamSpec("Parameters")
@@ -29,15 +32,25 @@ def _is_at_its_cap() -> bool:
         return True
 
 
+def _parameters(function: Callable[..., Any]) -> Collection[str]:
+    """A command spells the arguments itself, as flags."""
+    is_own = inspect.isfunction(function) and not function.__module__.startswith("fw_tensor.cli.")
+    return inspect.signature(function).parameters if is_own else ARGUMENTS
+
+
 def guarded(function: Callable[Parameters, Outcome]) -> Callable[Parameters, Outcome]:
-    """For every public entry point. Infinities are ordinary values here, and overflow is checked for by name."""
+    """For every public entry point. Infinities are ordinary values here, and overflow is checked for by name.
+
+    An error advises only arguments that the function has.
+    """
 
     @wraps(function)
     def run(*arguments: Parameters.args, **named: Parameters.kwargs) -> Outcome:
         try:
             with np.errstate(all="ignore"):
                 return function(*arguments, **named)
-        except Error:
+        except Error as error:
+            respell(error, among(_parameters(function)))
             raise
         except (MemoryError, ImportError, OSError, SystemError) as error:
             if not (isinstance(error, MemoryError) or _is_at_its_cap()):
@@ -91,3 +104,17 @@ def address_of_yield() -> int:
     """Of the C function that offers this thread's core to another, for kernels that wait."""
     library, name = ("kernel32", "SwitchToThread") if os.name == "nt" else (None, "sched_yield")
     return ctypes.cast(ctypes.CDLL(library)[name], ctypes.c_void_p).value or 0
+
+
+def require_executable_memory() -> None:
+    """A hardened Linux host may forbid it. LLVM would not notice, and the first call of its code would crash."""
+    if sys.platform != "linux":
+        return
+    with mmap.mmap(-1, mmap.PAGESIZE, mmap.MAP_PRIVATE) as page:
+        address = ctypes.c_void_p(ctypes.addressof(ctypes.c_char.from_buffer(page)))
+        is_denied = ctypes.CDLL(None).mprotect(address, ctypes.c_size_t(len(page)), mmap.PROT_READ | mmap.PROT_EXEC)
+    if is_denied:
+        raise BackendError(
+            "this process may not make memory executable, which loading machine code needs; "
+            "lift that rule, such as systemd's MemoryDenyWriteExecute or SELinux's deny_execmem"
+        )

@@ -1,7 +1,11 @@
 """Which method takes a task. For `method="auto"` that is decided from facts that cost little beside the solve."""
 
+import time
+
 import numpy as np
 
+from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.rasters import RasterNetwork
 from fw_tensor.planning import methods
 from fw_tensor.planning.estimates import FEW_EDGES, TOO_QUICK_TO_PLAN, Estimates, estimate_many, truncated_share
 from fw_tensor.planning.methods import METHODS
@@ -9,11 +13,13 @@ from fw_tensor.planning.plan import Choice
 from fw_tensor.planning.question import Question
 from fw_tensor.sparse import costs
 from fw_tensor.sparse.elimination import Elimination
+from fw_tensor.sparse.ordering import supergraph_of
 from fw_tensor.sssp.potentials import Reweighting
 from fw_tensor.work.task import Task, Wanted
 
 ALWAYS_SMALL, SMALL = 32, 128  # vertices, whatever the sources and for many of them
 MANY_SOURCES = 48
+ORDERED = "with an order of nested dissection"
 THIN_DEGREE = 3.5
 SEARCHES_AS_GIVEN = 4  # for each thread; simplifying a matrix pays only for more
 
@@ -51,7 +57,25 @@ def fastest(task: Task, question: Question, reweighting: Reweighting | None) -> 
         return prepared
     if count < MANY_SOURCES:
         return _for_few_sources(task, wants_parents=question.wanted is Wanted.PARENTS)
-    return estimate_many(task, question, reweighting, in_order=in_order).cheapest()
+    if not in_order and network.is_simple and network.remembers(ORDERED) and (prepared := _after_ordering(task)):
+        return prepared
+    estimates = estimate_many(task, question, reweighting, in_order=in_order)
+    return (estimates.dissection < estimates.best and _after_ordering(estimates.task)) or estimates.cheapest()
+
+
+def _after_ordering(task: Task) -> Choice | None:
+    """The network keeps its order for later calls. None if it turns out to have no good one."""
+    network, started = task.network, time.perf_counter()
+
+    def order() -> Network | None:
+        supergraph = supergraph_of(network.size, network.adjacency.tails(), network.adjacency.heads, task.job.part())
+        return supergraph and network.with_supergraph(supergraph)
+
+    ordered = network.remember(ORDERED, order)
+    if ordered is None or (choice := _for_prepared(task._replace(network=ordered))) is None:
+        return None
+    reason = choice.reason.replace("the graph is prepared", "preparing the graph pays")
+    return choice._replace(reason=reason, head_start=time.perf_counter() - started)
 
 
 def _is_shuffled_dag(reweighting: Reweighting) -> bool:
@@ -83,6 +107,8 @@ def _for_few_sources(task: Task, *, wants_parents: bool) -> Choice:
     network = task.network
     if task.limit < np.inf:
         return Choice(methods.TRUNCATED, "the limit bounds what a search touches", network)
+    if isinstance(network, RasterNetwork):
+        return Choice(methods.TRUNCATED, "it searches the cells of a raster, with no list of edges", network)
     is_dense = network.edge_count > FEW_EDGES * network.size  # the queue then matters little
     if not network.is_simple and (is_dense or not _is_worth_simplifying(task)):
         return Choice(methods.TRUNCATED, "it takes the matrix as it is", network)

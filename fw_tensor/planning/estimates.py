@@ -27,6 +27,7 @@ SAMPLE_SOURCES, MOST_SAMPLE_SOURCES = 3, 24
 FEW_EDGES = 16  # a vertex; a denser graph seldom falls into islands
 FAR_SHARE = 1 / 4  # of the graph; a search that meets more gains nothing by ending early
 SHORT_TRY, LONG_TRY, WORTHWHILE_GAIN = 0.02, 0.6, 0.3  # shares of the best estimate so far
+MOST_SEPARATOR = 16  # times the root of the number of vertices; nested dissection needs small ones
 GPU_ADVANTAGE = 10  # a cautious guess, not a measurement
 MATRIX_FOR_BLOCKS = 64 << 20  # bytes that a stream of blocks may hold, beside a few times the graph's own
 
@@ -59,6 +60,7 @@ class Estimates:
         self.head_start, self.counts_on_gpu = 0.0, False
         self.truncated_share: float | None = None  # where a sample of searches has shown it
         self.eliminator: Eliminator | None = None
+        self.dissection = np.inf  # ordering the network first, and then solving it as a prepared one
         self.for_trees = 0.0  # what they add to a method that does not note parents on its way
 
     @property
@@ -121,11 +123,17 @@ class Estimates:
 
         Fill is hard to foretell, so every graph gets a short try, and one with small separators a long one.
         """
-        task, rival = self.sparse_task, self.to_beat
+        task, separator, fill = self.sparse_task, separator_size(self.sparse_task, seen), 1.0
+        if task.network is self.task.network and separator <= MOST_SEPARATOR * task.network.size**0.5:
+            self.dissection = costs.dissection(task, separator) + costs.after_dissection(task) + self.for_trees
+            fill = costs.least_degree_fill(task) if self.dissection < self.best else 1.0
+        rival = min(self.best, self.dissection) - self.for_trees
         whole = rival + costs.writing(task)
         if costs.elimination(task, 0) > whole and costs.LIST_EDGE * task.network.edge_count > SHORT_TRY * whole:
             return
-        is_promising = rival - costs.elimination(task, separator_size(task, seen)) > WORTHWHILE_GAIN * whole
+        is_promising = rival - costs.elimination(task, separator, fill) > WORTHWHILE_GAIN * whole * (
+            self.best < self.dissection
+        )
         budget = LONG_TRY * rival if is_promising else SHORT_TRY * whole
         work = int((budget - costs.LIST_EDGE * task.network.edge_count) / costs.LIST_ENTRY)
         if work <= 0:

@@ -74,7 +74,7 @@ def _wanted_of(method: Method, task: Task, question: Question, reduction: Reduct
     """What the question wants, if the method answers that and no step needs its rows."""
     if question.wanted is Wanted.ROWS or reduction.needs_exact_sums:
         return Wanted.ROWS
-    has_steps = reduction.reweighting or reduction.is_reversed or question.graph.closed_count
+    has_steps = reduction.reweighting or reduction.is_reversed or not question.graph.view.is_plain
     if question.wanted in method.answers and task.to_everyone and not has_steps:
         return question.wanted
     return Wanted.TREES if question.needs_trees and Wanted.TREES in method.answers else Wanted.ROWS

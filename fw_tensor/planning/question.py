@@ -6,11 +6,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.graphs.weights import FLOAT32, FLOAT64
+from fw_tensor.graphs.weights import FLOAT32, FLOAT64, exact_below
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
 from fw_tensor.sparse.hierarchy import Hierarchy
 from fw_tensor.work.task import NO_OPTIONS, Wanted
+
+MOST_ROUNDINGS = 1024  # those of a longer path cancel each other for the most part
 
 Room = Literal["memory", "file", "blocks"]
 
@@ -37,6 +39,15 @@ class Question(NamedTuple):
     @property
     def needs_trees(self) -> bool:
         return self.wanted in _FROM_TREES
+
+    def with_rounding_allowed(self) -> "Question":
+        """For what is counted within the limit: 0.1 + 0.2 lies within 0.3, whichever way it is added."""
+        network = self.graph.view.network if self.graph.turns else self.graph.network
+        if self.limit == np.inf or (network.whole and self.limit < exact_below(self.graph.dtype)):
+            return self
+        most_edges = min(network.size, self.limit / network.lightest if network.lightest > 0 else np.inf)
+        of_sums = float(np.finfo(FLOAT64).eps) * (2 + min(most_edges / 4, MOST_ROUNDINGS))
+        return self._replace(limit=self.limit * (1 + float(np.finfo(self.graph.dtype).eps) + of_sums))
 
 
 _FROM_TREES = Wanted.TREES, Wanted.PARENTS

@@ -5,6 +5,8 @@ The steps in `running/steps/` undo each of these changes on the rows that come o
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fw_tensor.errors import InputError, NegativeCycleError, shown_cycle
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.network import Network
@@ -37,8 +39,8 @@ class Reduction(NamedTuple):
 
 
 def _cycle_error(graph: Graph, cycle: list[int], advice: str) -> NegativeCycleError:
-    weight = sum(map(graph.split_network.weight, cycle, cycle[1:] + cycle[:1]))
-    labels = [graph.labels[vertex] for vertex in cycle]
+    weight = sum(map(graph.view.network.weight, cycle, cycle[1:] + cycle[:1]))
+    labels = graph.labels.at(graph.view.originals(np.array(cycle)).tolist())
     return NegativeCycleError(
         f"the cycle {shown_cycle(labels)} has the negative weight {weight:g}, so some distances have no lower bound"
         + advice,
@@ -88,7 +90,7 @@ def _is_refused(question: Question, reduction: Reduction) -> bool:
 
 def network_of_trees(graph: Graph, reweighting: Reweighting | None, job: Job) -> Network:
     """The choice among ties hangs on this network, so nothing but the graph may decide it."""
-    network = reweighting.reduced if reweighting else graph.split_network
+    network = reweighting.reduced if reweighting else graph.view.network
     if network.size < THINNED_FROM or not network.remember("thins", lambda: thinning.looks_promising(network)):
         return network
     return thinning.thinned(network, (reweighting.pruned if reweighting else network).rough_bound, job)
@@ -96,12 +98,12 @@ def network_of_trees(graph: Graph, reweighting: Reweighting | None, job: Job) ->
 
 def reduce(question: Question) -> Reduction:
     graph, limit = question.graph, threshold(question.limit, question.dtype)
-    sources, network = graph.departures(question.sources), graph.network
+    sources, network = graph.view.departures(question.sources), graph.network
     reweighting, has_marks = None, False
-    if network.negative and (reweighting := reweight(graph.split_network, graph.dtype, question.job)):
+    if network.negative and (reweighting := reweight(graph.view.network, graph.dtype, question.job)):
         network, has_marks = reweighting.reduced, needs_marks(question, reweighting, sources)
-    elif graph.closed_count or graph.supergraph:
-        network = graph.split_network
+    elif not graph.view.is_plain or graph.supergraph:
+        network = graph.view.network
     if question.wanted is Wanted.TREES:
         network = network_of_trees(graph, reweighting, question.job)
     forward = Reduction(network, sources, question.targets, limit, False, reweighting, has_marks)

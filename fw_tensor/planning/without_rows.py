@@ -4,11 +4,12 @@ import numpy as np
 
 from fw_tensor.planning import methods
 from fw_tensor.planning.question import Question
+from fw_tensor.sparse import costs
 from fw_tensor.sssp import truncated
 from fw_tensor.work.method import Method
 from fw_tensor.work.task import Task, sample_of
 
-WORTH_PREPARING = 200  # distinct sources
+TABLE_CELLS_PER_PAIR = 64
 PAIRS_PER_SEARCH = 3  # so many searches from both ends cost as much as one whole row
 SHORT_SHARE = 1 / 8  # searches that meet more of the graph lose to whole rows
 SAMPLE_SOURCES = 5
@@ -22,8 +23,11 @@ def pairs_are_worth_preparing(question: Question) -> bool:
     if question.graph.supergraph:
         return False
     sources, targets = _distinct_ends(question)
-    least_work = max(question.graph.num_vertices, len(question.sources))
-    return min(sources, targets) > WORTH_PREPARING and sources * targets > 64 * least_work
+    task = Task(question.graph.view.network, question.sources, question.targets, question.job)
+    searches = question.sources[: min(sources, targets, len(question.sources) // PAIRS_PER_SEARCH)]
+    if sources * targets <= TABLE_CELLS_PER_PAIR * len(question.sources):
+        return False  # the planner of that table decides
+    return costs.dissection(task, 0) < costs.searches(task._replace(sources=searches), 1.0)
 
 
 def method_for_pairs(question: Question) -> Method | None:

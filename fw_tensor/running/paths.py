@@ -6,10 +6,13 @@ else sums in the order of the path. A hierarchy can also give a single path with
 """
 
 from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.network import Network
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.threads import Job
@@ -25,8 +28,15 @@ from fw_tensor.sssp.potentials import Reweighting, reweight
 from fw_tensor.work.task import Wanted, everyone
 
 KEPT_TREES = 4
+NO_EDGES = np.empty(0, np.int32)
 
 TakeTrees = Callable[[slice, Array, Trees], None]  # some rows, their float64 distances to the targets, and their trees
+
+
+class Path(NamedTuple):
+    distance: float
+    network: Network
+    edges: Array  # of that network, if the distance is finite
 
 
 class _ForTrees(Consumer):
@@ -46,15 +56,15 @@ class Paths:
     ) -> None:
         self.graph, self.limit, self.threads, self._hierarchy = graph, limit, threads, hierarchy
         self.farthest = limit + MARGIN * limit
-        self._kept_trees: dict[int, tuple[Array, Array]] = {}
+        self._kept_trees: dict[int, tuple[Array, Array, Network]] = {}
 
     @cached_property
     def reweighting(self) -> Reweighting | None:
-        return reweight(self.graph.split_network, self.graph.dtype, Job(self.threads))
+        return reweight(self.graph.view.network, self.graph.dtype, Job(self.threads))
 
     @cached_property
     def hierarchy(self) -> Hierarchy | None:
-        searched = self.reweighting.reduced if self.reweighting else self.graph.split_network
+        searched = self.reweighting.reduced if self.reweighting else self.graph.view.network
         return self._hierarchy or prepared_hierarchy(searched, Job(self.threads))
 
     def run(self, sources: Array, targets: Array, take: TakeTrees, job: Job | None = None) -> None:
@@ -71,40 +81,51 @@ class Paths:
             is_within = is_within | (may_be & reported())
         return is_within & (distances > -np.inf) if self.reweighting else is_within
 
-    def between(self, source: int, target: int) -> tuple[float, list[int]]:
-        """The distance, and the positions along the path if that is finite."""
-        departure = int(self.graph.departures(source))
-        reweighting = self.reweighting
+    def between(self, source: int, target: int) -> Path:
+        view, reweighting = self.graph.view, self.reweighting
+        departure = int(view.departures(source))
         if reweighting and reweighting.cycles and reweighting.unbounded_from(departure)[target]:
-            return -np.inf, []
+            return Path(-np.inf, view.network, NO_EDGES)
         if source == target:
-            return 0.0, [source]
+            return Path(0.0, view.network, NO_EDGES)
         if self.hierarchy and (not reweighting or reweighting.is_exact):
-            distance, path = self._from_hierarchy(self.hierarchy, departure, target)
+            path = self._from_hierarchy(self.hierarchy, departure, target)
         else:
-            distance, path = self._from_tree(source, departure, target)
-        return distance, [source, *path[1:]]
+            path = self._from_tree(source, departure, target)
+        return Path(path.distance, path.network, view.driven(path.network, path.edges))
 
-    def _from_hierarchy(self, hierarchy: Hierarchy, departure: int, target: int) -> tuple[float, list[int]]:
+    def labels_along(self, source: int, path: Path) -> list[Any]:
+        return self.graph.labels.at(
+            [source, *self.graph.view.originals(path.network.adjacency.heads[path.edges]).tolist()]
+        )
+
+    def weights_along(self, source: int, path: Path) -> list[float]:
+        """Each includes the penalty of the turn onto its edge."""
+        vertices = [int(self.graph.view.departures(source)), *path.network.adjacency.heads[path.edges].tolist()]
+        return [self.graph.view.network.weight(tail, head) for tail, head in pairwise(vertices)]
+
+    def _from_hierarchy(self, hierarchy: Hierarchy, departure: int, target: int) -> Path:
         reweighting = self.reweighting
         network = network_of_trees(self.graph, reweighting, Job(self.threads))
-        distance, path = trace_path(hierarchy, network, departure, target)
+        distance, edges = trace_path(hierarchy, network, departure, target)
         shift = reweighting.potentials[target] - reweighting.potentials[departure] if reweighting else 0
-        return distance + shift, path.tolist()
+        return Path(distance + shift, network, edges)
 
-    def _from_tree(self, source: int, departure: int, target: int) -> tuple[float, list[int]]:
-        (distances, parents), path = self._tree_of(source), [target]
-        while distances[target] < np.inf and path[-1] != departure:
-            assert len(path) <= len(parents)
-            path.append(parents.item(path[-1]))
-        return float(distances[target]), path[::-1]
+    def _from_tree(self, source: int, departure: int, target: int) -> Path:
+        (distances, tree, network), edges, vertex = self._tree_of(source), list[int](), target
+        tails = network.tails_or(-1)
+        while distances[target] < np.inf and vertex != departure:
+            assert len(edges) < len(tree)
+            edges.append(tree.item(vertex))
+            vertex = tails.item(edges[-1])
+        return Path(float(distances[target]), network, np.array(edges[::-1], np.int32))
 
-    def _tree_of(self, source: int) -> tuple[Array, Array]:
-        """Distances to all vertices, and their parents."""
+    def _tree_of(self, source: int) -> tuple[Array, Array, Network]:
+        """Distances to all vertices, and the edges by which they are reached."""
         kept = dict(self._kept_trees)  # a copy, so that other threads need no lock
 
         def keep(_: slice, distances: Array, trees: Trees) -> None:
-            kept[source] = distances[0].copy(), trees.network.tails_or(-1)[trees.edges[0]]
+            kept[source] = distances[0].copy(), trees.edges[0].copy(), trees.network
 
         if source not in kept:
             self.run(np.array([source], np.int32), everyone(self.graph.num_vertices), keep)

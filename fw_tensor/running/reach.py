@@ -11,7 +11,9 @@ from fw_tensor.work.task import Task, Wanted
 def run_within_reach(question: Question, consumer: Consumer, count: int | None = None) -> None:
     """The consumer gets whole rows, or sparse ones with the `count` nearest targets within the limit."""
     graph, limit, (height, width) = question.graph, threshold(question.limit, question.dtype), question.shape
-    task = Task(graph.split_network, graph.departures(question.sources), question.targets, question.job, limit=limit)
+    task = Task(
+        graph.view.network, graph.view.departures(question.sources), question.targets, question.job, limit=limit
+    )
     if height and width and (method := method_for_nearest(task, count or width)):
         method.answers[Wanted.NEAREST](task, question.sources, count or width, consumer.take_sparse)
     else:

@@ -5,6 +5,7 @@ The unit costs were fitted on one AVX-512 machine, and `scripts/bench planner` c
 
 import math
 
+from fw_tensor.graphs.supergraph import MOST_CORE
 from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.kernels.isa import active_set
 from fw_tensor.native.lanes import ROW_BYTES, lane_count
@@ -26,6 +27,8 @@ PROBE_START, PROBE_ITEM = 0.5e-3, 15e-9  # for each vertex and edge
 THIN_START, THIN_CELL, THIN_ROW = 15e-3, 8e-9, 1e-6
 CLIMB_CORE, SWEEP_START = 15e-9, 100e-9  # for each vertex of the core, and of the graph
 LONE_ARC, LONE_VERTEX, SHORTCUT_ARC = 2e-9, 10e-9, 70e-9
+ORDER_START, ORDER_EDGE, ORDER_VERTEX, SEPARATOR_CUBE = 20e-3, 1.2e-6, 5e-6, 0.1e-9
+ARCS_PER_EDGE, CITY_VERTICES = 4, 13_000
 CACHE_ROWS = 40_000  # larger tables wait for memory
 ENTRIES_PER_EDGE, SHORTCUTS_PER_EDGE = 100, 2  # usual for graphs with small separators
 
@@ -58,10 +61,12 @@ def prices(task: Task) -> Prices:
     return Prices(LIST_ENTRY, SWEEP_EDGE * rounds, _relaxation(task, task.lane_dtype.itemsize), CORE_CELL * rounds)
 
 
-def elimination(task: Task, core: int) -> float:
+def elimination(task: Task, core: int, fill: float = 1.0) -> float:
     """A guess, for before any vertex is eliminated."""
     edges = task.network.edge_count
-    return (LIST_EDGE + ENTRIES_PER_EDGE * LIST_ENTRY) * edges + prices(task).of_rest(SHORTCUTS_PER_EDGE * edges, core)
+    return (LIST_EDGE + fill * ENTRIES_PER_EDGE * LIST_ENTRY) * edges + prices(task).of_rest(
+        SHORTCUTS_PER_EDGE * edges, core
+    )
 
 
 def searches(task: Task, reached: float) -> float:
@@ -87,11 +92,11 @@ def thinning(task: Task) -> float:
 
 def climbs(task: Task) -> float:
     assert task.network.supergraph
-    sources, targets, core = (
-        len(task.sources),
-        len(task.targets),
-        task.network.size - task.network.supergraph.core_start,
-    )
+    return _climbs(task, task.network.size - task.network.supergraph.core_start)
+
+
+def _climbs(task: Task, core: float) -> float:
+    sources, targets = len(task.sources), len(task.targets)
     if min(sources, targets) == 1:
         return 3 * CLIMB_CORE * core * sources * targets / task.job.threads
     products = targets * core * (core + 2 * sources) * _relaxation(task, 8)
@@ -169,3 +174,22 @@ def least_sparse(task: Task) -> float:
     if task.network.lightest == task.network.heaviest:
         return _bit_pass(task)
     return (0.5 if task.network.ascending else 2) * _lane_pass(task)
+
+
+def dissection(task: Task, separator: int) -> float:
+    """Ordering the network, and making its shortcuts."""
+    network = task.network
+    return ORDER_START + ORDER_EDGE * network.edge_count + ORDER_VERTEX * network.size + SEPARATOR_CUBE * separator**3
+
+
+def after_dissection(task: Task) -> float:
+    """A guess at the quicker of climbs and sweeps, for before there is an order."""
+    size, core = task.network.size, min(1.5 * task.network.size**0.5, MOST_CORE)
+    sweeps = (SWEEP_EDGE * ARCS_PER_EDGE * task.network.edge_count + CORE_CELL * size) * _lane_rounds(task) / 2
+    return min(_climbs(task, core), sweeps)
+
+
+def least_degree_fill(task: Task) -> float:
+    """How much more than on a city's roads an order of least degree costs, for each edge. Meshes are its bad case."""
+    network = task.network
+    return float(max((network.edge_count / (3 * network.size)) ** 2 * (network.size / CITY_VERTICES) ** 0.3, 1))

@@ -113,13 +113,13 @@ def _trace(
     source: int,
     target: int,
 ) -> tuple[int, float]:
-    """Lists the path backwards. Returns its number of vertices, and its length."""
+    """Lists the edges of the path backwards. Returns their number, and its length."""
     structure, weights, clusters, path = rule[0], Weights(rule[1][0], rule[1][1]), rule[0].clusters, descent.path
     reading = Reading(descent.distance, rank, rule[2], scratch[0], scratch[1], scratch[2], descent.tree)
     climb(climber, wide(rank[source]))
     entries = _enter_core(climber, descent)
     length = _distance_to(descent, wide(rank[target]), entries)
-    vertex, count, path[0] = target, 1, target
+    vertex, count = target, 0
     while vertex != source and length < np.inf:
         cluster = wide(clusters.of_vertex[vertex])
         if cluster == NO_CLUSTER:
@@ -132,13 +132,13 @@ def _trace(
                 descent.state[rank[member]] = IN_TREE
             choose_in_clusters(structure, weights, cluster, cluster + 1, (source,), reading)
         assert descent.tree[vertex] >= 0 and count < len(path)
-        path[count] = vertex = wide(tails[descent.tree[vertex]])
+        path[count], vertex = descent.tree[vertex], wide(tails[descent.tree[vertex]])
         count += 1
     return count, length
 
 
 def trace_path(hierarchy: Hierarchy, network: Network, source: int, target: int) -> tuple[float, Array]:
-    """The distance, and the vertices on the way."""
+    """The distance, and the edges on the way."""
     reader = TreeReader.of(network)
     rule, scratch = (reader.structure, reader.weights(FLOAT64), reader.margins(FLOAT64)), reader.scratch(np.empty)
     with hierarchy.borrowed(Descent.of) as descent:

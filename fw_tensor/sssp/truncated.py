@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.adjacency import Adjacency
+from fw_tensor.graphs.rasters import RasterNetwork
 from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.intrinsics import is_set
 from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out, Uint8s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import OWN_PAGE_BYTES, WORTH_THREADS_CELLS
 from fw_tensor.sssp.lazy_heap import FULL, LazyHeap, pop, push
+from fw_tensor.sssp.on_raster import RasterSearch
 from fw_tensor.sssp.search import sources_per_call
 from fw_tensor.work.rows import NO_PARENT, RowSolver, Work
 from fw_tensor.work.task import Task, Wanted, everyone
@@ -153,6 +155,8 @@ def _is_over_at_once(task: Task) -> bool:
 
 
 def start(task: Task) -> Work:
+    if isinstance(network := task.network, RasterNetwork) and task.wanted is Wanted.ROWS:
+        return Work(lambda: RasterSearch(task, network), slow=network.edge_count > QUICK_WORK)
     own_pages = min(OWN_PAGE_BYTES // (8 * len(task.targets)) + 1, len(task.sources) // task.job.threads)
     block = max(sources_per_call(task), own_pages)
     if block < len(task.sources) and _is_over_at_once(task):

@@ -8,30 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.graphs.adjacency import Adjacency
-from fw_tensor.kernels.declare import inline, kernel
+from fw_tensor.kernels.declare import inline, kernel, subroutine, wide
 from fw_tensor.kernels.intrinsics import lowest_bit
-from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out
+from fw_tensor.kernels.signatures import Bools, Float64s, Int32s, Matrix, Out
+from fw_tensor.trees.ties import Counting, TightGraph, has_doubtful_tie, within_own_rounding, without_cycles
 
-DONE, LOOPS, OVERFLOWS = range(3)
 ONE_PATH, MOST_PATHS = 2.0**-960, 2.0**960  # counts use the whole range of a float, and so do their inverses
 WORD = 64
-SURE_HOPS = 4  # paths that differ by the rounding of so many edges tie, however short they are
 COPIED_AT_ONCE = 4  # few vertices have more tight edges
 WHOLE_PASS_FROM = 0.75  # of the vertices; a pass over all edges then costs less than one vertex by vertex
-
-
-class Counting(NamedTuple):
-    """What all sources share."""
-
-    edges: Adjacency  # of the split network
-    tails: Int32s  # the vertices that those edges leave, and not their copies
-    worth: Float64s  # how often each vertex is a target
-    limit: float
-    given_error: float  # relative, of the weights as they were given
-    error_per_edge: float  # relative, of each addition
-    is_signed: bool
-    by_level: bool  # only if all weights are one whole number above 0
 
 
 class Scratch(NamedTuple):
@@ -45,6 +30,8 @@ class Scratch(NamedTuple):
     shares: Float64s  # what each path to a vertex carries, for it and for the targets beyond it
     flows: Matrix[Float64s]  # by edge: of paths that pass its tail, and of those that start there
     most_paths: Float64s  # to any one vertex, from any source so far
+    met_cycle: Bools  # then the next source is likely to meet one too
+    graph: TightGraph
 
     @classmethod
     def of(cls, counting: Counting) -> "Scratch":
@@ -52,7 +39,8 @@ class Scratch(NamedTuple):
         tight, order = np.zeros((2, count + COPIED_AT_ONCE), np.int32)
         ends, leaving, pending, ready = np.zeros((4, size), np.int32)
         paths, shares = np.zeros((2, size))
-        return cls(tight, order, ends, leaving, pending, ready, paths, shares, np.zeros((2, count)), np.zeros(1))
+        totals = np.zeros((2, count)), np.zeros(1), np.zeros(1, bool)
+        return cls(tight, order, ends, leaving, pending, ready, paths, shares, *totals, TightGraph.of(counting))
 
 
 @inline
@@ -80,23 +68,14 @@ def _list_tight(
 
 
 @inline
-def _find_tight(
-    counting: Counting, start: Int32s, reached: Int32s, distance: Float64s, scale: float, tight: Int32s
-) -> int:
+def _find_tight(counting: Counting, reached: Int32s, distance: Float64s, scale: float, tight: Int32s) -> int:
     """With room for the rounding of the longest path that there could be."""
-    (source, departure), offsets = (start[0], start[1]), counting.edges.offsets
-    error = counting.given_error + counting.error_per_edge * len(reached)
-    margins = (1.0 if counting.is_signed else 1 - error), error * scale
-    count = 0
-    if departure != source:
-        count = _list_tight(counting, offsets[departure], offsets[departure + 1], distance, margins, tight, count)
-        distance[source] = np.inf  # no path returns to its own zone
+    offsets, error = counting.edges.offsets, counting.given_error + counting.error_per_edge * len(reached)
+    margins, count = ((1.0 if counting.is_signed else 1 - error), error * scale), 0
     if len(reached) >= WHOLE_PASS_FROM * len(distance):
-        count = _list_tight(counting, 0, offsets[len(distance)], distance, margins, tight, count)
-    else:
-        for tail in reached:
-            count = _list_tight(counting, offsets[tail], offsets[tail + 1], distance, margins, tight, count)
-    distance[source] = 0
+        return _list_tight(counting, 0, offsets[len(distance)], distance, margins, tight, count)
+    for tail in reached:
+        count = _list_tight(counting, offsets[tail], offsets[tail + 1], distance, margins, tight, count)
     return count
 
 
@@ -113,7 +92,7 @@ def _append_leaving(scratch: Scratch, vertex: int, size: int) -> int:
     return int(size + count)
 
 
-@inline
+@subroutine
 def _count_in_order(counting: Counting, source: int, count: int, scratch: Scratch) -> bool:
     """Puts the edges in Kahn's order, a wave at a time, and counts the paths. False if the edges hold a cycle."""
     tails, heads = counting.tails, counting.edges.heads
@@ -155,51 +134,19 @@ def _sort_by_level(reached: Int32s, distance: Float64s, step: float, scratch: Sc
 
 
 @inline
-def _count_by_level(counting: Counting, start: Int32s, reached: Int32s, distance: Float64s, scratch: Scratch) -> int:
+def _count_by_level(counting: Counting, source: int, reached: Int32s, distance: Float64s, scratch: Scratch) -> int:
     """Where all weights are equal, levels are an order already, and no cycle is tight. Returns the number of edges."""
     (offsets, heads, weights), count = counting.edges, 0
     _sort_by_level(reached, distance, weights[0], scratch)
-    for vertex in scratch.ready[: len(reached)]:
-        tail, offer = start[1] if vertex == start[0] else vertex, distance[vertex] + weights[0]
-        scratch.paths[vertex] = 0
+    for tail in scratch.ready[: len(reached)]:
+        offer, scratch.paths[tail] = distance[tail] + weights[0], 0
         for edge in range(offsets[tail], offsets[tail + 1]):
             scratch.order[count] = edge
             count += distance[heads[edge]] == offer
-    scratch.paths[start[0]] = ONE_PATH
+    scratch.paths[source] = ONE_PATH
     for edge in scratch.order[:count]:
         scratch.paths[heads[edge]] += scratch.paths[counting.tails[edge]]
     return count
-
-
-@inline
-def _excess(counting: Counting, edge: int, distance: Float64s) -> float:
-    return float(distance[counting.tails[edge]] + counting.edges.weights[edge] - distance[counting.edges.heads[edge]])
-
-
-@inline
-def _has_doubtful_tie(counting: Counting, edges: Int32s, distance: Float64s, scale: float) -> bool:
-    error, is_doubtful = counting.given_error + counting.error_per_edge * SURE_HOPS, False
-    for edge in edges:
-        is_doubtful |= _excess(counting, edge, distance) > error * max(distance[counting.edges.heads[edge]], scale)
-    return is_doubtful
-
-
-@inline
-def _count_again(
-    counting: Counting, source: int, count: int, distance: Float64s, scale: float, scratch: Scratch
-) -> int:
-    """Keeps only the edges that are tight within the rounding of their own paths, and returns their number."""
-    tails, heads, hops, kept = counting.tails, counting.edges.heads, scratch.ready, 0
-    hops[source] = SURE_HOPS
-    for edge in scratch.order[:count]:
-        hops[heads[edge]], scratch.paths[heads[edge]] = hops[tails[edge]] + 1, 0
-    for edge in scratch.order[:count]:
-        error = counting.given_error + counting.error_per_edge * hops[heads[edge]]
-        if _excess(counting, edge, distance) <= error * max(distance[heads[edge]], scale):
-            scratch.paths[heads[edge]] += scratch.paths[tails[edge]]
-            scratch.order[kept] = edge
-            kept += 1
-    return kept
 
 
 @inline
@@ -225,41 +172,51 @@ def _split_units(counting: Counting, source: int, count: int, scratch: Scratch) 
 
 
 @inline
-def _add_source(
-    counting: Counting, start: Int32s, reached: Int32s, distance: Float64s, scratch: Scratch
-) -> tuple[int, int]:
-    """Returns how it went, and the number of tight edges."""
-    scale = 0.0  # of the sums on the way, which signs can make larger than the distance at its end
+def _count_by_weight(counting: Counting, source: int, reached: Int32s, distance: Float64s, scratch: Scratch) -> int:
+    """Returns the number of edges on shortest paths."""
+    scale = 0.0  # of the sums on the way, which signs can make larger than a distance
     for vertex in reached[: len(reached) * counting.is_signed]:
         scale = max(scale, 2 * abs(distance[vertex]))
+    count = _find_tight(counting, reached, distance, scale, scratch.tight)
+    may_tie = count >= len(reached)
+    if may_tie and counting.error_per_edge and has_doubtful_tie(counting, scratch.tight[:count], distance):
+        count = within_own_rounding(counting, source, reached, distance, scratch.tight[:count], scratch.graph)
+    if not (may_tie and scratch.met_cycle[0]) and _count_in_order(counting, source, count, scratch):
+        return count
+    for vertex in reached:
+        scratch.leaving[vertex] = scratch.pending[vertex] = 0
+    kept = without_cycles(counting, source, reached, scratch.tight[:count], scratch.graph)
+    scratch.met_cycle[0] = kept < count
+    _count_in_order(counting, source, kept, scratch)
+    return kept
+
+
+@inline
+def _add_source(counting: Counting, source: int, reached: Int32s, distance: Float64s, scratch: Scratch) -> bool:
+    """False if it has too many paths to count."""
     if counting.by_level:
-        count = _count_by_level(counting, start, reached, distance, scratch)
+        count = _count_by_level(counting, source, reached, distance, scratch)
     else:
-        count = _find_tight(counting, start, reached, distance, scale, scratch.tight)
-        if not _count_in_order(counting, start[0], count, scratch):
-            return LOOPS, count
-    may_tie_by_rounding = counting.error_per_edge and count >= len(reached)
-    if may_tie_by_rounding and _has_doubtful_tie(counting, scratch.tight[:count], distance, scale):
-        count = _count_again(counting, start[0], count, distance, scale, scratch)
+        count = _count_by_weight(counting, source, reached, distance, scratch)
     scratch.most_paths[0] = max(scratch.most_paths[0], _start_shares(counting, reached, distance, scratch))
-    _split_units(counting, start[0], count, scratch)
-    return (DONE if scratch.most_paths[0] < MOST_PATHS else OVERFLOWS), count
+    _split_units(counting, source, count, scratch)
+    return bool(scratch.most_paths[0] < MOST_PATHS)
 
 
 @kernel
 def add_whole_rows(
     counting: Counting, starts: Matrix[Int32s], rows: Out[Matrix[Float64s]], reached: Out[Int32s], scratch: Out[Scratch]
-) -> tuple[int, int, int]:
-    """`starts` has each source and its departure. Returns how it went, at which row, and that row's tight edges."""
+) -> int:
+    """`starts` has each source and its departure. Returns how many rows came before one with too many paths."""
     for row in range(len(rows)):
-        count = 0
+        count, home, departure = 0, starts[row, 0], wide(starts[row, 1])
+        rows[row, home] = 0 if home == departure else np.inf  # no path leads back to it
         for vertex in range(rows.shape[1]):
             reached[count] = vertex
             count += rows[row, vertex] < np.inf
-        outcome, tight = _add_source(counting, starts[row], reached[:count], rows[row], scratch)
-        if outcome != DONE:
-            return outcome, row, tight
-    return DONE, 0, 0
+        if not _add_source(counting, departure, reached[:count], rows[row], scratch):
+            return row
+    return len(rows)
 
 
 @kernel
@@ -268,18 +225,20 @@ def add_sparse_rows(
     starts: Matrix[Int32s],
     rows: tuple[Int32s, Int32s, Float64s],
     distance: Out[Float64s],
+    reached: Out[Int32s],
     scratch: Out[Scratch],
-) -> tuple[int, int, int]:
+) -> int:
     """The same for the counts, columns and distances of sparse rows. `distance` is inf before and after."""
     (counts, columns, distances), first = rows, 0
     for row in range(len(counts)):
-        reached = columns[first : first + counts[row]]
-        for place, vertex in enumerate(reached):
-            distance[vertex] = distances[first + place]
-        outcome, tight = _add_source(counting, starts[row], reached, distance, scratch)
-        if outcome != DONE:
-            return outcome, row, tight
-        for vertex in reached:
+        count, home, departure = 0, starts[row, 0], wide(starts[row, 1])
+        for place in range(first, first + counts[row]):
+            if columns[place] != home or home == departure:
+                reached[count], distance[columns[place]] = columns[place], distances[place]
+                count += 1
+        if not _add_source(counting, departure, reached[:count], distance, scratch):
+            return row
+        for vertex in reached[:count]:
             distance[vertex] = np.inf
         first += counts[row]
-    return DONE, 0, 0
+    return len(counts)

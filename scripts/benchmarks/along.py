@@ -31,9 +31,9 @@ def _rows(graph, rounds):
     times, weights = fw.shortest_paths(graph, **ZONES).distances, graph.edges["weight"]
     demand, check_flows = _demand_and_check(times, weights)
 
-    split = graph.split_network.adjacency  # with the rule about zones built in, so that SciPy solves the same problem
-    matrix = csr_array(split[::-1], shape=(graph.split_network.size,) * 2)
-    departures = graph.departures(np.arange(graph.zone_count))
+    split = graph.view.network.adjacency  # with the rule about zones built in, so that SciPy solves the same problem
+    matrix = csr_array(split[::-1], shape=(graph.view.network.size,) * 2)
+    departures = graph.view.departures(np.arange(graph.zone_count))
 
     def by_scipy():
         distances = csgraph.dijkstra(matrix, indices=departures, return_predecessors=True)[0][:, : graph.zone_count]

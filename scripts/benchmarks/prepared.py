@@ -41,7 +41,7 @@ def _equals(expected):
 
 
 def _kept_bytes(graph):
-    hierarchy = graph.split_network.remember("hierarchy", None)
+    hierarchy = graph.view.network.remember("hierarchy", None)
     arrays = *graph.supergraph, hierarchy.up.weights, hierarchy.down.weights, hierarchy.core.matrix
     return sum(np.asarray(array).nbytes for array in (*arrays, *hierarchy._closures.values()))
 

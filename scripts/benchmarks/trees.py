@@ -52,10 +52,10 @@ def _predecessors(graph, rounds):
 
 def _flows(graph, ends, rounds):
     times = fw.shortest_paths(graph, **ends).distances
-    has_path, split = times < np.inf, graph.split_network
+    has_path, split = times < np.inf, graph.view.network
     demand = np.random.default_rng(0).random(times.shape) * has_path
     matrix = csr_array(split.adjacency[::-1], shape=(split.size,) * 2)  # so that SciPy keeps the rule about zones
-    departures = graph.departures(np.arange(len(times)))
+    departures = graph.view.departures(np.arange(len(times)))
     runs = {
         "ours": lambda: fw.shortest_paths(fresh(graph), **ends).flows(demand),
         "scipy": lambda: csgraph.dijkstra(matrix, indices=departures, return_predecessors=True)[0],

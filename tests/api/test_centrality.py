@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import runpy
 from dataclasses import replace
 from fractions import Fraction
@@ -31,11 +32,23 @@ def exact_betweenness(entries, size, sources, targets, limit, *, directed, close
     for entry, (tail, head, weight) in enumerate(entries):
         for pair in [(tail, head)] + [(head, tail)] * (not directed):
             edges[pair] = min(edges.get(pair, (weight, entry)), (weight, entry))
+    flat = {
+        (tail, head)
+        for (tail, head), (weight, _) in edges.items()
+        for back in simple_paths(edges, [head], closed)
+        if back[-1] == tail and min(tail, head) >= closed and weight + sum(edges[leg][0] for leg in pairwise(back)) == 0
+    }
+
+    def length_of(path):
+        return sum(edges[leg][0] + Fraction(leg in flat, 100) for leg in pairwise(path))
+
     for source in sources:
-        paths = [(sum(edges[leg][0] for leg in pairwise(path)), path) for path in simple_paths(edges, [source], closed)]
+        paths = [(length_of(path), path) for path in simple_paths(edges, [source], closed)]
         for target in targets:
             least = min((length for length, path in paths if path[-1] == target), default=np.inf)
-            shortest = [path for length, path in paths if path[-1] == target and length == least <= limit]
+            shortest = [
+                path for length, path in paths if path[-1] == target and length == least and length // 1 <= limit
+            ]
             for path in shortest:
                 share = Fraction(1 if directed else Fraction(1, 2), len(shortest))
                 for vertex in path[1:-1]:
@@ -45,15 +58,15 @@ def exact_betweenness(entries, size, sources, targets, limit, *, directed, close
     return np.array(vertices, float), np.array(loads, float)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(240))
 def test_betweenness_against_rational_arithmetic(seed):
     rng = np.random.default_rng(seed)
     size, directed, scale = int(rng.integers(2, 8)), rng.random() < 0.7, int(rng.choice([1, 10]))
     tails, heads = rng.integers(0, size, (2, 3 * size))
-    whole = rng.integers(*[(1, 5), (1, 5), (2, 3)][seed % 3], len(tails))
-    if directed and rng.random() < 0.5:  # zeros that form no cycle, and negative weights
+    whole = rng.integers(*[(1, 5), (0, 3), (2, 3), (0, 2)][seed % 4], len(tails))
+    if directed and rng.random() < 0.5:  # negative weights
         potentials = rng.integers(0, 9, size) * (rng.random() < 0.5)
-        whole = whole - (tails < heads) + potentials[tails] - potentials[heads]
+        whole = whole + potentials[tails] - potentials[heads]
     sources, targets = (rng.integers(0, size, rng.integers(size, 2 * size)) for _ in range(2))
     sources, limit, closed = sources[: rng.choice([2, 99])], rng.choice([np.inf, 3, 6]), int(rng.choice([0, 2]))
     graph = fw.Graph.from_edges(
@@ -108,12 +121,37 @@ def test_counts_past_any_float_are_right_or_refused():
         fw.betweenness(diamonds(2500), sources=[0])
 
 
-@pytest.mark.parametrize("source", ["a", "b"])
-def test_a_cycle_of_zero_weight_is_named(source):
-    graph = fw.Graph.from_edges(list("abcc"), list("bcbd"), [1, 0, 0, 1])
-    with pytest.raises(fw.InputError, match=r"cycle (b -> c -> b|c -> b -> c)"):
-        fw.betweenness(graph, sources=[source])
-    assert not fw.betweenness(graph, sources=["d"]).edges.any()
+def test_a_far_vertex_makes_no_tie():
+    graph = fw.Graph.from_edges([0, 1, 0, 2, 0, 0], [1, 3, 2, 3, 4, 5], np.float32([1, 1, 1, 1.125, 1e6, -0.5]))
+    assert fw.betweenness(graph, sources=[0]).vertices[1:3].tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(("leaves", "dtype"), [(0, "f8"), (10_000, "f8"), (10_000, "f4")])
+def test_unrelated_vertices_make_no_zero_cycle(leaves, dtype):
+    weights = np.array([1000.5, 1e-9, *[1] * leaves], dtype)
+    graph = fw.Graph.from_edges([0, 1, *[0] * leaves], range(1, leaves + 3), weights, directed=False)
+    assert fw.betweenness(graph, sources=[0, 1, 2], targets=[0, 1, 2]).vertices[:3].tolist() == [0, 1, 0]
+
+
+def test_a_connector_of_no_weight_counts_as_very_slightly_longer():
+    graph = fw.Graph.from_edges([0, 1, 2], [1, 2, 3], [0, 2, 3], directed=False)
+    assert fw.betweenness(graph).vertices.tolist() == [0, 2, 2, 0]
+
+
+@pytest.mark.parametrize("name", ["ChicagoSketch", "ChicagoRegional"])
+def test_the_chicago_networks_count_as_published(data, name):
+    graph = fw.read_graph(data / "tntp" / f"{name}_net.tntp")
+    sources, weights = graph.labels[::97], graph.edges["weight"]
+    total = fw.summarize(graph, sources=sources).total.sum()
+    assert fw.betweenness(graph, sources=sources).edges @ weights == pytest.approx(total)
+
+
+@pytest.mark.parametrize("prepare", [fw.prepare, lambda graph: graph])
+def test_a_pair_at_the_limit_counts_both_ways(prepare):
+    graph = prepare(fw.Graph.from_edges([0, 1, 2], [1, 2, 3], [4.4, 5.2, 0.4], directed=False))
+    assert fw.accessibility(graph, [1, 0, 0, 1], limit=10).tolist() == [2] * 4
+    assert fw.nearby(graph, limit=10).nnz == 16 and fw.summarize(graph, limit=10).reached.tolist() == [3] * 4
+    assert fw.nearby(graph, limit=10 - 1e-12).nnz == 14
 
 
 def test_the_first_cheapest_of_kept_parallel_edges_takes_all(write):
@@ -156,6 +194,7 @@ def test_amounts_with_labels_go_by_them():
         (["x", "y"], None, "real numbers"),
         ([1, 1], "linear", "a function"),
         ([1, 1], lambda d: 1 / d, "inf for the distance 0"),
+        ([1, 1], lambda d: math.exp(-d), "gets an array"),
         ([1, 1], lambda d: d[:0], "for each distance"),
     ],
 )

@@ -78,7 +78,7 @@ def draw_graph(rng):
             weights = weights + rng.random(len(weights)) / 7 * (weights > 0)
     zones = int(rng.choice([0, 0, 0, size // 10]))
     plain = replace(fw.Graph.from_edges(tails, heads, weights, num_vertices=size), zone_count=zones, closed_count=zones)
-    split = plain.split_network
+    split = plain.view.network
     matrix = scipy.sparse.csr_array(split.adjacency[::-1], (split.size,) * 2)
 
     def distances_from(sources):
@@ -159,7 +159,8 @@ def check_paths(rng, result, sources, targets, distances):
         path = result.path(sources[row], targets[column])
         assert (path[0], path[-1], len(set(path))) == (sources[row], targets[column], len(path))
         assert all(parents[row, head] == tail for tail, head in pairwise(path))
-        entries = graph.edge_table.cheapest(np.array(path[:-1], np.int32), np.array(path[1:], np.int32))
+        steps = (np.flatnonzero((tails == tail) & (heads == head)) for tail, head in pairwise(path))
+        entries = [parallel[graph.edge_table.weights[parallel].argmin()] for parallel in steps]
         np.testing.assert_allclose(tolls[entries].sum(), paid[row, column], rtol=1e-9)
 
 

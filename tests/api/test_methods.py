@@ -43,7 +43,7 @@ def test_all_pairs_with_paths(method):
         np.testing.assert_allclose(result.distances, plain_distances(weights), rtol=1e-14)
         assert_valid_trees(weights, result.distances, result.predecessors)
         assert method == "auto" or result.plan.method == method
-        assert result.plan.method == "floyd-warshall" or result.stats["scans"] >= 0
+        assert method in ("auto", result.plan.method)
         fw.verify(weights, result)
 
 

@@ -11,6 +11,7 @@ import pytest
 from conftest import ROOT
 
 import fw_tensor as fw
+from fw_tensor.api import compare
 
 ISLANDS = ROOT / "examples" / "islands.csv"
 
@@ -74,10 +75,17 @@ def test_generate_writes_what_reads_back(run, out):
     assert (fw.read_graph(out).to_scipy() != expected.to_scipy()).nnz == 0
 
 
-def test_compare_times_stops_and_refuses(run):
+def test_compare_times_stops_and_refuses(run, monkeypatch):
+    """The time runs out at once for one method, and never for the others."""
+    solve_within = compare.solve_within
+
+    def within(question, _):
+        return solve_within(question, 0 if question.method == "bellman-ford-stack" else 1e6)
+
+    monkeypatch.setattr(compare, "solve_within", within)
     run("generate", "Grid-PHard", "-n", "8192", "-o", "hard.gr")
     methods = "dijkstra-heap,bellman-ford-stack,acyclic,auto"
-    table = json.loads(run("compare", "hard.gr", "--sources", "1", "--methods", methods, "--time-limit", "1", "--json"))
+    table = json.loads(run("compare", "hard.gr", "--sources", "1", "--methods", methods, "--json"))
     outcomes = {row["method"]: row["outcome"] for row in table}
     assert outcomes == dict(zip(methods.split(","), ["agrees", "stopped", "refused", "agrees"], strict=True))
 

@@ -12,7 +12,7 @@ import fw_tensor as fw
 from fw_tensor import csgraph
 from fw_tensor.planning import choosing
 
-NAMES = ["shortest_path", "floyd_warshall", "dijkstra", "bellman_ford", "johnson"]
+NAMES = ["shortest_path", "floyd_warshall", "dijkstra", "bellman_ford", "johnson", "yen"]
 SCIPY_SUITE = """
 import sys, pytest, scipy.sparse.csgraph as theirs
 from fw_tensor import csgraph as ours
@@ -49,7 +49,7 @@ def test_scipys_own_tests_pass(largest, tmp_path):
 @pytest.mark.parametrize("name", NAMES)
 def test_arguments_are_scipys(name):
     documented = getattr(scipy_csgraph, name).__doc__.partition("(")[2].partition(")")[0]
-    expected = [word.partition("=")[0].strip() for word in documented.split(",")]
+    expected = [word.partition("=")[0].strip() for word in documented.replace("*,", "").split(",")]
     assert list(inspect.signature(getattr(csgraph, name)).parameters) == expected
 
 

@@ -42,7 +42,9 @@ def without_interpreter(program, *words):
 
 
 # `scripts/bench gpu` compiles every type for every target.
-@pytest.mark.parametrize(("target", "other"), list(zip(audit.TARGETS, ["float64", "int32", "", "int32"], strict=True)))
+@pytest.mark.parametrize(
+    ("target", "other"), list(zip(audit.TARGETS, ["", "float64", "int32", "", "int32"], strict=True))
+)
 def test_every_kernel_compiles_without_spills(target, other):
     done = without_interpreter(AUDIT, target, "float32", "frontier", *other.split())
     assert done.returncode == 0, done.stderr

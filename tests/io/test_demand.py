@@ -132,7 +132,7 @@ def test_columns_of_a_demand_go_by_name(demand, text, choices, expected):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("p,q,trips / 1,2,7", "source.*target"),
+        ("time,cost,trips / 1,2,7", "source.*target"),
         ("origin,destination,am,pm / 1,2,5,6", "'am' or 'pm'.*amount"),
         ("origin,destination,trips / 1,99,2", "destination 99"),
     ],

@@ -16,8 +16,8 @@ import scipy.sparse
 
 import fw_tensor as fw
 from fw_tensor.io.formats import delimited
-from fw_tensor.io.parsing import numbering as names
-from fw_tensor.io.parsing import rows
+from fw_tensor.tables import numbering as names
+from fw_tensor.tables import rows
 
 EDGES = {("Köln", "Bonn"): 1234.5, ("Bonn", "Trier"): 2, ("Trier", "Köln"): 0}
 CSV = "source,target,weight\nKöln,Bonn,1234.5\nBonn,Trier,2\nTrier,Köln,0\n"

@@ -17,9 +17,10 @@ from fw_tensor.dense.triton.backend import TritonBackend
 from fw_tensor.dense.triton.tuning import TUNABLE
 from ptx import machine
 from ptx.memory import PtxError
+from ptx.offsets import narrow_offsets
 
 SIZE = 200  # four blocks, the last of them ragged
-OTHER_TYPES = {"sm_80": "float64", "sm_90": "int32", "sm_100": "uint8"}
+OTHER_TYPES = {"sm_75": "int32", "sm_80": "float64", "sm_90": "int32", "sm_100": "uint8"}
 
 
 class Gpu(SimulatedDriver):
@@ -29,6 +30,7 @@ class Gpu(SimulatedDriver):
 
     def run(self, launch):
         compiled = audit.compile_for(launch, audit.target_named(self.family))
+        assert narrow_offsets(compiled.asm["ttir"]) == []
         kinds = compiled.src.signature.values()
         arguments = [value for value, kind in zip(launch.arguments, kinds, strict=False) if kind != "constexpr"]
         arguments = [value.view(torch.uint8) if torch.is_tensor(value) else value for value in arguments]
@@ -51,10 +53,12 @@ def solve(weights, size=4096):
 
 def test_blocked(gpu):
     drawn = np.float32(random_weights(0, SIZE, density=0.02))
-    weights = np.stack([drawn, np.minimum(drawn, drawn.T)])[{"sm_80": [0, 1], "sm_90": [1], "sm_100": [0]}[gpu.family]]
+    weights = np.stack([drawn, np.minimum(drawn, drawn.T)])[
+        {"sm_75": [0], "sm_80": [0, 1], "sm_90": [1], "sm_100": [0]}[gpu.family]
+    ]
     np.testing.assert_array_equal(solve(weights), list(map(plain_distances, weights)))
     assert {name for name, _ in gpu.launched} == {"asymmetry_kernel", "core_kernel", "strips_kernel", "rest_kernel"}
-    assert all("cp.async" in text for name, text in gpu.launched if name == "rest_kernel")
+    assert {"cp.async" in text for name, text in gpu.launched if name == "rest_kernel"} == {gpu.family != "sm_75"}
 
 
 def test_another_type(gpu):
@@ -115,3 +119,10 @@ def test_a_planted_slip_in_the_arithmetic_shows(gpu):
     gpu.edit = partial(replacing, "rest_kernel", r"add\.rn\.f32", "sub.f32", 0)
     weights = np.float32(random_weights(0, 70, density=0.3))
     assert (solve(weights, 1024) != plain_distances(weights)).any()
+
+
+@pytest.mark.parametrize("gpu", ["sm_80"], indirect=True)
+def test_a_planted_stride_of_32_bits_is_caught(gpu):
+    for launch in audit.dense_launches("float32", 1024, TUNABLE.rule(np.dtype("float32"), 1024), "sm_80")[:3]:
+        ir = audit.compile_for(launch, audit.target_named("sm_80")).asm["ttir"]
+        assert not narrow_offsets(ir) and narrow_offsets(ir.replace("i64", "i32"))

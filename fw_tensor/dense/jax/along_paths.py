@@ -4,9 +4,8 @@ The derivative of the distances is the sum of the tangents along each path. Its 
 cotangents on those paths. Each of the two is a primitive, and the other's transpose.
 """
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import jax
 import numpy as np
@@ -14,65 +13,54 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad
 
 from fw_tensor.dense.backend import Tensor
+from fw_tensor.dense.host_paths import HostPaths, result_shape
 from fw_tensor.dense.jax.callback import call_host
 from fw_tensor.dense.jax.primitives import define, make_transposes
-from fw_tensor.errors import InputError
-from fw_tensor.graphs.weights import failure_mark
-from fw_tensor.machine.array_types import Array
-
-
-class Solver(Protocol):
-    shape: tuple[int, int]
-
-    def distances(self, weights: Array, out: Array) -> None: ...
-    def along(self, weights: Array, values: Array, out: Array) -> None: ...
-    def flows(self, weights: Array, demand: Array, out: Array) -> None: ...
-
-
-def _shape_of(operation: str, solver: Solver, weights: Any) -> tuple[int, ...]:
-    return tuple(weights.shape) if operation == "flows" else (*weights.shape[:-1], *solver.shape)
-
-
-def _fill(operation: str, solver: Solver, raises: bool, out: Array, *arrays: Array) -> None:
-    """Nothing can be raised into a compiled program, and under `vmap` one bad member must not stop the others."""
-    for index in np.ndindex(arrays[0].shape[:-1]):
-        try:
-            getattr(solver, operation)(*(array[index] for array in arrays), out[index])
-        except InputError:
-            if raises:
-                raise
-            out[index] = failure_mark(out.dtype) if operation == "distances" else 0
-
-
-def _on_host(operation: str) -> Callable[..., Tensor]:
-    def call(*arrays: Tensor, solver: Solver, raises: bool) -> Tensor:
-        fill = partial(_fill, operation, solver, False)
-        return call_host(fill, arrays[0].dtype, _shape_of(operation, solver, arrays[0]), *arrays)
-
-    return call
 
 
 def _primitive(operation: str) -> Primitive:
-    def shape_rule(weights: Any, *_: Any, solver: Solver, raises: bool) -> Any:
-        shape = _shape_of(operation, solver, weights)
-        unsplit = weights.sharding.update(spec=jax.sharding.PartitionSpec(*[None] * len(shape)))
-        return weights.update(shape=shape, sharding=unsplit, weak_type=False)
+    def shape_of(arrays: tuple[Any, ...], solver: HostPaths, width: int) -> tuple[int, ...]:
+        return result_shape(solver, operation, [array.shape for array in arrays], width)
 
-    def run_at_once(*arrays: Tensor, solver: Solver, raises: bool) -> Tensor:
-        out = np.empty(_shape_of(operation, solver, arrays[0]), arrays[0].dtype)
-        _fill(operation, solver, raises, out, *map(np.asarray, arrays))
+    def dtype_of(weights: Any) -> Any:
+        return np.dtype(np.int32) if operation == "edges" else weights.dtype
+
+    def shape_rule(*arrays: Any, solver: HostPaths, width: int, raises: bool) -> Any:
+        shape, weights = shape_of(arrays, solver, width), arrays[0]
+        unsplit = weights.sharding.update(spec=jax.sharding.PartitionSpec(*[None] * len(shape)))
+        return weights.update(shape=shape, dtype=dtype_of(weights), sharding=unsplit, weak_type=False)
+
+    def in_program(*arrays: Tensor, solver: HostPaths, width: int, raises: bool) -> Tensor:
+        """Nothing can be raised into a compiled program."""
+        fill = partial(solver.fill, operation, raises=False)
+        return call_host(fill, dtype_of(arrays[0]), shape_of(arrays, solver, width), *arrays)
+
+    def at_once(*arrays: Tensor, solver: HostPaths, width: int, raises: bool) -> Tensor:
+        out = np.empty(shape_of(arrays, solver, width), dtype_of(arrays[0]))
+        solver.fill(operation, out, *map(np.asarray, arrays), raises=raises)
         is_placed = getattr(arrays[0], "committed", False) and len(arrays[0].devices()) == 1
         return jax.device_put(out, arrays[0].device if is_placed else None, may_alias=True)
 
-    return define(f"shortest_path_{operation}", shape_rule, _on_host(operation), run_at_once, raises=False)
+    return define(f"shortest_path_{operation}", shape_rule, in_program, at_once, raises=False)
 
 
-_distances, _along, _flows = map(_primitive, ("distances", "along", "flows"))
-
-
+_distances, _along, _flows, _edges = map(_primitive, ("distances", "along", "flows", "edges"))
 make_transposes(_along, _flows)
-ad.defjvp(_distances, lambda tangent, weights, **how: _along.bind(weights, tangent, **how))
+ad.defjvp(_distances, lambda tangent, weights, *ends, **how: _along.bind(weights, tangent, *ends, **how), None, None)
 
 
-def distances(solver: Solver, weights: Tensor) -> Tensor:
-    return _distances.bind(weights, solver=solver, raises=True)
+def _unsplit(array: Tensor) -> Tensor:
+    """The host needs all of it. On a mesh with explicit axes, this also gives the gradient the sharding of its weights."""
+    sharding = jax.typeof(array).sharding
+    return (
+        jax.sharding.reshard(array, sharding.update(spec=jax.sharding.PartitionSpec())) if any(sharding.spec) else array
+    )
+
+
+def distances(solver: HostPaths, *operands: Tensor, width: int = 0) -> Tensor:
+    return _distances.bind(*map(_unsplit, operands), solver=solver, width=width, raises=True)
+
+
+def edges(solver: HostPaths, weights: Tensor, *ends: Tensor, width: int) -> Tensor:
+    operands = jax.lax.stop_gradient(weights), *ends
+    return _edges.bind(*map(_unsplit, operands), solver=solver, width=width, raises=True)

@@ -31,14 +31,20 @@ def define(name: str, shape_rule: Rule, in_program: Rule, at_once: Rule, **under
 
 
 def _make_linear(primitive: Primitive, transpose: Primitive) -> None:
-    def transpose_rule(cotangent: Tensor, paths: Tensor, _: Tensor, **how: Any) -> list[Tensor]:
-        return [None, transpose.bind(paths, ad.instantiate_zeros(cotangent), **how)]
+    def transpose_rule(cotangent: Tensor, paths: Tensor, _: Tensor, *ends: Tensor, **how: Any) -> list[Tensor]:
+        return [None, transpose.bind(paths, ad.instantiate_zeros(cotangent), *ends, **how), *[None] * len(ends)]
 
-    ad.defjvp(primitive, None, lambda tangent, paths, _, **how: primitive.bind(paths, tangent, **how))
+    ad.defjvp(
+        primitive,
+        None,
+        lambda tangent, paths, _, *ends, **how: primitive.bind(paths, tangent, *ends, **how),
+        None,
+        None,
+    )
     ad.primitive_transposes[primitive] = transpose_rule
 
 
 def make_transposes(along: Primitive, flows: Primitive) -> None:
-    """Both are linear in their second argument. The first fixes the paths, which a small change leaves as they are."""
+    """Both are linear in their second argument. The others fix the paths, which a small change leaves as they are."""
     _make_linear(along, flows)
     _make_linear(flows, along)

@@ -33,9 +33,29 @@ def outside_graph(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def fixed_or_varying(labels: Any) -> tuple[Any, Any]:
     """One of the two is None. Numbers may differ from one run of a program to the next, so they go in as a tensor."""
-    if isinstance(labels, (list, tuple)) and labels and all(isinstance(label, int) for label in labels):
-        return None, torch.tensor(labels)
-    return (None, labels) if isinstance(labels, (torch.Tensor, np.ndarray)) else (labels, None)
+    if isinstance(labels, range):
+        return None, torch.arange(labels.start, labels.stop, labels.step)
+    if isinstance(labels, int):
+        return None, torch.full((1,), labels)
+    if isinstance(labels, (list, tuple)) and labels and _has_only_numbers(labels):
+        return None, _stacked(labels)
+    return (None, torch.as_tensor(labels)) if isinstance(labels, (torch.Tensor, np.ndarray)) else (labels, None)
+
+
+def _has_only_numbers(labels: Any) -> bool:
+    if isinstance(labels, (list, tuple)):
+        return all(_has_only_numbers(label) for label in labels)
+    return isinstance(labels, (int, np.integer, np.ndarray, torch.Tensor))
+
+
+def _stacked(labels: Any) -> torch.Tensor:
+    if not isinstance(labels, (list, tuple)):
+        return torch.as_tensor(labels).long()
+    return (
+        torch.tensor(labels)
+        if all(isinstance(label, int) for label in labels)
+        else torch.stack([_stacked(label) for label in labels])
+    )
 
 
 def has_tensor(*values: Any) -> bool:

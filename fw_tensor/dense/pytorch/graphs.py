@@ -1,58 +1,82 @@
-"""The operators of `fw.distances`. An operator takes no objects, so it finds what solves its graph by a number."""
+"""The operators of `fw.distances` and `fw.batched_paths`. An operator takes no objects, so it finds its solver by a number."""
 
 import secrets
 from functools import partial
 from typing import Any
-from weakref import WeakValueDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
+import numpy as np
 import torch
 
+from fw_tensor.dense.host_paths import HostPaths, result_shape
 from fw_tensor.dense.pytorch.operators import define, differentiate, transposes
 
-OPTIONS = "int solver, Tensor? sources, Tensor? targets"  # labels, in place of the solver's own
-
-_solvers: WeakValueDictionary[int, Any] = WeakValueDictionary()
-_of_programs: list[Any] = []  # a compiled program holds only the bare number
+OPTIONS = "int solver, SymInt width, bool raises"
+_solvers: WeakValueDictionary[int, HostPaths] = WeakValueDictionary()
+_numbers: WeakKeyDictionary[HostPaths, int] = WeakKeyDictionary()
+_of_programs: set[HostPaths] = set()  # a traced program holds only the bare number
 
 
 class _Number(int):
     """It keeps its solver alive until the backward pass, which comes after the call has returned."""
 
-    solver: Any
+    solver: HostPaths
 
 
-def _number_of(solver: Any) -> _Number:
-    number = _Number(secrets.randbits(62))  # a program from another process must not find a wrong solver
+def is_tracing() -> bool:
+    return bool(torch.compiler.is_compiling() or torch._C._len_torch_dispatch_stack())
+
+
+def is_at_hand(tensor: torch.Tensor) -> bool:
+    """Whether its values can be read, as they cannot under a transform."""
+    return not is_tracing() and not torch._C._functorch.is_functorch_wrapped_tensor(tensor)
+
+
+def _number_of(solver: HostPaths) -> _Number:
+    if solver not in _numbers:
+        _numbers[solver] = secrets.randbits(62)  # a program from another process must not find a wrong solver
+    number = _Number(_numbers[solver])
     number.solver = _solvers[int(number)] = solver
-    if torch.compiler.is_compiling():
-        _of_programs.append(solver)
+    if is_tracing():
+        _of_programs.add(solver)
     return number
 
 
+def _shape(operation: str, *arguments: Any) -> tuple[int, ...]:
+    *tensors, number, width, _ = arguments
+    return result_shape(_solvers[number], operation, [tensor.shape for tensor in tensors], width)
+
+
 def _solve(operation: str, *arguments: Any) -> torch.Tensor:
-    *tensors, number, sources, targets = arguments
-    solver = _solvers[number].between(*(None if ends is None else ends.cpu().numpy() for ends in (sources, targets)))
-    found = solver.on_batch(operation, *(tensor.detach().cpu().numpy() for tensor in tensors))
-    return torch.from_numpy(found).to(tensors[0].device)
+    *tensors, number, _, raises = arguments
+    arrays = [tensor.numpy(force=True) for tensor in tensors]
+    out = np.empty(_shape(operation, *arguments), np.int32 if operation == "edges" else arrays[0].dtype)
+    _solvers[number].fill(operation, out, *arrays, raises=raises)
+    return torch.from_numpy(out).to(tensors[0].device)
 
 
-def _empty_table(weights: torch.Tensor, *arguments: Any) -> torch.Tensor:
-    number, *labels = arguments[-3:]
-    shape = (own if ends is None else ends.numel() for own, ends in zip(_solvers[number].shape, labels, strict=True))
-    return weights.new_empty((*weights.shape[:-1], *shape))
+def _define(operation: str, operands: str) -> Any:
+    def empty_result(weights: torch.Tensor, *others: Any) -> torch.Tensor:
+        return weights.new_empty(
+            _shape(operation, weights, *others), dtype=torch.int32 if operation == "edges" else None
+        )
+
+    return define(operation, f"{operands} first second", OPTIONS, partial(_solve, operation), empty_result)
 
 
-_along, _flows = transposes(
-    define("along", "weights values", OPTIONS, partial(_solve, "along"), _empty_table),
-    define("flows", "weights demand", OPTIONS, partial(_solve, "flows"), lambda like, *_: like.new_empty(like.shape)),
-)
+_edges = _define("edges", "weights")
+_along, _flows = transposes(_define("along", "weights values"), _define("flows", "weights demand"), 4)
 _distances = differentiate(
-    define("distances", "weights", OPTIONS, partial(_solve, "distances"), _empty_table),
-    1,
-    lambda gradient, weights, *options: (_flows(weights.detach(), gradient, *options),),
-    lambda tangents, weights, *options: _along(weights.detach(), *tangents, *options),
+    _define("distances", "weights"),
+    3,
+    lambda gradient, weights, *others: (_flows(weights.detach(), gradient, *others), None, None),
+    lambda tangents, weights, *others: _along(weights.detach(), tangents[0], *others),
 )
 
 
-def distances(solver: Any, weights: torch.Tensor, sources: Any = None, targets: Any = None) -> torch.Tensor:
-    return _distances(weights, _number_of(solver), sources, targets)
+def distances(solver: HostPaths, *operands: torch.Tensor, width: int = 0, raises: bool = True) -> torch.Tensor:
+    return _distances(*operands, _number_of(solver), width, raises)
+
+
+def edges(solver: HostPaths, weights: torch.Tensor, *ends: torch.Tensor, width: int, raises: bool) -> torch.Tensor:
+    return _edges(weights.detach(), *ends, _number_of(solver), width, raises)

@@ -7,9 +7,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
+from torch.autograd.forward_ad import unpack_dual
 
-from fw_tensor.machine.process import guarded
+from fw_tensor.errors import BackendError
 
 _library = torch.library.Library("fw_tensor", "DEF")
 
@@ -27,12 +29,33 @@ def _batch(operator: Any, operands: int, info: Any, axes: tuple[Any, ...], *argu
     return operator(*batched, *arguments[operands:]), 0
 
 
+def _run(solve: Operator, *arguments: Any) -> torch.Tensor:
+    with np.errstate(all="ignore"):
+        return solve(*arguments).contiguous()
+
+
+def _refuse_tangents(operator: Any) -> None:
+    """An operator has no rule for forward derivatives, and PyTorch would take it for a constant."""
+    backward_only = torch.library.get_kernel(operator, "AutogradCPU")
+
+    def checked(keys: Any, *arguments: Any) -> Any:
+        tensors = (argument for argument in arguments if isinstance(argument, torch.Tensor))
+        if torch._C._is_fwd_grad_enabled() and any(unpack_dual(tensor).tangent is not None for tensor in tensors):
+            raise BackendError(
+                f"{operator} has no forward derivative as a bare operator, as in an exported module; "
+                "call the function of fw_tensor itself, or use a backward derivative"
+            )
+        return backward_only.call_boxed(keys, *arguments)
+
+    _library.impl(operator, checked, "Autograd", with_keyset=True, allow_override=True)
+
+
 def define(name: str, operands: str, options: str, solve: Operator, empty_result: Operator) -> Any:
     """An operator that takes tensors with the names in `operands`, and then `options`."""
     tensors = [f"Tensor {operand}" for operand in operands.split()]
     _library.define(f"{name}({', '.join([*tensors, options])}) -> Tensor", tags=torch.Tag.cudagraph_unsafe)
     operator = getattr(torch.ops.fw_tensor, name).default
-    _library.impl(name, guarded(lambda *arguments: solve(*arguments).contiguous()), "CompositeExplicitAutograd")
+    _library.impl(name, partial(_run, solve), "CompositeExplicitAutograd")
     torch.library.register_fake(operator, empty_result, lib=_library)
     torch.library.register_vmap(operator, partial(_batch, operator, len(tensors)), lib=_library)
     return operator
@@ -76,21 +99,22 @@ def differentiate(
     torch.library.register_autograd(
         operator, Differentiable.backward, setup_context=Differentiable.setup_context, lib=_library
     )
+    _refuse_tangents(operator)
     apply: Operator = Differentiable.apply
     return apply
 
 
-def transposes(first: Any, second: Any) -> tuple[Operator, Operator]:
+def transposes(first: Any, second: Any, operands: int = 2) -> tuple[Operator, Operator]:
     """Two operators that sum values over the same fixed paths. Each is the derivative of the other, to any order."""
 
     def pull_back(way: int, gradient: torch.Tensor, paths: torch.Tensor, _: torch.Tensor, *options: Any) -> Any:
-        return None, both[1 - way](paths, gradient, *options)
+        return None, both[1 - way](paths, gradient, *options), *[None] * (operands - 2)
 
     def push_forward(way: int, tangents: Any, paths: torch.Tensor, _: torch.Tensor, *options: Any) -> Any:
         return both[way](paths, tangents[1], *options)
 
     both = [
-        differentiate(operator, 2, partial(pull_back, way), partial(push_forward, way))
+        differentiate(operator, operands, partial(pull_back, way), partial(push_forward, way))
         for way, operator in enumerate((first, second))
     ]
     return both[0], both[1]

@@ -20,7 +20,7 @@ from fw_tensor.dense.triton import launches
 from fw_tensor.dense.triton.launches import Blocking, Launch, kernel_view
 from fw_tensor.errors import BackendError, InputError
 
-TARGETS = ("sm_80", "sm_90", "sm_100", "gfx942")
+TARGETS = ("sm_75", "sm_80", "sm_90", "sm_100", "gfx942")
 _FLOAT_ARITHMETIC = r"[FD](ADD|MNMX|SETP)\d?|v_(pk_)?(add|min)3?_f\d+.*"
 _INTEGER_ARITHMETIC = r"V?I(ADD|MNMX|ADDMNMX)3?|IMAD\.IADD|v_(add|min)3?_u32.*"
 

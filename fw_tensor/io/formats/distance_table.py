@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.columns import likely_weights
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.io.options import Options, graph_of_matrix, noted, require_promised
-from fw_tensor.io.parsing.cells import NO_EDGE, Cells, is_count, looks_numeric
-from fw_tensor.io.parsing.header import names_ends
-from fw_tensor.io.parsing.rows import SPACES, Rows
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
+from fw_tensor.tables.cells import NO_EDGE, Cells, is_count, is_list_header, looks_numeric
+from fw_tensor.tables.names import is_total, likely_weights
+from fw_tensor.tables.rows import SPACES, Rows
 
 MOST_TITLES = 5
 EDGE_WIDTH = 3  # a table no wider than this could as well be an edge list
@@ -84,7 +83,7 @@ def _under_header(rows: Rows, is_sure: bool) -> Layout | None:
             places = {name: place for place, name in enumerate(names)}
             return Layout(body, size, skips, labels, np.array([places[name] for name in own]))
     skips = _skips(body, corner)
-    if skips is None or (size <= 10 and names_ends(header)):
+    if skips is None or (size <= 10 and is_list_header(header)):
         return None
     layout = Layout(body, size, skips, body.column(0) if corner else rows.cells(np.zeros(size, int), np.arange(size)))
     if corner or all(map(looks_numeric, names)):
@@ -127,6 +126,13 @@ def _counted(rows: Rows, insist: bool) -> Layout | None:
 def _explain_near_miss(rows: Rows) -> None:
     """A table that is cut off or lacks a cell must not be taken for a list of edges."""
     header, body = rows.row(0), rows[1:]
+    if (
+        len(header) > 2
+        and len(body) - len(header) in (0, 1)
+        and is_total(body.row(len(body) - 1)[0])
+        and not is_list_header(header)
+    ):
+        raise InputError(f"line {body.lines[-1]} is a row of totals, so the table is not square; remove it")
     names = set(map(_spelling, header[1:]))
     if (
         len(names) >= EDGE_WIDTH
@@ -139,7 +145,7 @@ def _explain_near_miss(rows: Rows) -> None:
             raise InputError(f"the table has {columns} columns and {len(body)} rows, so it is not square")
         body.require_width(len(body) + 1, f"a label and {len(body)} distances")
     is_wide = len(header) > 4 * EDGE_WIDTH and abs(len(header) - len(body)) <= 2 and _is_numeric(body, 0)
-    if is_wide and not (any(map(looks_numeric, header)) or names_ends(header) or likely_weights(header)):
+    if is_wide and not (any(map(looks_numeric, header)) or is_list_header(header) or likely_weights(header)):
         raise InputError(
             f"the table has {len(header)} columns and {len(body)} rows of numbers, so it is not square; "
             "if its rows are edges, pass format='edgelist'"
@@ -208,6 +214,8 @@ def read(layout: Layout, options: Options) -> Graph:
     labels: Labels | None = None
     if layout.labels is not None:
         layout.labels.require_filled("label")
+        if is_total(layout.labels.tolist()[-1]) and np.allclose(matrix[-1, :-1], matrix[:-1, :-1].sum(0)):
+            raise InputError(f"line {layout.labels.lines[-1]} is a row of totals; remove it, and their column")
         labels = layout.labels.labels()
         repeats = np.array([labels.position(label) != place for place, label in enumerate(labels)])
         layout.labels.refuse(repeats, "has the label {} a second time; give each vertex its own, or remove the labels")

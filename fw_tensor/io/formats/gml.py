@@ -8,7 +8,7 @@ from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.io.options import Options
 from fw_tensor.io.parsing.attributed import Document, Edge
-from fw_tensor.io.parsing.cells import Cells
+from fw_tensor.tables.cells import Cells
 
 _TOKEN = re.compile(r'\s*+(?:#.*|(\])|(\w+)\s*+(?:(\[)|"([^"]*)"|(?<=\s)([^\s\[\]"]+))|(\S+))')
 

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError, some_of
-from fw_tensor.graphs.columns import spelled
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.matching import places_among
 from fw_tensor.graphs.zoning import Zoning
-from fw_tensor.io.content import read_bytes, to_utf8
-from fw_tensor.io.ends import places_among
-from fw_tensor.io.formats import delimited
 from fw_tensor.io.formats.gmns import NODES
 from fw_tensor.io.options import noted
 from fw_tensor.io.parsing.preamble import MOST_PREAMBLE
-from fw_tensor.io.parsing.rows import Rows
+from fw_tensor.machine.content import read_bytes, to_utf8
+from fw_tensor.tables.delimiters import rows_of
+from fw_tensor.tables.names import spelled
+from fw_tensor.tables.rows import Rows
 
 NO_ZONE = r"(?i:|nan|n/?a|null|none|-1(\.0*)?)"
 MOSTLY = 0.9
@@ -37,7 +37,7 @@ def _columns(rows: Rows) -> tuple[Rows, dict[str, int]]:
 
 def _members(path: str, encoding: str | None) -> Members:
     """A centroid that names no zone is a zone of its own, as AequilibraE writes them."""
-    nodes, column = _columns(delimited.rows_of(to_utf8(read_bytes(path)[0], encoding)[0], None)[0])
+    nodes, column = _columns(rows_of(to_utf8(read_bytes(path)[0], encoding)[0], None)[0])
     is_centroid, has_zone = np.zeros((2, len(nodes)), bool)
     for name, marks in (("nodetype", "(?i:(zone[ _]?)?centroid)"), ("iscentroid", r"(?i:1(\.0*)?|true|t|yes|y)")):
         is_centroid |= nodes.column(column[name]).matching(marks) if name in column else False

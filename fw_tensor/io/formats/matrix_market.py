@@ -8,8 +8,8 @@ import numpy as np
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.io.options import Options, graph_of_edges, graph_of_matrix, numbered, require_promised
-from fw_tensor.io.parsing.cells import is_count
-from fw_tensor.io.parsing.rows import Rows, split_rows
+from fw_tensor.tables.cells import is_count
+from fw_tensor.tables.rows import Rows, split_rows
 
 _BANNER = {
     "object": ("matrix",),

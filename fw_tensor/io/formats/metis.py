@@ -8,7 +8,7 @@ import numpy as np
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.io.options import Options, graph_of_edges, numbered, require_promised
-from fw_tensor.io.parsing.rows import split_rows
+from fw_tensor.tables.rows import split_rows
 
 _HEADER = re.compile(
     rb"(?:\s*%.*\n)*+\s*(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+([01]{1,3})(?:[ \t]+(\d{1,4}))?)?[ \t]*(?:\n|$)"

@@ -60,7 +60,10 @@ def read(text: bytes, options: Options) -> Graph:
         _label(node.get("id" if has_ids else "name")) if has_ids or ends_are_names else number
         for number, node in enumerate(nodes)
     ]
-    names = [_label(node.get("name", label)) for node, label in zip(nodes, ids, strict=True)]
+    names = [
+        label if has_ids or node.get("name") is None else _label(node["name"])
+        for node, label in zip(nodes, ids, strict=True)
+    ]
     document, is_directed = Document(place="entry"), about.get("directed", False) is True
     for number, label in enumerate(ids):
         document.add_vertex(label, number)

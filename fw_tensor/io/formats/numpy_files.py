@@ -11,6 +11,7 @@ import numpy as np
 from fw_tensor.errors import InputError
 from fw_tensor.graphs import storage
 from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.sparse_gate import checked_sparse
 from fw_tensor.io.formats import saved_graph, saved_result
 from fw_tensor.io.options import Options, graph_of_edges, graph_of_matrix, noted, numbered
 from fw_tensor.machine.archive import damage_errors, read_member, read_npy_header
@@ -56,14 +57,11 @@ def _sparse_entries(archive: zipfile.ZipFile, data: bytes) -> Any:
     if rows != columns:
         raise InputError(f"the matrix is {rows} by {columns}, which is not square")
     numbered(0, rows, max(sizes))
-    matrix = load_npz(io.BytesIO(data))
-    if hasattr(matrix, "check_format"):
-        matrix.check_format()  # SciPy's conversions trust the indices
-    return matrix.tocoo()
+    return checked_sparse(load_npz(io.BytesIO(data))).tocoo()
 
 
 def _saved_graph(archive: zipfile.ZipFile, options: Options) -> Graph:
-    if replace(options, weight=None, no_edge=None) != Options() or (
+    if replace(options, weight=None, no_edge=None, decimal=None) != Options() or (
         isinstance(options.weight, int) and options.weight is not False
     ):
         raise InputError(

@@ -7,14 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fw_tensor.errors import InputError, did_you_mean, some_of, warn
-from fw_tensor.graphs.columns import spelled, word_set
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.io.content import require_modest_expansion
+from fw_tensor.graphs.matching import places_among
+from fw_tensor.graphs.weights import is_marked
 from fw_tensor.io.options import Options, graph_of_matrix, noted
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.optional import import_extra
+from fw_tensor.machine.resources import require_memory
+from fw_tensor.tables.names import spelled, word_set
 
+COPIES = 3  # of a matrix, while it is read
 ZONE_LOOKUPS = word_set("zone zones zoneid zoneids zonenumber zonenumbers taz tazs tazid mainindex labels")
 
 
@@ -37,9 +40,10 @@ def _datasets(file: Any, group: str, axes: int) -> dict[str, Any]:
     }
 
 
-def _whole(dataset: Any, packed: int) -> Array:
+def _whole(dataset: Any) -> Array:
+    """A matrix that is mostly empty takes no room in its file, so only the memory limits its size."""
     cells = max(math.prod(dataset.shape), math.prod(dataset.chunks or ()))
-    require_modest_expansion(cells * dataset.dtype.itemsize, packed)
+    require_memory(COPIES * cells * dataset.dtype.itemsize, f"a matrix of {cells:,} cells", "use a smaller one")
     return np.asarray(dataset[...])
 
 
@@ -65,11 +69,14 @@ class OpenMatrix(NamedTuple):
     name: str
     values: Array
     lookups: dict[str, Array]
+    axes: dict[str, int]  # of the lookups whose attribute DIM says that they number only one
 
     def lookups_for(self, axis: int, wanted: str | None = None) -> list[str]:
         count = self.values.shape[axis]
-        if wanted is None:
-            return _candidates(self.lookups, ("sources", "targets")[axis], count)
+        if wanted is None or self.axes.get(wanted, axis) == 1 - axis:
+            own = {name: values for name, values in self.lookups.items() if self.axes.get(name) == axis}
+            shared = {name: values for name, values in self.lookups.items() if self.axes.get(name) != 1 - axis}
+            return _candidates(own or shared or self.lookups, ("sources", "targets")[axis], count)
         if wanted not in self.lookups:
             known = some_of(self.lookups) or "none"
             raise InputError(f"lookup={wanted!r} names no lookup; it has {known}{did_you_mean(wanted, self.lookups)}")
@@ -86,12 +93,23 @@ def _chosen(matrices: dict[str, Any], name: Any, argument: str) -> str:
     if not matrices:
         raise InputError("it is an HDF5 file with no matrix under /data, so it is no Open Matrix file")
     if name is None and len(matrices) > 1:
-        raise InputError(f"it holds the matrices {some_of(map(repr, matrices), ' and ')}; choose one with {argument}")
+        raise InputError(f"it holds the matrices {some_of(map(repr, matrices), ' and ')}; choose one with {argument}=")
     if name is not None and name not in matrices:
         raise InputError(
             f"{argument}={name!r} names no matrix; it holds {some_of(matrices)}{did_you_mean(name, matrices)}"
         )
     return str(next(iter(matrices)) if name is None else name)
+
+
+def _is_missing(matrix: Array, attribute: Any) -> Array:
+    """The mark may be stored in another type than the matrix, or as text."""
+    mark = np.ravel(attribute)[0]
+    if isinstance(mark, str | bytes):
+        try:
+            mark = float(mark)
+        except ValueError:
+            return np.zeros(matrix.shape, bool)
+    return is_marked(matrix, mark)
 
 
 def read_matrix(data: bytes, name: Any, argument: str) -> OpenMatrix:
@@ -100,11 +118,15 @@ def read_matrix(data: bytes, name: Any, argument: str) -> OpenMatrix:
         with h5py.File(io.BytesIO(data), "r") as file:
             matrices = _datasets(file, "data", 2)
             name = _chosen(matrices, name, argument)
-            matrix = _whole(matrices[name], len(data))
-            lookups = {key: _whole(values, len(data)) for key, values in _datasets(file, "lookup", 1).items()}
+            matrix = _whole(matrices[name])
+            stored = _datasets(file, "lookup", 1)
+            lookups = {key: _whole(values) for key, values in stored.items()}
+            axes = {
+                key: int(np.ravel(values.attrs["DIM"])[0]) for key, values in stored.items() if "DIM" in values.attrs
+            }
             if (missing := matrices[name].attrs.get("NA")) is not None and matrix.dtype.kind in "fiu":
-                matrix = np.ma.masked_array(matrix, (matrix == missing) | ((matrix != matrix) & (missing != missing)))
-            return OpenMatrix(name, matrix, lookups)
+                matrix = np.ma.masked_array(matrix, _is_missing(matrix, missing))
+            return OpenMatrix(name, matrix, lookups, axes)
     except InputError:
         raise
     except (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError) as error:
@@ -118,7 +140,10 @@ def read(data: bytes, options: Options) -> Graph:
         names = some_of(map(repr, lookups[0]), " and ")
         warn(f"the lookups {names} number the zones differently, and the first is taken")
     rows, columns = (matrix.labels(axis, next(iter(names), None)) for axis, names in enumerate(lookups))
+    values = matrix.values
     if len(rows) == len(columns) and rows != columns:
-        raise InputError("its rows and columns have different labels, so it is no table between one set of vertices")
-    graph = graph_of_matrix(matrix.values, rows, options.without_weight_name())
+        if ((order := places_among(rows, columns)) < 0).any():
+            raise InputError("its rows and columns have different labels, so it is no table of one set of vertices")
+        values = values[:, order]
+    graph = graph_of_matrix(values, rows, options.without_weight_name())
     return noted(graph, weight=matrix.name, lookup=next(iter(lookups[0]), "none, so zones count from 1"))

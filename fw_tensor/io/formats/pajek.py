@@ -8,15 +8,27 @@ from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.io.options import Options, graph_of_edges, numbered, require_promised
-from fw_tensor.io.parsing.cells import Cells, is_count, looks_numeric
-from fw_tensor.io.parsing.rows import Rows, split_rows
 from fw_tensor.machine.array_types import Array
+from fw_tensor.tables.cells import Cells, is_count, looks_numeric
+from fw_tensor.tables.rows import Rows, split_rows
 
 Part = tuple[Array, Array, Array]
 
 
 def recognises(text: bytes) -> bool:
     return bool(re.match(rb"(?i)(\s*(%|#|\*network|\*description).*\n)*+\s*\*vertices\s", text[: 1 << 16]))
+
+
+def _with_plain_quotes(text: bytes) -> bytes:
+    """NetworkX puts a backslash before a quote or a backslash in a name, and igraph writes a quote as &#34;."""
+
+    def doubled(found: re.Match[bytes]) -> bytes:
+        name = re.sub(rb'\\(["\\])', rb"\1", found[2]).replace(b"&#34;", b'"')
+        return found[1] + b'"' + name.replace(b'"', b'""') + b'"'
+
+    if b"\\" not in text and b"&#34;" not in text:
+        return text
+    return re.sub(rb'(?m)^([ \t]*\d+[ \t]+)"((?:[^"\\\n]|\\["\\])*+)"(?!\S)', doubled, text)
 
 
 def _labels(rows: Rows, size: int, edge_count: int) -> Labels:
@@ -68,7 +80,7 @@ _SECTIONS = {
 
 def read(text: bytes, options: Options) -> Graph:
     options.require_no_columns("a Pajek file")
-    rows, _ = split_rows(re.sub(rb"(?im)^[ \t]*\*description\b.*", b"", text), comments="%#")
+    rows, _ = split_rows(re.sub(rb"(?im)^[ \t]*\*description\b.*", b"", _with_plain_quotes(text)), comments="%#")
     starts = np.flatnonzero(rows.column(0).matching(r"\*.*")).tolist()
     size, vertices, parts = None, rows[:0], []
     for start, stop in zip(starts, [*starts[1:], len(rows)], strict=True):

@@ -6,8 +6,8 @@ from fw_tensor.errors import InputError
 from fw_tensor.graphs.edge_table import EdgeTable
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.io.options import Options, graph_of_edges, noted, numbered, require_promised
-from fw_tensor.io.parsing.cells import is_count
-from fw_tensor.io.parsing.rows import SPACES, Rows
+from fw_tensor.tables.cells import is_count
+from fw_tensor.tables.rows import SPACES, Rows
 
 CUT_OFF_FROM = 10  # in a shorter file, a first edge may look like a header by chance
 

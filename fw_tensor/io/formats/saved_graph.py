@@ -15,6 +15,7 @@ from fw_tensor.graphs.label_codes import decode_labels
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.storage import About
 from fw_tensor.graphs.supergraph import MOST_CORE, build_supergraph
+from fw_tensor.graphs.turns import Turns
 from fw_tensor.graphs.weights import FLOAT32, FLOAT64
 from fw_tensor.graphs.zoning import Zoning
 from fw_tensor.machine.archive import read_member
@@ -42,6 +43,7 @@ def _read_table(archive: zipfile.ZipFile, about: About, size: int) -> EdgeTable:
     tails, heads = (require_within(read_member(archive, name), size) for name in ("entry_tails", "entry_heads"))
     weights, two_way = read_member(archive, "entry_weights"), read_member(archive, "two_way")
     columns = {str(name): read_member(archive, f"column_{number}") for number, name in enumerate(about["columns"])}
+    columns = {name: values.astype(object) if values.dtype.kind == "U" else values for name, values in columns.items()}
     shapes = {array.shape for array in (tails, heads, weights, *columns.values())}
     kinds_fit = weights.dtype.name == about["weight_dtype"] and two_way.dtype == bool
     if len(shapes) > 1 or two_way.shape not in ((), *shapes) or not kinds_fit or not (weights > -np.inf).all():
@@ -57,16 +59,29 @@ def _with_zoning(graph: Graph, archive: zipfile.ZipFile, encoding: str) -> Graph
     return replace(graph, zoning=Zoning(positions, ids))
 
 
+def _with_turns(graph: Graph, archive: zipfile.ZipFile, about: About) -> Graph:
+    arriving, leaving, penalties = (read_member(archive, f"turn_{name}") for name in Turns._fields[:3])
+    kinds_fit = arriving.dtype == leaving.dtype == np.int64 and penalties.dtype == FLOAT64 and penalties.ndim == 1
+    if not (kinds_fit and arriving.shape == leaving.shape == penalties.shape and (penalties >= 0).all()):
+        raise ValueError("its turns are inconsistent")
+    ways = np.append(arriving, leaving[leaving != -1])
+    if not ((ways >= 0) & (ways < 2 * len(graph.edge_table))).all():
+        raise ValueError("its turns are out of range")
+    flags = bool(about["bans_unlisted"]), bool(about["has_u_turns"])
+    return replace(graph, turns=Turns(arriving, leaving, penalties, *flags))
+
+
 def _with_order(graph: Graph, order: Array, core_start: Any) -> Graph:
     """The shortcuts are made again from the order, so a file can never supply a wrong one."""
-    size = graph.num_vertices + graph.closed_count
+    links = graph.view.links
+    size = len(links.offsets) - 1
     is_permutation = len(require_within(order, size)) == size and np.bincount(order, minlength=size).all()
     if not is_permutation or type(core_start) is not int or not max(size - MOST_CORE, 0) <= core_start <= size:
         raise ValueError("its order of elimination is not one of its vertices")
-    supergraph = build_supergraph(order, core_start, *graph.split_ends())
+    supergraph = build_supergraph(order, core_start, links.tails(), links.heads)
     if supergraph is None:
         raise ValueError("its order of elimination does not fit its edges")
-    return replace(graph, supergraph=supergraph)
+    return graph.with_supergraph(supergraph)
 
 
 def read_graph_from(archive: zipfile.ZipFile, path: PathLike, versions: dict[str, int]) -> tuple[Graph, About]:
@@ -89,6 +104,8 @@ def read_graph_from(archive: zipfile.ZipFile, path: PathLike, versions: dict[str
     graph = Graph(network, labels, bool(about["directed"]), dtype, *zones, dict(about["reading"]), table)
     if "zone_id_encoding" in about:
         graph = _with_zoning(graph, archive, about["zone_id_encoding"])
+    if "turns" in about:
+        graph = _with_turns(graph, archive, about["turns"])
     if "core_start" in about:
         graph = _with_order(graph, read_member(archive, "order"), about["core_start"])
     return graph, about

@@ -14,7 +14,7 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike, file_errors
 
 FORMAT = "fw-tensor-result"
-VERSION = 3
+VERSION = 4
 
 
 class Stored(NamedTuple):

@@ -1,12 +1,12 @@
-"""Distances back from the CSV matrix that `tables_out` writes."""
+"""Distances back from the CSV matrix that `solve` writes."""
 
 import numpy as np
 
 from fw_tensor.errors import InputError
-from fw_tensor.io.content import read_bytes, to_utf8
-from fw_tensor.io.parsing.rows import split_rows
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.content import read_bytes, to_utf8
 from fw_tensor.machine.files import PathLike, file_errors
+from fw_tensor.tables.rows import split_rows
 
 
 def read_csv(path: PathLike) -> tuple[list[str], list[str], Array]:
@@ -19,7 +19,7 @@ def read_csv(path: PathLike) -> tuple[list[str], list[str], Array]:
     body.require_width(width, f"a label and {width - 1} distances")
     cells = body.without_first_column().flat()
     bounded, distances = ~cells.matching("-inf"), np.full(len(cells), -np.inf)
-    distances[bounded] = cells.only(bounded).numbers("distance", ".")
+    distances[bounded] = cells.only(bounded).with_decimal(".").numbers("distance")
     # Only float32 leaves every fraction with so few digits, and its rounding needs more tolerance.
     shortest = np.abs(distances[np.isfinite(distances)][:: len(distances) // 10_000 + 1])
     with np.errstate(over="ignore"):

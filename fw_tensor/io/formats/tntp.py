@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from fw_tensor.errors import InputError, warn
-from fw_tensor.graphs.columns import find_column
-from fw_tensor.graphs.edge_rows import EdgeRows
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels, number_ids
-from fw_tensor.io.options import Options, graph_with_options, noted, numbered, passed_over, require_promised
-from fw_tensor.io.parsing.cells import is_count
-from fw_tensor.io.parsing.rows import SPACES, Rows, split_rows
+from fw_tensor.io.options import Options, graph_with_options, numbered, require_promised
 from fw_tensor.machine.array_types import Array
+from fw_tensor.tables.cells import is_count
+from fw_tensor.tables.edge_rows import EdgeRows
+from fw_tensor.tables.names import find_column
+from fw_tensor.tables.rows import SPACES, Rows, split_rows
 
 TOTAL_TOLERANCE = 1e-3
 COLUMNS = ["init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type"]
@@ -21,6 +21,14 @@ COLUMNS = ["init_node", "term_node", "capacity", "length", "free_flow_time", "b"
 
 def recognises(text: bytes) -> bool:
     return bool(re.search(rb"(?im)^\s*<NUMBER OF (ZONES|NODES|LINKS)>", text[:4096]))
+
+
+def plain_table(text: bytes) -> bytes:
+    """Link flows have the metadata of a network above an ordinary header. Any other text comes back as it is."""
+    above = re.match(rb"(?i)(\s*<.*\n)++\s*(?=(tail|from|init)\w*\s)", text)
+    if not (above and re.search(rb"(?i)<NUMBER OF LINKS>\s*-1\b", above[0])):
+        return text
+    return b"\n" * above[0].count(b"\n") + re.sub(rb"(?m)^[ \t]+|;", b"", text[above.end() :])
 
 
 def _count(remarks: list[str], key: str, default: int | None = None) -> int:
@@ -60,7 +68,11 @@ def _columns(rows: Rows, remarks: list[str], options: Options) -> dict[str, Arra
     own = _names(remarks)
     are_plain = len(own) >= rows.usual_width and all(name.isidentifier() for name in own)
     names = [name.lower() for name in own] if are_plain else [*COLUMNS, *own[len(COLUMNS) :]]
-    numbers = {name: rows.column(column).as_column(options.decimal) for column, name in enumerate(names) if column > 1}
+    numbers = {
+        name: rows.column(column).with_decimal(options.decimal).as_column()
+        for column, name in enumerate(names)
+        if column > 1
+    }
     return {name: values.astype(np.float64) for name, values in numbers.items() if values is not None}
 
 
@@ -88,19 +100,20 @@ def read(text: bytes, options: Options) -> Graph:
     weights, name = None, None
     if options.weight is not False:
         column, name = _weight_column(remarks, max(rows.usual_width, 5), options)
-        rows.column(column).require_filled(name, "; mend it, or choose another column with weight")
+        rows.column(column).require_filled(name, "; mend it, or choose another column with weight=")
         if rows.delimiter == SPACES:
             rows.require_width(rows.usual_width, f"{rows.usual_width} cells like the other links")
         weights = options.weights(rows.column(column), name)
     closed = int(np.searchsorted(np.asarray(labels), _count(remarks, "FIRST THRU NODE", 0)))
     zones = min(_count(remarks, "NUMBER OF ZONES", 0), len(labels))
-    links = EdgeRows(tails, heads, weights, True, _columns(rows, remarks, options))
-    graph = replace(graph_with_options(links, labels, options), zone_count=zones, closed_count=closed)
-    return noted(graph, weight=name, passed_over=passed_over(links, {"weight": name}))
+    links = EdgeRows(tails, heads, weights, True, _columns(rows, remarks, options), {"weight": name or "none"})
+    return replace(graph_with_options(links, labels, options), zone_count=zones, closed_count=closed)
 
 
 def read_trips(text: bytes) -> tuple[Labels, Labels, Array]:
     """A trip table: after each 'Origin ZONE' come entries 'DESTINATION : AMOUNT;'."""
+    if text.count(b":") > text.count(b";"):
+        text = re.sub(rb"(?i)(:[ \t]*+[^\s;:]++|\borigin[ \t]++\w++)(?=[ \t]++\w++[ \t]*:)", rb"\1;", text)
     rows, remarks = split_rows(
         re.sub(rb"(?m)^[ \t]*[~#].*", lambda line: line[0].replace(b";", b"\n~"), text)
         .replace(b";", b"\n")

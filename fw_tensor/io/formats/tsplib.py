@@ -7,8 +7,8 @@ import numpy as np
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.io.options import Options, graph_of_matrix, numbered, require_promised
-from fw_tensor.io.parsing.cells import is_count
-from fw_tensor.io.parsing.rows import split_rows
+from fw_tensor.tables.cells import is_count
+from fw_tensor.tables.rows import split_rows
 
 
 def recognises(text: bytes) -> bool:

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.columns import find_column, usual_weight
-from fw_tensor.graphs.edge_rows import EdgeRows
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
-from fw_tensor.io.options import Options, graph_with_options, noted, passed_over
-from fw_tensor.io.parsing.cells import Cells
+from fw_tensor.io.options import Options, graph_with_options
 from fw_tensor.machine.array_types import Array
+from fw_tensor.tables.cells import Cells
+from fw_tensor.tables.edge_rows import EdgeRows
+from fw_tensor.tables.names import find_column, is_kept_as_text, usual_weight
+from fw_tensor.tables.table import SAMPLE_ROWS
 
 
 class Edge(NamedTuple):
@@ -53,6 +54,12 @@ class Document:
         texts = [edge.attributes.get(key, self.defaults.get(key, "")).strip() for edge in self.edges]
         return Cells.of(texts, [edge.line for edge in self.edges], self.place)
 
+    def _column(self, name: str, options: Options) -> Array | None:
+        cells = self._cells(name).with_decimal(options.decimal)
+        if (numbers := cells.as_column()) is not None:
+            return numbers
+        return cells.as_texts() if is_kept_as_text(name, cells.tolist()[-SAMPLE_ROWS:]) else None
+
     def _ends(self) -> Array:
         ends = np.empty((2, len(self.edges)), np.int32)
         for number, edge in enumerate(self.edges):
@@ -72,12 +79,12 @@ class Document:
         if key is not None:
             cells = self._cells(key)
             cells.refuse(
-                cells.empty(), f"has an edge with no {key}; choose another with weight, or weight=False for none"
+                cells.empty(), f"has an edge with no {key}; choose another with weight=, or weight=False for none"
             )
             weights = options.weights(cells, key)
-        numbers = {name: self._cells(name).as_column(options.decimal) for name in self._attribute_names()}
-        columns = {name: values for name, values in numbers.items() if values is not None}
-        rows = EdgeRows(tails, heads, weights, np.array([edge.directed for edge in self.edges], bool), columns)
+        kept = {name: self._column(name, options) for name in self._attribute_names()}
+        columns = {name: values for name, values in kept.items() if values is not None}
+        directed = np.array([edge.directed for edge in self.edges], bool)
+        rows = EdgeRows(tails, heads, weights, directed, columns, {"weight": key or "none"})
         labels = Cells.of(list(self.positions), []).labels() if labels is None else labels
-        graph = graph_with_options(rows, labels, options)
-        return noted(graph, weight=key, passed_over=passed_over(rows, {"weight": key}))
+        return graph_with_options(rows, labels, options)

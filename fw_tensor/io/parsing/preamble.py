@@ -4,11 +4,11 @@ import re
 from typing import NamedTuple
 
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.columns import words_of
 from fw_tensor.io.options import Options, require_promised
-from fw_tensor.io.parsing.cells import is_count, looks_numeric
-from fw_tensor.io.parsing.header import names_ends, numeric_columns
-from fw_tensor.io.parsing.rows import Rows, split_rows
+from fw_tensor.tables.cells import is_count, is_list_header, looks_numeric
+from fw_tensor.tables.names import is_row_number, likely_weights, words_of
+from fw_tensor.tables.rows import Rows, split_rows
+from fw_tensor.tables.table import SAMPLE_ROWS
 
 MOST_PREAMBLE = 20
 CUT_OFF_FROM = 10  # in a shorter file, a first edge may look like a count by chance
@@ -43,7 +43,7 @@ def _counts_like_an_edge(rows: Rows) -> bool:
 
 def is_header(cells: list[str], options: Options) -> bool:
     asked = [words_of(name) for name in (options.source, options.target, options.weight) if isinstance(name, str)]
-    return all(name in map(words_of, cells) for name in asked) if asked else names_ends(cells)
+    return all(name in map(words_of, cells) for name in asked) if asked else is_list_header(cells)
 
 
 def _holds_numbers(cells: list[str], numeric: list[int]) -> bool:
@@ -59,15 +59,17 @@ def _holds_numbers(cells: list[str], numeric: list[int]) -> bool:
 def find_preamble(rows: Rows, options: Options) -> Preamble:
     if options.header is False:
         return Preamble(0, [], [])
-    head = [rows.row(number) for number in range(min(len(rows), MOST_PREAMBLE))]
-    width, numeric = rows.usual_width, numeric_columns(rows)
+    head = rows.head(MOST_PREAMBLE)
+    width, sample = rows.usual_width, rows[-SAMPLE_ROWS:]
+    numeric = [column for column in sample.as_table([]).numeric if column < sample.usual_width]
     is_data = [_holds_numbers(cells, numeric) for cells in head]
     first = is_data.index(True) if any(is_data) else 0
     headers = [
         number for number, cells in enumerate(head) if is_header(cells, options) and (number <= first or not numeric)
     ]
     if headers and (numeric or all(len(cells) != width for cells in head[: headers[0]])):
-        return Preamble(headers[-1 if numeric else 0] + 1, head[headers[-1 if numeric else 0]], [])
+        header = headers[-1 if numeric else 0]
+        return Preamble(header + 1, head[header], [])
     counted = [cells for cells in head[:first] if all(map(is_count, cells))]
     if counted:
         return Preamble(first, [], [int(cell) for cells in counted for cell in cells][:2])
@@ -83,9 +85,12 @@ def commented_header(comments: Rows, rows: Rows, options: Options) -> list[str]:
     """SNAP and NumPy put the names of the columns in the last comment above the edges."""
     above = comments[comments.lines < rows.lines[0]][-1:].column(0).tolist()
     header = split_rows(above[0].lstrip("#% ").replace('"', "").encode(), rows.delimiter)[0] if above else None
-    return (
-        header.row(0) if header and header.filled[0] == rows.usual_width and is_header(header.row(0), options) else []
-    )
+    if not header or header.filled[0] != rows.usual_width:
+        return []
+    names = header.row(0)
+    numbers_rows = len(names) > 3 and names[0] and is_row_number(names[0])
+    names_weight = type(options.weight) is int and likely_weights(names[options.weight :][:1])
+    return names if is_header(names, options) or (numbers_rows and names_weight) else []
 
 
 def stated_direction(remarks: str) -> bool | None:

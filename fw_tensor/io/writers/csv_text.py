@@ -5,19 +5,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from fw_tensor.graphs.label_codes import is_formula
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.weights import to_float
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import spans
 
 CELLS_PER_CHUNK = 1 << 19
-FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
-NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
-
-
-def is_formula(text: str) -> bool:
-    """Whether a spreadsheet might run it. An apostrophe in front keeps it text, and the readers take that off."""
-    return bool(FORMULA.match(text)) and not NUMBER.fullmatch(text)
 
 
 def csv_cell(label: Any) -> str:

@@ -1,6 +1,9 @@
 """Open Matrix files, as the `openmatrix` package and transport models read them."""
 
-from collections.abc import Mapping
+import io
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -23,16 +26,60 @@ def _lookup(labels: Labels) -> Array:
     return values if values.dtype.kind in "iuf" else np.array([str(label).encode() for label in labels])
 
 
-def write_omx(path: PathLike, sources: Labels, targets: Labels, matrices: Mapping[str, Array]) -> None:
-    require_omx()
+class _Patient(io.RawIOBase):
+    """HDF5 crashes if a write fails under it. So the first failure is kept from it, until `check` is called."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self.file = io.FileIO(stream.fileno(), "r+", closefd=False)
+        self.seek, self.tell, self.readinto = self.file.seek, self.file.tell, self.file.readinto  # type: ignore[method-assign]
+        self.failure: BaseException | None = None
+
+    def _attempt(self, action: Callable[[], Any]) -> None:
+        try:
+            if self.failure is None:
+                action()
+        except BaseException as error:
+            self.failure = error
+
+    def write(self, data: Any) -> int:
+        def write_all() -> None:
+            left = memoryview(data).cast("B")
+            while left:
+                left = left[self.file.write(left) :]
+
+        self._attempt(write_all)
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        self._attempt(lambda: self.file.truncate(size))
+        return size or 0
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
+
+
+@contextmanager
+def _hdf5_file(path: PathLike) -> Iterator[tuple[Any, Callable[[], None]]]:
     import h5py
 
+    with atomic_write(path) as stream:
+        patient = _Patient(stream)
+        try:
+            with h5py.File(patient, "w") as file:
+                yield file, patient.check
+        finally:
+            patient.check()
+
+
+def write_omx(path: PathLike, sources: Labels, targets: Labels, matrices: Mapping[str, Array]) -> None:
+    require_omx()
     shape = len(sources), len(targets)
     if 0 in shape:
         raise InputError("an Open Matrix file cannot hold an empty matrix")
     lookups = {"labels": sources} if sources == targets else {"sources": sources, "targets": targets}
     chunks = row_chunks(*shape)
-    with atomic_write(path) as stream, h5py.File(stream, "w") as file:
+    with _hdf5_file(path) as (file, check):
         file.attrs["OMX_VERSION"], file.attrs["OMX_CREATED_WITH"] = np.bytes_("0.2"), np.bytes_("fw-tensor")
         file.attrs["SHAPE"] = np.array(shape, np.int32)
         for name, labels in lookups.items():
@@ -48,3 +95,4 @@ def write_omx(path: PathLike, sources: Labels, targets: Labels, matrices: Mappin
             dataset = file.create_dataset(f"data/{name.replace('/', '_')}", shape, matrix.dtype, **layout)
             for rows in chunks:
                 dataset[rows] = matrix[rows]
+                check()

@@ -9,11 +9,13 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from fw_tensor.errors import InputError
+from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.io.writers.csv_text import csv_cell, number_texts, write_lines
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.files import PathLike, atomic_write, is_special
+from fw_tensor.tables.names import edge_id
 
 SUFFIXES = (".csv", ".parquet")
 
@@ -47,6 +49,17 @@ class LabelColumn(NamedTuple):
 
 
 Batch = Mapping[str, Array | LabelColumn]
+
+
+def edge_records(graph: Graph, results: Mapping[str, Array]) -> Batch:
+    """A record for each entry. It ends with the link's id, by which a GIS can join it to the user's own table."""
+    table, labels = graph.edge_table, Coded(graph.labels)
+    records: dict[str, Any] = {"source": labels.at(table.tails), "target": labels.at(table.heads)}
+    records |= {"weight": table.weights, **results}
+    if name := edge_id(list(table.columns)):
+        ids = table.columns[name]
+        records[name] = Coded(Labels(ids.tolist())).at(np.arange(len(ids))) if ids.dtype == object else ids
+    return records
 
 
 def suffix_of(path: PathLike, known: tuple[str, ...] = SUFFIXES) -> str:

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from fw_tensor.errors import DistanceOverflowError
-from fw_tensor.graphs.weights import exact_below, no_path, unbounded
+from fw_tensor.graphs.weights import FLOAT64, exact_below, no_path, unbounded
 from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.signatures import Floats, OneOf, Out
 from fw_tensor.machine.array_types import Array, DType
@@ -53,6 +53,12 @@ def finish(values: Array, limit: float, out: Array) -> None:
     if not _convert(
         values.reshape(-1), min(limit, LARGEST), _open_range(out.dtype), _marks(out.dtype), packed.reshape(-1)
     ):
+        if (
+            out.dtype.kind != "f"
+            and out.itemsize == 8
+            and (np.abs(values[np.isfinite(values)]) >= exact_below(FLOAT64)).any()
+        ):
+            raise DistanceOverflowError("a distance reaches 2**53, from which on whole numbers are not added exactly")
         raise DistanceOverflowError.of(out.dtype)
     if packed is not out:
         out[...] = packed

@@ -28,7 +28,7 @@ def steps_for(plan: ExecutionPlan) -> list[Step]:
         steps.append(lambda block: block._replace(distances=block.distances.take(targets, 1)))
     if reweighting and reweighting.is_exact and plan.has_potentials:
         steps.append(signs.undo_potentials(reweighting, sources, targets))
-    if question.graph.closed_count:
+    if not question.graph.view.is_plain:
         ends = (question.targets, question.sources) if is_reversed else (question.sources, question.targets)
         steps.append(zones.zero_own_zones(*ends))
     if reweighting and has_marks:

@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from fw_tensor.errors import InputError
-from fw_tensor.graphs.columns import spelled
 from fw_tensor.machine.array_types import Array
+from fw_tensor.tables.names import spelled
 
 Value = TypeVar("Value")
 

@@ -117,7 +117,7 @@ class Numbering:
         self.count, self.table = 0, np.zeros((FIRST_SLOTS, 2), np.int64)
         self.known = np.zeros(1, np.int64), np.zeros(0, np.uint8)
 
-    def _make_room(self, ends: tuple[Texts, Texts]) -> None:
+    def _grow(self, ends: tuple[Texts, Texts]) -> None:
         most = self.count + 2 * (len(ends[0][0]) - 1)
         starts, data = self.known
         self.known = _grown(starts, most + 2), _grown(data, starts[self.count] + len(ends[0][1]) + len(ends[1][1]))
@@ -127,7 +127,7 @@ class Numbering:
 
     def add(self, tails: Any, heads: Any) -> tuple[Array, Array]:
         ends, numbers = (buffers_of(tails), buffers_of(heads)), np.empty(2 * len(tails), np.int32)
-        self._make_room(ends)
+        self._grow(ends)
         self.count = _number(ends, self.table, np.empty(BATCH, np.int64), self.known, self.count, numbers)
         return numbers[::2].copy(), numbers[1::2].copy()
 

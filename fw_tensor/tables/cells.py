@@ -4,22 +4,24 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow
 from pyarrow import compute
 
 from fw_tensor.errors import InputError
+from fw_tensor.graphs.label_codes import unguarded
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.weights import exact_below
-from fw_tensor.io.parsing.numbering import buffers_of
-from fw_tensor.io.writers.csv_text import is_formula
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
+from fw_tensor.tables.names import names_ends
+from fw_tensor.tables.numbering import buffers_of
 
 NO_EDGE = r"(?i:[-–—∞]|\+?inf(inity)?)"  # noqa: RUF001
-SAMPLE_CELLS = 100
+SAMPLE_CELLS = 200
+DASHES = "-–—"  # noqa: RUF001
 SPREADSHEET_ERROR = r"#(N/A|N/D|NV|[A-ZÀ-Ý¡¿/0-9]{3,}[!?])"
 GROUPING = "[ '’_\u00a0\u2009\u202f]"  # noqa: RUF001
 _NUMBER_LIKE = re.compile(rf"{NO_EDGE}|(?i:nan)|[-+−]?[.,]?\d([\d.,]|{GROUPING}(?=\d{{3}}))*([eE][-+]?\d+)?")
@@ -36,6 +38,10 @@ _SPELLINGS = {
 def looks_numeric(text: str) -> bool:
     """Whether a cell could be a weight or a mark for no edge."""
     return bool(_NUMBER_LIKE.fullmatch(text))
+
+
+def is_list_header(cells: Sequence[str]) -> bool:
+    return names_ends(cells) and not any(map(looks_numeric, cells))
 
 
 def is_count(text: str) -> bool:
@@ -64,20 +70,35 @@ def _matching(texts: Any, pattern: str) -> Array:
     return _to_numpy(compute.match_substring_regex(texts, f"^({pattern})$"), "uint8").view(bool)
 
 
-def _with_gaps(values: Array, is_empty: Array) -> Array:
+def _with_gaps(values: Array, is_empty: Array, blank: float = np.nan) -> Array:
     if not is_empty.any():
         return values
-    filled = np.full(len(is_empty), np.nan)
+    filled = np.full(len(is_empty), blank)
     filled[~is_empty] = values
     return filled
 
 
+class Marks(NamedTuple):
+    """What is known of a file's decimal mark."""
+
+    given: str | None = None
+    if_in_doubt: str | None = None
+    is_piece: bool = False  # the rest of the file is not at hand to settle it
+
+
+class NeedsWholeText(Exception):
+    """What a piece of a text means may hang on another piece."""
+
+
 @dataclass(frozen=True)
 class Cells:
+    """A `Column` of texts."""
+
     texts: Any
     lines: Array
     delimiter: str = ""
     place: str = "line"  # what `lines` counts
+    marks: Marks = Marks()  # noqa: RUF009
 
     @classmethod
     def of(cls, texts: Sequence[str], lines: Sequence[int], place: str = "line") -> "Cells":
@@ -87,7 +108,26 @@ class Cells:
         return len(self.texts)
 
     def tolist(self) -> list[str]:
-        return list(self.texts.to_pylist())
+        """Splitting one string is many times quicker than Arrow's way."""
+        starts, data = buffers_of(self.texts)
+        texts = np.insert(data[starts[0] : starts[-1]], starts[1:-1] - starts[0], 0).tobytes().decode().split("\0")
+        return texts if len(texts) == len(self) else list(self.texts.to_pylist())
+
+    def is_numeric(self) -> bool:
+        texts = self.only(~self.empty()).texts[:SAMPLE_CELLS].to_pylist()
+        return bool(texts) and 2 * sum(map(looks_numeric, texts)) >= len(texts)
+
+    def as_texts(self) -> Array:
+        if len(self) > SAMPLE_CELLS and len(self.texts[:SAMPLE_CELLS].unique()) == SAMPLE_CELLS:
+            return np.array(self.tolist(), object)
+        texts, codes = self.distinct()  # equal texts then share their memory
+        return np.array(texts, object)[codes]
+
+    def as_names(self) -> Any:
+        """The texts, which are to name vertices."""
+        if self.any_starts_with("#"):
+            self.refuse(self.matching(SPREADSHEET_ERROR), "has a spreadsheet's error, {}, for a vertex; mend that cell")
+        return self.texts
 
     def only(self, keep: Array) -> "Cells":
         return replace(self, texts=self.texts.take(arrow_integers(np.flatnonzero(keep))), lines=self.lines[keep])
@@ -106,12 +146,15 @@ class Cells:
         starts = buffers_of(self.texts)[0]
         return np.asarray(starts[1:] == starts[:-1])
 
+    def row_name(self, place: int) -> str:
+        return f"{self.place} {self.lines[place]}"
+
     def refuse(self, wrong: Array, complaint: str) -> None:
         """Raise for the first wrong cell. `complaint` has {} where its text goes."""
         if wrong.any():
             place = int(np.argmax(wrong))
             text = repr(self.texts[place].as_py()[:60])
-            raise InputError(f"{self.place} {self.lines[place]} {complaint.replace('{}', text, 1)}")
+            raise InputError(f"{self.row_name(place)} {complaint.replace('{}', text, 1)}")
 
     def require_filled(self, role: str, advice: str = "") -> None:
         self.refuse(self.empty(), f"has an empty {role} cell{advice}")
@@ -146,10 +189,15 @@ class Cells:
         self.refuse(wrong, f"has the vertex {{}}, but vertices run from {first} to {first + count - 1}")
         return (values - first).astype(dtype)
 
-    def numbers(self, role: str, decimal: str | None = None, *, takes_nan: bool = False) -> Array:
+    def with_decimal(self, decimal: str | None) -> "Cells":
+        return replace(self, marks=self.marks._replace(given=decimal or self.marks.given))
+
+    def numbers(self, role: str, *, takes_nan: bool = False, blank: float | None = None) -> Array:
         """float64 values, with inf for the marks of a missing edge."""
+        if blank is not None and (is_empty := self.empty()).any():
+            return _with_gaps(self.only(~is_empty).numbers(role, takes_nan=takes_nan), is_empty, blank)
         self.require_filled(role)
-        values = None
+        values, decimal = None, self.marks.given
         if decimal == "." or (decimal is None and self.delimiter != ";"):
             with suppress(pyarrow.ArrowInvalid):
                 values = _to_numpy(self.texts, "float64")
@@ -159,6 +207,17 @@ class Cells:
         if not takes_nan:
             self.refuse(np.isnan(values), f"has the {role} {{}}; if that means no edge, pass no_edge=nan")
         return values
+
+    def amounts(self) -> Array:
+        """A dash is nothing too."""
+        if len(self) and self.texts[0].as_py().lower() in ("true", "false", ""):
+            is_true = self.matching("(?i:true)")
+            if (is_true | self.matching("(?i:false|)")).all():
+                return is_true.astype(np.float64)
+        if any(map(self.any_starts_with, DASHES)):
+            is_dash = self.matching(f"[{DASHES}]")
+            return _with_gaps(self.only(~is_dash).numbers("amount", takes_nan=True, blank=0), is_dash, 0)
+        return self.numbers("amount", takes_nan=True, blank=0)
 
     def plain_numbers(self) -> Array | None:
         """Integers or floats, with NaN for a blank, if every cell is spelled as a program would."""
@@ -171,12 +230,12 @@ class Cells:
                 return _with_gaps(values, is_empty)
         return None
 
-    def as_column(self, decimal: str | None = None) -> Array | None:
+    def as_column(self) -> Array | None:
         """Numbers, with NaN for a blank. None if any cell is something else, or if all are blank."""
         is_empty = self.empty()
         if is_empty.all():
             return None
-        values = self.plain_numbers()
+        values, decimal = self.plain_numbers(), self.marks.given
         if values is not None and (
             values.dtype.kind == "i" or decimal == "." or (not decimal and self.delimiter != ";")
         ):
@@ -184,7 +243,7 @@ class Cells:
         given = self.only(~is_empty)
         with suppress(InputError):
             if looks_numeric(given.texts[0].as_py()):
-                return _with_gaps(given.numbers("number", decimal, takes_nan=True), is_empty)
+                return _with_gaps(given.numbers("number", takes_nan=True), is_empty)
         return None
 
     def decimal_mark(self) -> str | None:
@@ -202,6 +261,8 @@ class Cells:
         return cells.tolist(), codes
 
     def _spelled_numbers(self, role: str, decimal: str | None) -> Array:
+        if self.marks.is_piece and not decimal and (self.delimiter == ";" or self.any_contains(",")):
+            raise NeedsWholeText
         texts = compute.replace_substring(self.texts, "−", "-")
         missing, undefined = _matching(texts, NO_EDGE), _matching(texts, "(?i:nan|n/?a|null)")
         fits = {mark: _matching(texts, pattern) | missing | undefined for mark, pattern in _SPELLINGS.items()}
@@ -209,12 +270,13 @@ class Cells:
         if decimal is None and fits["."].all() and fits[","].all():
             # Only a file with semicolons comes from a place where 1.234 may be a thousand and more.
             doubtful = _matching(texts, ".*[.,].*" if self.delimiter == ";" else ".*,.*")
+            decimal = self.marks.if_in_doubt if doubtful.any() else None
             self.refuse(
-                doubtful,
+                doubtful & (not decimal),
                 "has {}, which may hold a decimal mark or a thousands separator; pass decimal='.' or decimal=','",
             )
         mark = decimal or ("." if fits["."].sum() >= fits[","].sum() else ",")
-        self.refuse(~fits[mark], f"has the {role} {{}}, which does not fit decimal={mark!r} as the other numbers do")
+        self.refuse(~fits[mark], f"has the {role} {{}}, which does not fit the decimal mark {mark!r}")
         plain = texts.take(arrow_integers(np.flatnonzero(~(missing | undefined))))
         plain = compute.replace_substring_regex(plain, rf"^\+|{GROUPING}|" + ("," if mark == "." else r"\."), "")
         values = np.where(missing, np.inf, np.nan)
@@ -224,8 +286,3 @@ class Cells:
     def labels(self) -> Labels:
         values = self.ids()
         return Labels(unguarded(self.tolist()) if values is None else values)
-
-
-def unguarded(names: list[str]) -> list[str]:
-    """Without the apostrophe that keeps a spreadsheet from running a name."""
-    return [name[1:] if name[:1] == "'" and is_formula(name) else name for name in names]

@@ -6,7 +6,6 @@ land in Arrow's layout, so its kernels convert whole columns.
 """
 
 import statistics
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -15,11 +14,12 @@ import numpy as np
 import pyarrow
 
 from fw_tensor.errors import InputError
-from fw_tensor.io.parsing.cells import Cells, arrow_integers
-from fw_tensor.io.parsing.splitting import COMMENT, FILLED, LINE, NEWLINE, TAB, WIDTH, Place, split_part
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.threads import Job
+from fw_tensor.tables.cells import Cells, Marks, arrow_integers
+from fw_tensor.tables.splitting import COMMENT, FILLED, LINE, NEWLINE, TAB, WIDTH, Place, split_part
+from fw_tensor.tables.table import Table
 
 SPACES = " "  # the delimiter that stands for any run of spaces and tabs
 BYTES_PER_PART = 1 << 22
@@ -32,6 +32,7 @@ class Rows:
     texts: Any
     index: Array
     delimiter: str
+    marks: Marks = Marks()  # noqa: RUF009
 
     def __len__(self) -> int:
         return int(self.index.shape[1])
@@ -65,13 +66,21 @@ class Rows:
         start, _, filled, lines = self.index[:, rows]
         places = np.add(start, columns, dtype=np.int64)
         places[(filled <= columns) | (np.asarray(columns) < 0)] = 0
-        return Cells(self.texts.take(arrow_integers(places)), lines, self.delimiter)
+        return Cells(self.texts.take(arrow_integers(places)), lines, self.delimiter, marks=self.marks)
 
     def column(self, number: int) -> Cells:
         return self.cells(slice(None), number)
 
-    def columns(self, numbers: Sequence[int]) -> list[Cells]:
-        return Job().map(self.column, numbers)
+    def as_table(self, names: list[str]) -> Table:
+        """`names` are those of a header above these rows."""
+        if names and (is_long := self.filled > len(names)).any():
+            complaint = "has the cell {} beyond its header; put cells that hold the delimiter in quotes"
+            self.column(len(names)).refuse(is_long, complaint)
+        width = len(names) or int(self.filled.max(initial=0))
+        return Table(names, width, len(self), lambda place, rows: self.cells(rows, place))
+
+    def head(self, count: int) -> list[list[str]]:
+        return [self.row(number) for number in range(min(len(self), count))]
 
     def flat(self) -> Cells:
         counts = self.filled if self.delimiter == SPACES else self.widths

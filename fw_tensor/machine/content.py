@@ -128,7 +128,7 @@ def _require_not_damaged_utf8(data: bytes) -> None:
     text = data.decode("utf-8", "replace")
     if 2 * text.count("\ufffd") < len(text) - len(text.encode("ascii", "ignore")):
         line = text.count("\n", 0, text.index("\ufffd")) + 1
-        raise InputError(f"line {line} has a byte that is not UTF-8 like the rest; mend it, or name one with encoding")
+        raise InputError(f"line {line} has a byte that is not UTF-8 like the rest; mend it, or name one with encoding=")
 
 
 def _without_fence(text: bytes) -> bytes:
@@ -154,7 +154,7 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
             raise InputError(f"there is no encoding {named!r}; name one such as encoding='cp1252'") from None
         except UnicodeError as error:
             if named:
-                raise InputError(f"it is not valid {named} ({error}); name the right one with encoding") from None
+                raise InputError(f"it is not valid {named} ({error}); name the right one with encoding=") from None
             _require_not_damaged_utf8(data)
             guess = _guess_encoding(data)
             text, note = data.decode(guess, "backslashreplace"), f"{guess}, guessed; encoding names another"

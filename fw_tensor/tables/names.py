@@ -5,8 +5,9 @@ A name is judged by all of its words. So `origin_lat` is no end of an edge, and 
 
 import re
 from collections.abc import Sequence
+from enum import IntEnum
 
-from fw_tensor.errors import InputError, did_you_mean, some_of, warn
+from fw_tensor.errors import InputError, did_you_mean, some_of
 
 
 def word_set(words: str) -> set[str]:
@@ -35,7 +36,28 @@ _END_MARKS = "from|to|source|target|start|end|src|dst|origin|orig|destination|de
 _GLUED = re.compile(rf"({_END_MARKS})({'|'.join(sorted(_VERTICES))})(id)?")
 _ROW_NUMBERS = [name.split() for name in ("", "id", "index", "edge id", "link id", "edge", "link", "fid", "unnamed 0")]
 
-Column = int | str | None
+_PLAIN_AMOUNTS = word_set("amount demand trips flow volume vol vehicles trexpfac expfac expansion weight")
+_VAGUE_AMOUNTS = word_set("total count value")
+_TRAVELLERS = word_set("flows volumes passengers persons people commuters workers riders journeys tons tonnes")
+_NUMBERS = word_set("num number no nr")  # "number of trips" is an amount, and "trip number" is none
+_KEYS = word_set("id idx index key unnamed fid gid osmid uid uuid code")
+_MEASURES = (WEIGHT_WORDS - _PLAIN_AMOUNTS - _VAGUE_AMOUNTS - {"w"}) | word_set("logsum speed toll fare depart")
+_OCCASIONS = word_set("mode purpose period hour")
+_OF_A_RECORD = word_set("tripid tourid personid householdid hhid hhno agentid vehicleid tripnum")
+
+# What the column of vertices in a table of amounts may be called. The surest names come first.
+_VERTEX_WORDS = word_set("node vertex osmid target label"), word_set("zone taz"), word_set("id"), word_set("name place")
+_SURE_VERTEX = re.compile("(node|vertex|junction|intersection|stop|station)(id|no|nr|num|number|code|key)?")
+_SURE_ZONE = re.compile("(zone|taz)(id|no|nr|num|number|code|key)?")
+NAMES_NO_VERTEX = 2 * len(_VERTEX_WORDS)
+_CLASSES = word_set("type class fclass category kind highway railway facility mode modes use uses surface access line")
+_EDGE_IDS = [
+    *(kind + "id" for kind in ("link", "edge", "segment", "arc", "", "g", "f", "object", "osm")),
+    "link",
+    "edge",
+]
+
+Choice = int | str | None  # of a column, by its name or its number from 0
 End = tuple[int, tuple[str, ...]]  # how doubtful it is that a name is an end (0 is surest), and its other words
 Doubt = tuple[bool | int, ...]
 
@@ -105,7 +127,7 @@ def _only_one(argument: str, names: Sequence[str], doubts: dict[int, Doubt]) -> 
     best = [place for place, doubt in doubts.items() if doubt == min(doubts.values())]
     if len(best) > 1:
         shown = " or ".join(repr(names[place]) for place in best)
-        raise InputError(f"the {argument} could be {shown}; choose one with {argument}")
+        raise InputError(f"the {argument} could be {shown}; choose one with {argument}=")
     return best[0] if best else None
 
 
@@ -123,49 +145,49 @@ def find_ends(names: Sequence[str], source: int | None, target: int | None) -> t
     return source, target
 
 
-def _free_ends(
-    names: Sequence[str], width: int, source: int | None, target: int | None, weight: int | None
-) -> list[int]:
-    numbers_rows = len(names) > 2 and words_of(names[0]) in _ROW_NUMBERS and not likely_weights(names[2:3])
-    free = (column for column in range(int(numbers_rows), width + 3) if column not in (source, target, weight))
-    return [next(free) if column is None else column for column in (source, target)]
+def doubts_as_ends(names: Sequence[str], *, of_trips: bool) -> list[int]:
+    """For each column, if names do not give the ends: 0 if it could be one, 1 if that is unlikely, and 2 if not."""
+
+    def doubt(place: int, name: str) -> int:
+        words = set(words_of(name))
+        numbers_rows = not place and len(names) > 2 and is_row_number(name) and not likely_weights(names[2:3])
+        if numbers_rows or (words & (_NO_END - word_set("x y z w")) and words <= _NO_END | _IDS):
+            return 2
+        is_record = words & _RECORDS and sum(words & _RECORDS <= set(words_of(other)) for other in names) == 1
+        is_record = is_record and not words <= word_set("hh household segment")  # these may be places too
+        return int(bool(is_record or (of_trips and words & (_PLAIN_AMOUNTS | _VAGUE_AMOUNTS))))
+
+    return [doubt(place, name) for place, name in enumerate(names)]
 
 
-def _could_be_an_end(name: str, names: Sequence[str]) -> bool:
-    words = set(words_of(name))
-    is_shared_kind = sum(words & _RECORDS <= set(words_of(other)) for other in names) > 1
-    is_record = words & _RECORDS and not is_shared_kind
-    is_measure = words & (_NO_END - word_set("x y z w")) and words <= _NO_END | _IDS
-    return not (is_record or is_measure)
+def is_row_number(name: str) -> bool:
+    return words_of(name) in _ROW_NUMBERS
 
 
-def choose_ends(
-    names: Sequence[str],
-    width: int,
-    source: Column = None,
-    target: Column = None,
-    weight: Column = None,
-    *,
-    is_lenient: bool = False,
-) -> tuple[int, int]:
-    """The one way in which edges, demand and pairs find their ends: by the arguments, and else by their names.
+def is_total(cell: object) -> bool:
+    return bool(re.fullmatch(r"(?i)(grand |column |row )?(total|sum)s?:?", str(cell)))
 
-    Position decides only in a table with no names. Tables of edges and pairs with names that say nothing have always
-    been read from their first free columns. With `is_lenient` they still are, with a warning, if those could be ends.
-    """
-    asked = (("source", source), ("target", target), ("weight", None if weight is False else weight))
-    *given, weight = (None if column is None else find_column(role, column, names, width) for role, column in asked)
-    found = find_ends(names, *given)
-    ends = _free_ends(names, width, *found, weight)
-    if guessed := [names[end] for end, known in zip(ends, found, strict=True) if known is None and end < len(names)]:
-        roles = " and ".join(role for role, known in zip(("source", "target"), found, strict=True) if known is None)
-        problem = f"its header does not name the {roles} among {some_of(map(repr, names))}"
-        if not (is_lenient and all(_could_be_an_end(name, names) for name in guessed)):
-            raise InputError(f"{problem}; choose with {roles}")
-        warn(f"{problem}, so {' and '.join(map(repr, guessed))} will serve; choose with {roles}")
-    if ends[0] == ends[1]:
-        raise InputError(f"source and target are both column {ends[0]}")
-    return ends[0], ends[1]
+
+def is_gmns_links(names: Sequence[str]) -> bool:
+    spellings = set(map(spelled, names))
+    return {"fromnodeid", "tonodeid"} <= spellings and bool({"linkid", "directed"} & spellings)
+
+
+def is_id(name: str) -> bool:
+    return bool(set(words_of(name)[-1:]) & (_KEYS | _NUMBERS)) or spelled(name) in _EDGE_IDS
+
+
+def edge_id(names: Sequence[str]) -> str | None:
+    """The column by which a table of results can be joined to the user's own."""
+    by_spelling = {spelled(name): name for name in reversed(names)}
+    return next((by_spelling[spelling] for spelling in _EDGE_IDS if spelling in by_spelling), None)
+
+
+def is_kept_as_text(name: str, sample: list[str]) -> bool:
+    """Whether it identifies or classifies the edges: by its name, or because its values repeat."""
+    given = list(filter(None, sample))
+    is_named = is_id(name) or bool(set(words_of(name)) & _CLASSES)
+    return bool(given) and (is_named or (2 * len(set(given)) <= len(given) and spelled(name) not in _COORDINATES))
 
 
 def may_be_weight(name: str) -> bool:
@@ -186,5 +208,59 @@ def usual_weight(names: Sequence[str], preferred: Sequence[str] = ("weight",)) -
             return exact[0]
     likely = likely_weights(names)
     if len(likely) > 1:
-        raise InputError(f"the weight could be {' or '.join(map(repr, likely))}; choose one with weight")
+        raise InputError(f"the weight could be {' or '.join(map(repr, likely))}; choose one with weight=")
     return likely[0] if likely else None
+
+
+class AmountClaim(IntEnum):
+    """How surely a column of a list of trips holds their amounts, from the surest on."""
+
+    PLAIN = 0  # trips, volume
+    LIKELY = 1  # num_trips, peak_hour_trips, passengers
+    POSSIBLE = 2  # am, w
+    DOUBTFUL = 3  # time, peak_hour
+    NONE = 4  # trip_id
+
+
+def lists_single_trips(names: Sequence[str]) -> bool:
+    return bool(_OF_A_RECORD & set(map(spelled, names)))
+
+
+def amount_claim(name: str, *, is_first: bool, lists_records: bool) -> AmountClaim:
+    """`is_first` says that it stands before the ends. Beside single trips, `trip_count` describes a tour."""
+    words = words_of(name)
+    every, last = set(words), set(words[-1:])
+    amounts = _PLAIN_AMOUNTS if lists_records else _PLAIN_AMOUNTS | _VAGUE_AMOUNTS
+    if every & amounts and not every & (_KEYS | _NUMBERS | _MEASURES | _OCCASIONS):
+        return AmountClaim.PLAIN
+    if every <= word_set("year month day date timestamp") or last & _KEYS or "unnamed" in every:
+        return AmountClaim.NONE
+    counts_something = words[0] in _NUMBERS and len(words) > 1 and not lists_records
+    if (every & (amounts | _TRAVELLERS) or counts_something) and not last & _MEASURES:
+        return AmountClaim.LIKELY
+    if lists_records:
+        return AmountClaim.DOUBTFUL if every <= _VAGUE_AMOUNTS else AmountClaim.NONE
+    if last & _NUMBERS:
+        return AmountClaim.NONE if is_first or every & _RECORDS else AmountClaim.DOUBTFUL
+    return AmountClaim.DOUBTFUL if every & (_MEASURES | _OCCASIONS | _KEYS) else AmountClaim.POSSIBLE
+
+
+def vertex_doubt(name: str) -> int:
+    """How doubtful it is that a column beside amounts names their vertices, from 0 up to NAMES_NO_VERTEX."""
+    if _SURE_VERTEX.fullmatch(spelled(name)) or _SURE_ZONE.fullmatch(spelled(name)):
+        return 2 if names_zones(name) else int(not spelled(name).startswith(("node", "vertex")))
+    words = set(words_of(name))
+    return next((2 * rank + 1 for rank, kinds in enumerate(_VERTEX_WORDS) if words & kinds), NAMES_NO_VERTEX)
+
+
+def names_zones(name: str) -> bool:
+    return bool(_SURE_ZONE.fullmatch(spelled(name)) or set(unglued_words(name)) & _VERTEX_WORDS[1])
+
+
+def locates(name: str) -> bool:
+    """Whether a column beside amounts is an id or a coordinate. `jobs_x`, which a merge of frames makes, is neither."""
+    words = set(words_of(name))
+    is_point = words <= _COORDINATES | word_set("node zone taz point pos position centroid center centre utm")
+    is_degrees = words & word_set("lat lon lng latitude longitude coord")
+    is_vertex = _SURE_VERTEX.fullmatch(spelled(name)) or _SURE_ZONE.fullmatch(spelled(name))
+    return bool(is_point or is_degrees or is_vertex or is_id(name) or "unnamed" in words)

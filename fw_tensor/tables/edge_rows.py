@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.adjacency import pair_keys
-from fw_tensor.graphs.column_pairs import ColumnPair, column_pairs
-from fw_tensor.graphs.columns import spelled
-from fw_tensor.graphs.directions import BACKWARD, BOTH, FORWARD
 from fw_tensor.machine.array_types import Array
+from fw_tensor.tables.column_pairs import ColumnPair, column_pairs
+from fw_tensor.tables.directions import BACKWARD, BOTH, FORWARD
+from fw_tensor.tables.names import spelled
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,12 @@ class DirectionColumn(NamedTuple):
     directions: Array
 
 
-def _own_values(columns: Mapping[str, Array], is_back: Array) -> dict[str, Array]:
+def own_values(columns: Mapping[str, Array], is_back: Array) -> dict[str, Array]:
     """In an entry that leads back along its row, the two columns of each pair change places."""
     own = dict(columns)
     for there, back, _ in column_pairs(list(columns)):
+        if (columns[there].dtype == object) != (columns[back].dtype == object):
+            continue
         own[there], own[back] = (
             np.where(is_back, columns[back], columns[there]),
             np.where(is_back, columns[there], columns[back]),
@@ -43,13 +45,13 @@ def _entry_for_each_direction(
     rows: EdgeRows, pair: ColumnPair, weight: str | None, given: DirectionColumn | None
 ) -> EdgeRows:
     """A direction is open if its value is given and not negative, unless the table's own column closes it."""
-    columns = {name: np.full(len(rows.tails), np.nan) for name in pair[:2]} | dict(rows.columns)
+    columns = rows.columns
     is_allowed = (
         np.ones((len(rows.tails), 2), bool) if given is None else given.directions[:, None] != [BACKWARD, FORWARD]
     )
     picked, is_back = np.nonzero(is_allowed & (np.stack([columns[pair.there], columns[pair.back]], 1) >= 0))
     own, pairs = (
-        _own_values({name: values[picked] for name, values in columns.items()}, is_back),
+        own_values({name: values[picked] for name, values in columns.items()}, is_back),
         column_pairs(list(columns)),
     )
     own = own | {each.quantity: own[each.there] for each in pairs if each.quantity not in own}
@@ -69,7 +71,8 @@ def _has_own_row_back(rows: EdgeRows, is_two_way: Array, names: list[str]) -> Ar
     Where most have no row back, the table lists each street once, and the few that do have one are parallel streets.
     """
     is_street = is_two_way & (rows.tails != rows.heads)
-    keys, wanted = np.sort(pair_keys(rows.tails, rows.heads)), pair_keys(rows.heads[is_street], rows.tails[is_street])
+    tails, heads = rows.tails[is_street], rows.heads[is_street]
+    keys, wanted = np.sort(pair_keys(tails, heads)), pair_keys(heads, tails)
     order, is_listed = np.argsort(wanted), np.empty(len(wanted), bool)  # searches in order stay in the cache
     is_listed[order] = keys.take(np.searchsorted(keys, wanted[order]), mode="clip") == wanted[order]
     has_row_back = np.zeros(len(is_two_way), bool)
@@ -81,7 +84,7 @@ def _has_own_row_back(rows: EdgeRows, is_two_way: Array, names: list[str]) -> Ar
 def _led_by(rows: EdgeRows, given: DirectionColumn, names: list[str]) -> EdgeRows:
     if (is_back := given.directions == BACKWARD).any():
         tails, heads = np.where(is_back, rows.heads, rows.tails), np.where(is_back, rows.tails, rows.heads)
-        rows = replace(rows, tails=tails, heads=heads, columns=_own_values(rows.columns, is_back))
+        rows = replace(rows, tails=tails, heads=heads, columns=own_values(rows.columns, is_back))
     says_both = given.directions == BOTH
     has_row_back = _has_own_row_back(rows, says_both, names) if says_both.any() else says_both
     is_two_way = says_both & ~has_row_back

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from fw_tensor.graphs.columns import spelled, words_of
+from fw_tensor.tables.names import spelled, words_of
 
 # The marks of both directions, before or after the quantity: AequilibraE and TransCAD; shapefiles; OpenStreetMap.
 _MARKS = ("ab", "ba"), ("ft", "tf"), ("forward", "backward"), ("fwd", "bwd")
