@@ -34,6 +34,7 @@ ARGUMENTS = frozenset(
         "bins",
         "threads",
         "penalties",
+        "connectivity",
         "kappa",
         "block_size",
     ]

@@ -1,6 +1,7 @@
 """What a new process pays, and what its settings can do to it."""
 
 import _thread
+import signal
 import sys
 import threading
 
@@ -57,6 +58,7 @@ except fw.TooLargeError as error:
 
 
 def test_ctrl_c_does_not_wait_for_work_that_is_set_aside():
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell makes its background jobs ignore it
     job, may_end, has_ended = Job(), threading.Event(), threading.Event()
 
     def deaf_work():

@@ -235,7 +235,7 @@ def batched_paths(
         `[graphs, n, n]`, with `inf` for padding and where there is no path. Without weights it has the library's
         default float type.
     edges : array
-        `[graphs, n, n, max_hops]` in int32: the first edges of a shortest path, as columns of `edge_index`, and then -1.
+        `[graphs, n, n, max_hops]` in int32: the first edges of a shortest path, as columns of `edge_index`, then -1.
 
     Raises
     ------

@@ -197,7 +197,8 @@ class Graph:
         if problem := self.reading.get("zone_problem"):
             return InputError(f"{purpose} needs a graph with zones, but {problem}")
         return InputError(
-            f"{purpose} needs a graph with zones, such as one from a TNTP file or a GMNS folder; name them with with_zones(labels) or --zones"
+            f"{purpose} needs a graph with zones, such as one from a TNTP file or a GMNS folder; "
+            "name them with with_zones(labels) or --zones"
         )
 
     def zone_positions(self, count: int) -> Array:

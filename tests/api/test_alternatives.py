@@ -13,22 +13,15 @@ nx = pytest.importorskip("networkx")
 
 
 def as_networkx(graph):
-    G = nx.DiGraph()
-    G.add_nodes_from(graph.labels)
-    for tail, head, weight in zip(
-        *(graph.edges[name].tolist() for name in ("source", "target", "weight")), strict=True
-    ):
-        if tail != head and weight < G.get_edge_data(tail, head, {"weight": np.inf})["weight"]:
-            G.add_edge(tail, head, weight=weight)
-    return G
+    return nx.from_scipy_sparse_array(graph.to_scipy(), create_using=nx.DiGraph)
 
 
 def assert_real_routes(found):
     edges = found.graph.edges
     for i, path in enumerate(map(found.path, range(len(found)))):
         assert (path[0], path[-1], len(set(path))) == (found.sources[i], found.targets[i], len(path))
-        assert list(zip(edges["source"][found.edges(i)], edges["target"][found.edges(i)], strict=True)) == [
-            *pairwise(path)
+        assert [{edges["source"][edge], edges["target"][edge]} for edge in found.edges(i)] == [
+            *map(set, pairwise(path))
         ]
     np.testing.assert_allclose(found.incidence() @ edges["weight"], found.distances)
     assert len({(pair, *found.path(i)) for i, pair in enumerate(found.pairs)}) == len(found)

@@ -168,3 +168,28 @@ def test_a_bare_operator_has_no_silent_forward_derivative():
         assert torch.equal(function(weights), fw.floyd_warshall(weights))
         with pytest.raises(fw.BackendError, match="forward derivative"):
             torch.func.jvp(function, (weights,), (torch.ones(3, 3),))
+
+
+def test_distances_on_a_mesh_with_explicit_axes():
+    import jax
+
+    graph, weights = fw.Graph.from_edges([0, 1, 0], [1, 2, 2]), np.tile(np.float32([2, 3, 9]), (4, 1))
+    mesh = jax.make_mesh((len(jax.devices()[:4]),), ("batch",), (jax.sharding.AxisType.Explicit,))
+    with jax.set_mesh(mesh):
+        sharded = jax.device_put(weights, jax.sharding.PartitionSpec("batch"))
+        gradient = jax.jit(jax.grad(lambda w: fw.distances(graph, w, sources=[0]).sum()))(sharded)
+    assert gradient.tolist() == [[2, 1, 0]] * 4
+
+
+def test_distances_under_the_rarer_transforms_of_pytorch():
+    torch = pytest.importorskip("torch")
+    graph, weights = fw.Graph.from_edges([0, 1, 0], [1, 2, 2]), torch.tensor([2.0, 3, 9])
+
+    def rows(weights, sources=0):
+        return fw.distances(graph, weights, sources=sources)
+
+    assert torch.func.linearize(rows, weights)[1](torch.tensor([1.0, 10, 100])).tolist() == [[0, 1, 11]]
+    assert torch.vmap(rows)(weights.expand(0, 3)).shape == (0, 1, 3)
+    compiled = torch.compile(rows, fullgraph=True, backend="aot_eager")
+    for sources in (0, 1, range(2), range(1, 3), [np.int64(1), np.int64(0)], [np.int64(2), np.int64(1)]):
+        assert compiled(weights, sources).tolist() == rows(weights, sources).tolist()

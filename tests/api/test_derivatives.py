@@ -7,7 +7,6 @@ from reference import streets
 
 import fw_tensor as fw
 from fw_tensor.api import derivatives
-from fw_tensor.api.differentiable import _Solver
 
 KINDS = {"ties and zeros": {}, "real": {"real": True}, "zones": {"zones": 30}, "negative": {"potentials": 9}}
 
@@ -57,6 +56,7 @@ def test_zero_cycles_need_no_trees(monkeypatch):
     monkeypatch.setattr(derivatives.along, "flows", None)
     graph = streets(1)
     everyone, weights = np.arange(graph.num_vertices, dtype=np.int32), varied(graph, "most are zero")
-    flows = _Solver(graph, everyone, everyone).on_batch("flows", weights, np.ones((len(everyone),) * 2))
+    table = derivatives.Derivatives(fw.prepare(graph).with_weights(weights), everyone, everyone)
+    flows = table.flows(np.ones((len(everyone),) * 2))
     distances = fw.distances(graph, weights)
     assert flows @ weights == distances[distances < np.inf].sum()

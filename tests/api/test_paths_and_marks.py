@@ -151,9 +151,11 @@ def test_a_graph_with_no_vertices_has_empty_predecessors():
 def test_ragged_lists_give_our_error():
     graph, ragged = graph_of("0>1:1 1>2:1"), [[1, 2], [3]]
     result = fw.shortest_paths(graph)
-    for function in (graph.with_weights, result.along, result.flows, fw.shortest_paths, csgraph.dijkstra):
+    for function in (graph.with_weights, result.flows, fw.shortest_paths, csgraph.dijkstra):
         with pytest.raises(fw.InputError, match="rows differ in length"):
             function(ragged)
+    with pytest.raises(fw.InputError, match="has 2 entries"):
+        result.along(ragged)
     for function in (fw.verify, fw.distances, lambda graph, bins: fw.summarize(graph, bins=bins)):
         with pytest.raises(fw.InputError, match="rows differ in length"):
             function(graph, ragged)

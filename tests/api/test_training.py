@@ -1,6 +1,7 @@
 """Pairs, traced ends, ragged batches and rasters: the shapes that a training step has."""
 
 import runpy
+from itertools import pairwise
 from types import SimpleNamespace
 
 import jax
@@ -124,18 +125,14 @@ def test_xla_has_no_callback_and_can_be_exported():
     graph, weights, *ends = minibatch(0)
     gradient = jax.jit(jax.grad(lambda *batch: step(graph, "jax")(*batch).sum()))
     exported = jax.export.export(gradient, platforms=["cpu", "cuda", "tpu"])(weights, *ends)
-    assert "callback" not in exported.mlir_module()
+    assert "custom_call" not in exported.mlir_module()
     np.testing.assert_allclose(exported.call(weights, *ends), by_routes(graph, weights, *ends)[1])
 
 
 def molecules(seed, count=6):
     rng = np.random.default_rng(seed)
     ptr = np.cumsum([0, *rng.integers(0, 9, count - 1), 9])
-    parts = [
-        rng.integers(first, stop, (2, 2 * (stop - first)))
-        for first, stop in zip(ptr, ptr[1:], strict=False)
-        if stop > first
-    ]
+    parts = [rng.integers(first, stop, (2, 2 * (stop - first))) for first, stop in pairwise(ptr) if stop > first]
     edge_index = rng.permutation(np.concatenate(parts, 1), axis=1)
     return edge_index, ptr, rng.integers(0, 4, edge_index.shape[1]).astype(np.float32)
 
@@ -144,7 +141,7 @@ def assert_padded(found, edge_index, ptr, weights):
     distances, edges = (np.asarray(each.detach() if hasattr(each, "detach") else each) for each in found)
     whole = fw.shortest_paths(fw.Graph.from_edges(*edge_index, weights, num_vertices=ptr[-1])).distances
     expected = np.full(distances.shape, INF)
-    for graph, (first, stop) in enumerate(zip(ptr, ptr[1:], strict=False)):
+    for graph, (first, stop) in enumerate(pairwise(ptr)):
         expected[graph, : stop - first, : stop - first] = whole[first:stop, first:stop]
     np.testing.assert_array_equal(distances, expected)
     assert edges.dtype == np.int32 and (edges[expected == INF] == -1).all()
@@ -256,7 +253,7 @@ def test_one_search_on_a_raster_lists_no_edges():
 
 
 def test_the_example_learns_terrain_costs():
-    example = runpy.run_path(ROOT / "examples" / "learn_terrain.py")
+    example = runpy.run_path(str(ROOT / "examples" / "learn_terrain.py"))
     before, after = example["learn"](steps=60)
     assert before < 0.4 < 0.8 < after
 

@@ -90,7 +90,7 @@ def test_it_is_right_where_scipy_is_not(largest):
 @pytest.mark.parametrize("name", NAMES)
 def test_a_negative_loop_raises_both_classes(largest, name):
     with pytest.raises(scipy_csgraph.NegativeCycleError) as caught:
-        getattr(csgraph, name)(np.array([[0, 1], [0, -2]]))
+        getattr(csgraph, name)(np.array([[0, 1], [0, -2]]), *(0, 1, 2) * (name == "yen"))
     assert isinstance(caught.value, fw.NegativeCycleError)
     assert caught.value.cycle == [1]
 

@@ -33,7 +33,7 @@ paths.shortest_paths = lambda *args, **kwargs: calls.append("paths") or solve(*a
 measures.summary_of = lambda *args: calls.append("measures") or summarize(*args)
 suites = ["shortest_paths", "centrality.tests.test_closeness_centrality", "centrality.tests.test_harmonic_centrality"]
 suites += [f"centrality.tests.test_betweenness_centrality{end}" for end in ("", "_subset")]
-suites += ["tests.test_distance_measures", "tests.test_wiener", "tests.test_efficiency"]
+suites += ["tests.test_distance_measures", "tests.test_wiener", "tests.test_efficiency", "tests.test_simple_paths"]
 code = pytest.main(["--pyargs", *(f"networkx.algorithms.{name}" for name in suites), "-q", "-p", "no:cacheprovider"])
 assert min(calls.count("paths"), calls.count("measures")) > 40, len(calls)
 sys.exit(code)
@@ -44,7 +44,9 @@ sys.exit(code)
 
 
 @pytest.mark.parametrize("kind", [nx.DiGraph, nx.Graph, nx.MultiDiGraph])
-@pytest.mark.parametrize("name", sorted(set(FUNCTIONS) - {"all_pairs_shortest_path", *MEASURES, *BETWEENNESS}))
+@pytest.mark.parametrize(
+    "name", sorted(set(FUNCTIONS) - {"all_pairs_shortest_path", "shortest_simple_paths", *MEASURES, *BETWEENNESS})
+)
 def test_each_function_reaches_the_backend_and_equals_networkx(name, kind, monkeypatch):
     calls, solve = [], networkx_paths.shortest_paths
     monkeypatch.setattr(

@@ -60,7 +60,15 @@ def test_graph_version_2_and_result_version_3():
         assert fw.routes(graph, ["d"], ["c"]).distances.tolist() == [12]
 
 
-@pytest.mark.parametrize("name", ["graph-1.npz", "result-2.npz", "graph-2.npz", "result-3.npz"])
+def test_graph_version_3_and_result_version_4():
+    result = fw.load(STORED / "result-4.npz")
+    assert result.distances.tolist() == [[0, 10], [np.inf, 0]]
+    for graph in (fw.read_graph(STORED / "graph-3.npz"), result.graph):
+        assert (graph.zones, graph.edges["link_id"].tolist()) == (["d", "c"], ["ab", "bc", "ac", "da"])
+        assert fw.routes(graph, ["d", "d"], ["b", "c"]).distances.tolist() == [10, 10]
+
+
+@pytest.mark.parametrize("name", ["graph-1.npz", "result-2.npz", "graph-2.npz", "result-3.npz", "graph-3.npz"])
 def test_a_cut_off_or_changed_file_is_refused_or_still_right(tmp_path, name):
     whole, path, rng = (STORED / name).read_bytes(), tmp_path / name, np.random.default_rng(0)
     for length in range(4, len(whole), 211):

@@ -123,6 +123,8 @@ def test_a_planted_slip_in_the_arithmetic_shows(gpu):
 
 @pytest.mark.parametrize("gpu", ["sm_80"], indirect=True)
 def test_a_planted_stride_of_32_bits_is_caught(gpu):
-    for launch in audit.dense_launches("float32", 1024, TUNABLE.rule(np.dtype("float32"), 1024), "sm_80")[:3]:
+    for launch in audit.distinct(
+        audit.blocked_launches("float32", 1024, TUNABLE.rule(np.dtype("float32"), 1024), "sm_80")
+    ):
         ir = audit.compile_for(launch, audit.target_named("sm_80")).asm["ttir"]
         assert not narrow_offsets(ir) and narrow_offsets(ir.replace("i64", "i32"))

@@ -50,7 +50,7 @@ ad.defjvp(_distances, lambda tangent, weights, *ends, **how: _along.bind(weights
 
 
 def _unsplit(array: Tensor) -> Tensor:
-    """The host needs all of it. On a mesh with explicit axes, this also gives the gradient the sharding of its weights."""
+    """The host needs all of it. On a mesh with explicit axes, this also shards the gradient as its weights are."""
     sharding = jax.typeof(array).sharding
     return (
         jax.sharding.reshard(array, sharding.update(spec=jax.sharding.PartitionSpec())) if any(sharding.spec) else array

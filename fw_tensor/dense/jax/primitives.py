@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
@@ -34,13 +35,13 @@ def _make_linear(primitive: Primitive, transpose: Primitive) -> None:
     def transpose_rule(cotangent: Tensor, paths: Tensor, _: Tensor, *ends: Tensor, **how: Any) -> list[Tensor]:
         return [None, transpose.bind(paths, ad.instantiate_zeros(cotangent), *ends, **how), *[None] * len(ends)]
 
-    ad.defjvp(
-        primitive,
-        None,
-        lambda tangent, paths, _, *ends, **how: primitive.bind(paths, tangent, *ends, **how),
-        None,
-        None,
-    )
+    def derivative_rule(primals: Any, tangents: Any, **how: Any) -> tuple[Tensor, Tensor]:
+        (paths, _, *ends), result = primals, primitive.bind(*primals, **how)
+        if isinstance(tangents[1], ad.Zero):
+            return result, ad.Zero(jax.typeof(result).to_tangent_aval())
+        return result, primitive.bind(paths, tangents[1], *ends, **how)
+
+    ad.primitive_jvps[primitive] = derivative_rule
     ad.primitive_transposes[primitive] = transpose_rule
 
 

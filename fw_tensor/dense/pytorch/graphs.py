@@ -1,4 +1,4 @@
-"""The operators of `fw.distances` and `fw.batched_paths`. An operator takes no objects, so it finds its solver by a number."""
+"""The operators of `distances` and `batched_paths`. An operator takes no objects, so a number names its solver."""
 
 import secrets
 from functools import partial

@@ -47,7 +47,8 @@ def _refuse_tangents(operator: Any) -> None:
             )
         return backward_only.call_boxed(keys, *arguments)
 
-    _library.impl(operator, checked, "Autograd", with_keyset=True, allow_override=True)
+    for key in ("AutogradCPU", "AutogradCUDA"):  # these come before the general key, which has the rule for backward
+        _library.impl(operator, checked, key, with_keyset=True)
 
 
 def define(name: str, operands: str, options: str, solve: Operator, empty_result: Operator) -> Any:
