@@ -19,7 +19,7 @@ from fw_tensor.api.operands import (
     on_host,
 )
 from fw_tensor.api.weight_batches import OPERATIONS
-from fw_tensor.dense.host_paths import Shape
+from fw_tensor.dense.host_paths import Shape, result_shape
 from fw_tensor.errors import InputError, InputTypeError, require_count
 from fw_tensor.graphs.junctions import Links
 from fw_tensor.graphs.network import require_vertices
@@ -79,7 +79,9 @@ class _Padded:
 
     def fill(self, operation: str, out: Array, *operands: Array, raises: bool) -> None:
         for index in np.ndindex(operands[0].shape[:-1]):
-            weights, *values, edge_index, ptr = (np.require(array[index], requirements="CW") for array in operands)
+            weights, *values, edge_index, ptr = (
+                np.require(array[index], requirements=["C", "W"]) for array in operands
+            )
             found, by_entry = out[index], values[0] if operation == "along" else np.zeros_like(weights)
             by_pair = (
                 values[0] if operation == "flows" else np.empty(found.shape[:3], weights.dtype) if self.hops else found
@@ -157,7 +159,7 @@ def _in_library(operands: list[Tensor], width: int, hops: int) -> tuple[Tensor, 
 
 
 def _in_numpy(operation: str, width: int, solver: _Padded, *operands: Array) -> Array:
-    shape = solver.pair_shape(*(array.shape for array in operands), width)  # type: ignore[call-arg]
+    shape = result_shape(solver, operation, [array.shape for array in operands], width)
     solver.fill(
         operation, out := np.empty(shape, np.int32 if solver.hops else operands[0].dtype), *operands, raises=True
     )

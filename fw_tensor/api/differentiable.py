@@ -23,6 +23,7 @@ from fw_tensor.api.operands import (
     on_host,
 )
 from fw_tensor.api.weight_batches import NEGATIVE_CYCLE_WARNING, WeightBatches
+from fw_tensor.dense.host_paths import result_shape
 from fw_tensor.errors import BackendError, InputError, InputTypeError, require_choice, warn
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
@@ -83,9 +84,11 @@ def _positions(graph: Graph, argument: str, labels: Any, *, pairs: bool) -> Tens
 
 def _with_one_batch(weights: Tensor, sources: Tensor, targets: Tensor, *, pairs: bool) -> list[Tensor]:
     xp, shapes = namespace_of(weights), [tuple(array.shape) for array in (weights, sources, targets)]
+    is_known = all(isinstance(length, int) for shape in shapes for length in shape)
+    broadcast = np.broadcast_shapes if is_known else xp.broadcast_shapes  # PyTorch's own is slow
     try:
-        batch = xp.broadcast_shapes(*(shape[:-1] for shape in shapes))
-        counts = xp.broadcast_shapes(shapes[1][-1:], shapes[2][-1:]) * 2 if pairs else (shapes[1][-1], shapes[2][-1])
+        batch = broadcast(*(shape[:-1] for shape in shapes))
+        counts = broadcast(shapes[1][-1:], shapes[2][-1:]) * 2 if pairs else (shapes[1][-1], shapes[2][-1])
     except (ValueError, RuntimeError) as error:
         raise InputError(f"weights, sources and targets have the shapes {shapes}, which do not broadcast") from error
     arrays = weights, in_library_of(weights, sources), in_library_of(weights, targets)
@@ -125,7 +128,7 @@ def _in_xla(solver: WeightBatches, weights: Tensor, *ends: Tensor) -> Tensor:
 
 
 def _on_cpu(solver: WeightBatches, *operands: Tensor) -> Tensor:
-    weights, shape = operands[0], solver.pair_shape(*(array.shape for array in operands), 0)  # type: ignore[call-arg]
+    weights, shape = operands[0], result_shape(solver, "distances", [array.shape for array in operands], 0)
     if all(isinstance(length, int) for length in shape):
         require_memory(
             math.prod(shape) * weights.dtype.itemsize, f"a result of shape {shape}", "give fewer sources or targets"

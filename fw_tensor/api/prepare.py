@@ -38,7 +38,8 @@ def try_to_prepare(graph: Graph, job: Job) -> Graph:
     if graph.supergraph:
         return graph
     links = graph.view.links  # open or closed, since new weights may open them
-    if (supergraph := supergraph_of(len(links.offsets) - 1, links.tails(), links.heads, job)) is None:
+    order = graph.network.known_order() if graph.view.is_plain else None
+    if (supergraph := supergraph_of(len(links.offsets) - 1, links.tails(), links.heads, job, order)) is None:
         return graph
     prepared = graph.with_supergraph(supergraph)
     if hierarchy := Paths(prepared, threads=job.threads).hierarchy:

@@ -42,12 +42,12 @@ class _Kept(NamedTuple):
     trails: Trails
 
     def is_of(self, batch: Batch) -> bool:
-        return self.batch.weights.dtype == batch.weights.dtype and all(map(np.array_equal, self.batch, batch))
+        return self.batch.weights.dtype == batch.weights.dtype and all(map(np.array_equal, self.batch[:3], batch[:3]))
 
 
 def as_rows(array: Array, count: int) -> Array:
     """A row for each member. Kernels may write to it, and only do so where it is the array itself."""
-    return np.require(array.reshape(count, -1), requirements="CW")
+    return np.require(array.reshape(count, -1), requirements=["C", "W"])
 
 
 class WeightBatches:
@@ -116,8 +116,10 @@ class WeightBatches:
             by_entry, by_pair = (values[0], found) if operation == "along" else (found, values[0])
         left = solve_batch(self.links, self.departures, batch, OPERATIONS[operation], (by_entry, by_pair), trails)
         if operation == "distances":
-            copies = (array.copy() for array in batch[:3])
-            self._kept = _Kept(Batch(*copies, self.is_table), trails) if trails.is_kept.any() else None  # type: ignore[call-arg]
+            weights, sources, targets = (array.copy() for array in batch[:3])
+            self._kept = (
+                _Kept(Batch(weights, sources, targets, self.is_table), trails) if trails.is_kept.any() else None
+            )
         if found is not rows and not ((batch.weights > -np.inf).all() and store_as(found, rows)):
             return list(range(count))
         return list(left.tolist())

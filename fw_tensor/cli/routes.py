@@ -11,7 +11,7 @@ from fw_tensor.cli.terminal import shows_progress
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.io.pairs import read_pairs
-from fw_tensor.io.writers.records import Batch, Coded, write_records
+from fw_tensor.io.writers.records import Batch, Coded, LabelColumn, write_records
 from fw_tensor.machine.threads import spans
 
 PATHS_PER_BATCH = 1000
@@ -26,7 +26,7 @@ def configure(parser: ArgumentParser) -> None:
     shared.add_running(parser)
 
 
-def path_texts(found: Routes, numbers: range) -> Coded:
+def path_texts(found: Routes, numbers: range) -> LabelColumn:
     texts = [" > ".join(map(str, found.path(i))) if found.distances[i] < np.inf else "" for i in numbers]
     return Coded(Labels(texts)).at(np.arange(len(texts)))
 

@@ -289,7 +289,7 @@ def yen(
     graph, ends = Graph(network, Labels(range(network.size))), np.array([[source], [sink]], np.int32)
     require_summable(graph)
     with _cycle_errors():
-        found = several_routes(Question(graph, *ends, Job(), marks_cycles=None), require_count("K", K))
+        found = several_routes(Question(graph, ends[0], ends[1], Job(), marks_cycles=None), require_count("K", K))
     if not return_predecessors:
         return found.distances
     parents = np.full((len(found), network.size), NO_PARENT, np.int32)

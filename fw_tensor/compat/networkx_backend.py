@@ -77,7 +77,10 @@ def _function(name: str) -> Callable[..., Any]:
                 return ours(**call)
         except LeftToNetworkX as handover:
             if handover.replaced:
-                arguments, named = (), {key: value for key, value in (call | handover.replaced).items() if key != "G"}
+                arguments, named = (
+                    (),
+                    {key: value for key, value in {**call, **handover.replaced}.items() if key != "G"},
+                )
         return getattr(nx, name)(_unwrap(G), *arguments, backend="networkx", **named)
 
     return run

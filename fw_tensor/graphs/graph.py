@@ -525,7 +525,7 @@ class Graph:
         vars(self).update(state)
         if order:
             links = self.view.links
-            vars(self)["supergraph"] = build_supergraph(*order, links.tails(), links.heads)
+            vars(self)["supergraph"] = build_supergraph(order[0], order[1], links.tails(), links.heads)
             del vars(self)["view"]
 
     def __getattr__(self, name: str) -> Any:

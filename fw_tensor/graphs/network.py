@@ -120,6 +120,10 @@ class Network:
     def components(self) -> Components:
         return strong_components(self.adjacency)
 
+    def known_order(self) -> Array | None:
+        """An order of nested dissection, where the network's shape gives one away."""
+        return None
+
     # Other forms of it.
 
     @cached_property

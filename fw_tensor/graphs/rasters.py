@@ -1,5 +1,6 @@
 """A raster of costs as a network. Its edges follow from its cells, so they are listed only for a method that asks."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +46,15 @@ def _list_edges(raster: Raster, vertex_steps: Int64s, edges: Out[Adjacency]) -> 
             edges.offsets[vertex] = count
 
 
+def _halvings(length: int) -> Iterator[Array]:
+    """For one cut after another, whether each place lies before it (0), after it (1) or on it (2)."""
+    places, first, stop = np.arange(length), np.zeros(length, np.int64), np.full(length, length)
+    while True:
+        middle = (first + stop) // 2
+        yield (places > middle) + 2 * (places == middle)
+        first, stop = np.where(places > middle, middle + 1, first), np.where(places < middle, middle, stop)
+
+
 class RasterNetwork(Network):
     """Its `lightest` and `heaviest` are only bounds."""
 
@@ -65,11 +75,21 @@ class RasterNetwork(Network):
         return RasterNetwork, (self.framed, self.moves, self.spacing)
 
     @property
-    def reversed(self) -> "RasterNetwork":  # type: ignore[override]
+    def reversed(self) -> "RasterNetwork":
         return self
 
+    def known_order(self) -> Array:
+        """Each box is cut in half across its longer side, and the cut comes after both halves."""
+        sides = [length - 2 for length in self.framed.shape]
+        keys, cuts = [np.zeros(side, np.int64) for side in sides], [_halvings(side) for side in sides]
+        while max(sides) > 1:
+            axis = int(sides[1] > sides[0])
+            keys, sides[axis] = [3 * key for key in keys], sides[axis] // 2
+            keys[axis] += next(cuts[axis])
+        return np.argsort(np.add.outer(*keys).ravel()).astype(np.int32)
+
     @cached_property
-    def adjacency(self) -> Adjacency:  # type: ignore[override]
+    def adjacency(self) -> Adjacency:
         require_memory(12 * self.edge_count, f"the {self.edge_count:,} edges of the raster", "use connectivity=4")
         edges = Adjacency.with_room(self.size, self.edge_count + 1)
         _list_edges(self.raster, self.moves @ [self.raster.width - 2, 1], edges)

@@ -68,6 +68,15 @@ def _arriving_arcs(
     return True
 
 
+@kernel
+def _number_arcs(arrivals: Int64s, tails: Int32s, free: Out[Int64s], heads: Out[Int32s], arriving: Out[Int32s]) -> None:
+    """By their tails. `free` has each tail's next number."""
+    for head in range(len(arrivals) - 1):
+        for place in range(arrivals[head], arrivals[head + 1]):
+            arriving[place] = arc = free[tails[place]]
+            heads[arc], free[tails[place]] = head, arc + 1
+
+
 def _tree_of(order: Array, tails: Array, heads: Array) -> tuple[Adjacency, Array, Array]:
     size = len(order)
     rank = ranks_of(order)
@@ -104,11 +113,12 @@ def build_supergraph(order: Array, core_start: int, tails: Array, heads: Array) 
     if not _arriving_arcs(earlier, parent, core_start, np.full(size, NONE, np.int32), arrivals, lower):
         return None
     lower = lower[: arrivals[-1]].copy()
-    upper = np.repeat(np.arange(size, dtype=np.int32), np.diff(arrivals))
-    offsets, upper, places = group_by_tail(lower, upper, np.arange(len(lower), dtype=np.float64), core_start)
-    if np.square(np.diff(offsets), dtype=np.float64).sum() > 2 * TRIANGLES_PER_ARC * max(len(lower), size):
+    degrees = np.bincount(lower, minlength=core_start)
+    if np.square(degrees, dtype=np.float64).sum() > 2 * TRIANGLES_PER_ARC * max(len(lower), size):
         return None
-    arriving = ranks_of(places.astype(np.int64))
+    offsets, (upper, arriving) = np.append(0, degrees.cumsum()), np.empty((2, len(lower)), np.int32)
+    _number_arcs(arrivals, lower, offsets.copy(), upper, arriving)
+    offsets = Adjacency(offsets, upper, np.empty(0)).in_kernel_types().offsets
     parent = np.where((parent == NONE) | (parent > core_start), core_start, parent)[:core_start].astype(np.int32)
     parts = offsets, upper, parent, arrivals, arriving, lower
     return Supergraph(frozen(order.astype(np.int32)), frozen(ranks_of(order)), core_start, *map(frozen, parts))

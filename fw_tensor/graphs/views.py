@@ -91,7 +91,7 @@ class OpenedView(View):
         self.links, self.junctions = junctions.links, junctions
 
     @cached_property
-    def network(self) -> Network:  # type: ignore[override]
+    def network(self) -> Network:
         offsets, heads, weights = self._linked()
         edges, _ = simplify_in_place(Adjacency(offsets.copy(), heads.copy(), weights), merges=self._merges)
         return Network(edges, self._supergraph)

@@ -68,7 +68,8 @@ def _after_ordering(task: Task) -> Choice | None:
     network, started = task.network, time.perf_counter()
 
     def order() -> Network | None:
-        supergraph = supergraph_of(network.size, network.adjacency.tails(), network.adjacency.heads, task.job.part())
+        ends = network.adjacency.tails(), network.adjacency.heads
+        supergraph = supergraph_of(network.size, *ends, task.job.part(), network.known_order())
         return supergraph and network.with_supergraph(supergraph)
 
     ordered = network.remember(ORDERED, order)

@@ -50,7 +50,7 @@ def _walk_back(trees: Trees, rows: Array, routes: Array, vertices: Array) -> tup
 
 def trace_legs(paths: Paths, sources: Array, targets: Array) -> Legs:
     """The same paths as `paths.between` gives."""
-    view, parts = paths.graph.view, [(NO_EDGES, NO_EDGES, NO_EDGES)]
+    view, parts = paths.graph.view, list[tuple[Array, ...]]([(NO_EDGES,) * 3])
     starts, row_of = np.unique(sources, return_inverse=True)
 
     def take(rows: slice, _: Array, trees: Trees) -> None:

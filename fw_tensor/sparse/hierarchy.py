@@ -148,6 +148,8 @@ def _add_shortcuts(
         for place in range(supergraph.arrivals[rank], supergraph.arrivals[rank + 1]):
             link = supergraph.arriving[place]
             there, back = down[link], up[link]
+            if min(there, back) == np.inf:  # as many are where turns have rules
+                continue
             for arc in range(np.uint64(link + 1), np.uint64(offsets[supergraph.tails[place] + 1])):
                 head = np.uint32(heads[arc])
                 row[head, UP] = min(row[head, UP], there + up[arc])

@@ -11,7 +11,7 @@ import numpy as np
 from fw_tensor.graphs.junctions import NO_ENTRY, Links
 from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.intrinsics import is_set
-from fw_tensor.kernels.signatures import Bools, Float64s, Floats, Int32s, Matrix, Out, Uint8s
+from fw_tensor.kernels.signatures import Bools, Float64s, Floats, Int32s, Int64s, Matrix, Out, Uint8s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sssp.lazy_heap import LazyHeap, pop, push
@@ -45,6 +45,7 @@ class _Search(NamedTuple):
     distance: Float64s
     arrival: Matrix[Int32s]  # the vertex and the entry by which each vertex is reached
     path: Int32s
+    better: Int64s  # the links that one scan has found shorter
 
 
 @inline
@@ -68,13 +69,19 @@ def _search_on(links: Links, weights: Array, target: int, search: _Search, size:
         size = pop(heap, size)
         if base > distance[tail]:
             continue
+        count = np.uint64(0)
         for link in range(np.uint64(links.offsets[tail]), np.uint64(links.offsets[tail + 1])):
             head, entry = np.uint32(links.heads[link]), links.entries[link]
             weight = 0.0 if entry == NO_ENTRY else np.float64(weights[np.uint32(entry)])
             offer = base + (weight + links.penalties[link] if len(links.penalties) else weight)
-            if offer < distance[head]:
-                distance[head], search.arrival[head, 0], search.arrival[head, 1] = offer, tail, entry
-                size = push(heap, size, offer, wide(head))
+            search.better[count] = link  # a branch on the offer would be a coin toss
+            count += np.uint64(offer < distance[head])
+            distance[head] = min(distance[head], offer)
+        for place in range(count):
+            link = np.uint64(search.better[place])
+            head = np.uint32(links.heads[link])
+            search.arrival[head, 0], search.arrival[head, 1] = tail, links.entries[link]
+            size = push(heap, size, distance[head], wide(head))
     return size
 
 
@@ -170,7 +177,13 @@ def solve_batch(
 
     def solve(part: slice) -> None:
         heap = LazyHeap.with_room(len(links.heads) + 1, np.int32)
-        search = _Search(heap, np.empty(size), np.empty((size, 2), np.int32), np.empty(size + 1, np.int32))
+        search = _Search(
+            heap,
+            np.empty(size),
+            np.empty((size, 2), np.int32),
+            np.empty(size + 1, np.int32),
+            np.empty(len(links.heads) + 1, np.int64),
+        )
         _solve(
             links, departures, batch, (part.start, part.stop), operation, values, trails, is_left, search, job.stop_flag
         )

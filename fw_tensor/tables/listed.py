@@ -28,11 +28,13 @@ class Listed(Values):
     null = empty
 
     @cached_property
-    def objects(self) -> Array:  # type: ignore[override]
-        return np.where(self.empty(), None, self.data.astype(object))
+    def objects(self) -> Array:
+        objects = self.data.astype(object)
+        objects[self.empty()] = None
+        return objects
 
     @cached_property
-    def typed(self) -> Array | None:  # type: ignore[override]
+    def typed(self) -> Array | None:
         return self.data if self.data.dtype.kind in "iufb" else numbers_among(self.objects)
 
     def distinct(self) -> tuple[list[Any], Array]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.components import Components, find_components
-from fw_tensor.kernels.declare import inline, subroutine
+from fw_tensor.kernels.declare import inline, subroutine, wide
 from fw_tensor.kernels.signatures import Float64s, Int32s, Int64s, Matrix
 
 SURE_HOPS = 4  # paths that differ by the rounding of so many edges tie, however short they are
@@ -115,7 +115,7 @@ def within_own_rounding(
 ) -> int:
     """Moves the edges that remain to the front of `tight`, and returns their number."""
     _arrange(counting, tight, reached, graph)
-    slack, kept, start = 0.0, 0, np.int64(graph.number_of[source])
+    slack, kept, start = 0.0, 0, wide(graph.number_of[source])
     # The distances may have been summed along another path, which rounded more than any that is found here.
     while _measure_paths(counting, start, len(reached), distance, slack, graph) < len(reached) and slack < np.inf:
         least = np.inf
@@ -163,7 +163,7 @@ def without_cycles(counting: Counting, source: int, reached: Int32s, tight: Int3
     size, kept, component = len(reached), 0, graph.components.of_vertex
     graph.hops[:size] = -1
     find_components(graph.offsets, graph.heads, graph.components, graph.hops[:size], graph.cursor, graph.queues)
-    _count_flat_edges(np.int64(graph.number_of[source]), size, graph)
+    _count_flat_edges(wide(graph.number_of[source]), size, graph)
     for tail in range(size):
         for place in range(graph.offsets[tail], graph.offsets[tail + 1]):
             head, tight[kept] = graph.heads[place], graph.edges[place]

@@ -12,6 +12,8 @@ BENCHMARKS = {
     "along": "skims, flows and gradients on a real network",
     "trees": "predecessors, flows and paths on five road networks, as published and with altered weights",
     "centrality": "betweenness and accessibility beside igraph, NetworKit, and pandana or SciPy",
+    "jobs": "training steps, batches of molecules and rasters, beside loops over SciPy, Numba and scikit-image",
+    "driving": "turns against the graph without them, and several routes beside SciPy's yen",
     "planner": "auto beside the best method, for all pairs and for one source",
     "sssp": "one source beside SciPy, and the published study of families by methods",
     "compat": "the SciPy drop-in, the NetworkX backend, and reading files",
