@@ -34,11 +34,15 @@ if TYPE_CHECKING:
     from fw_tensor.io.demand import read_demand
     from fw_tensor.io.read import read_graph
     from fw_tensor.planning.methods import METHODS
+    from fw_tensor.traffic.assign import assign
+    from fw_tensor.traffic.assignment import Assignment
+    from fw_tensor.traffic.inputs import VehicleClass
 
 __version__ = "0.1.0"
 
 __all__ = [
     "METHODS",
+    "Assignment",
     "BackendError",
     "Betweenness",
     "DistanceOverflowError",
@@ -52,9 +56,11 @@ __all__ = [
     "ShortestPaths",
     "Summary",
     "TooLargeError",
+    "VehicleClass",
     "VerificationError",
     "accessibility",
     "alternatives",
+    "assign",
     "batched_paths",
     "betweenness",
     "csgraph",
@@ -78,14 +84,17 @@ __all__ = [
 
 # NetworkX imports this package whenever it starts, so everything else waits for the first real use.
 _HOMES = {
+    "Assignment": "traffic.assignment",
     "Betweenness": "api.betweenness",
     "Graph": "graphs.graph",
     "METHODS": "planning.methods",
     "Routes": "api.routes",
     "ShortestPaths": "api.result",
     "Summary": "api.summary",
+    "VehicleClass": "traffic.inputs",
     "accessibility": "api.accessibility",
     "alternatives": "api.alternatives",
+    "assign": "traffic.assign",
     "batched_paths": "api.batched_paths",
     "betweenness": "api.betweenness",
     "distances": "api.differentiable",

@@ -34,6 +34,8 @@ ARGUMENTS = frozenset(
         "bins",
         "threads",
         "penalties",
+        "alpha",
+        "max_iterations",
         "connectivity",
         "kappa",
         "block_size",

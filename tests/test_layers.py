@@ -10,6 +10,7 @@ from fw_tensor.kernels import sources
 LAYERS = [
     ["autotune", "fw_tensor.__main__", "fw_tensor.csgraph", "fw_tensor.__init__"],
     ["fw_tensor.cli", "fw_tensor.compat"],
+    ["fw_tensor.traffic", "fw_tensor.geo"],
     ["fw_tensor.api"],
     ["fw_tensor.running"],
     ["fw_tensor.planning"],

@@ -199,14 +199,18 @@ def _refuse(given: dict[str, Any], why: str) -> None:
 
 
 def graph_from(flags: Namespace) -> Graph:
+    return with_rules(graph_without_rules(flags), flags)
+
+
+def graph_without_rules(flags: Namespace) -> Graph:
     reading, raster = _given(flags, _READING), _given(flags, _RASTER)
     if flags.zones:
         reading.pop("cross_zones", None)
     if flags.raster:
         _refuse(reading, "does not apply to a raster")
-        return with_rules(read_raster(flags.file, **raster), flags)
+        return read_raster(flags.file, **raster)
     _refuse(raster, "needs --raster")
-    return with_rules(read_graph(flags.file, **reading), flags)
+    return read_graph(flags.file, **reading)
 
 
 def with_rules(graph: Graph, flags: Namespace) -> Graph:

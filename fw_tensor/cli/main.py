@@ -22,6 +22,7 @@ COMMANDS = {
     "betweenness": "how many shortest paths pass each vertex, or each edge",
     "accessibility": "how much of some amounts, such as jobs, each source can reach",
     "flows": "the load that a demand puts on each edge",
+    "assign": "the user equilibrium of one or more demands: the flow and the time of each link",
     "prepare": "order a graph once, for quick answers from every other command",
     "cluster": "solve with several processes or hosts, each holding only its share",
     "generate": "write a generated graph",

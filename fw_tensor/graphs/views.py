@@ -45,21 +45,33 @@ class View:
         return not (self._table and self._table.keeps_parallel)
 
     @cached_property
-    def entries(self) -> Array:
-        """The entry that each edge of the network stands for, or NO_ENTRY. Of parallel ones, the first cheapest."""
-        return self.links.entries[cheapest_edges(self._linked(), merges=self._merges)]
+    def _link_of_edge(self) -> Array:
+        return cheapest_edges(self._linked(), merges=self._merges).astype(np.int32, copy=False)
 
-    def entries_of(self, part: Network) -> Array:
-        """The same for a network that was made from that one, and may lack edges that no shortest path takes."""
+    def links_of(self, part: Network) -> Array:
+        """The link that each edge is. Of parallel ones, it is the first cheapest.
+
+        `part` is the network, or was made from it and lacks edges that no shortest path takes.
+        """
         if part.edge_count == self.network.edge_count:
-            return self.entries
+            return self._link_of_edge
 
         def find() -> Array:
             keys, wanted = (pair_keys(each.adjacency.tails(), each.adjacency.heads) for each in (self.network, part))
             order = np.lexsort((self.network.adjacency.weights, keys))
-            return self.entries[order[np.searchsorted(keys[order], wanted)]]
+            return self._link_of_edge[order[np.searchsorted(keys[order], wanted)]]
 
-        return part.remember("entries", find)
+        return part.remember("links", find)
+
+    @cached_property
+    def entries(self) -> Array:
+        """The entry that each edge of the network stands for, or NO_ENTRY."""
+        return self.links.entries[self._link_of_edge]
+
+    def entries_of(self, part: Network) -> Array:
+        if part.edge_count == self.network.edge_count:
+            return self.entries
+        return part.remember("entries", lambda: self.links.entries[self.links_of(part)])
 
     def by_edge(self, part: Network, by_entry: Array) -> Array:
         """An edge that stands for no entry gets 0."""

@@ -62,6 +62,15 @@ def demand_entries(path: PathLike, trips: Trips, sources: Labels, targets: Label
     return rows, columns, trips.amounts[counted]
 
 
+def demand_matrix(path: PathLike, sources: Labels, targets: Labels, choices: Choices, spelling: Spelling) -> Array:
+    require_memory(8 * len(sources) * len(targets), "the demand", "give fewer sources or targets")
+    trips = read_trips(path, choices, spelling)
+    rows, columns, amounts = demand_entries(path, trips, sources, targets)
+    demand = np.zeros((len(sources), len(targets)))
+    np.add.at(demand.reshape(-1), rows.astype(np.int64) * len(targets) + columns, amounts)
+    return demand
+
+
 def _as_labels(argument: str, labels: Any) -> Labels:
     if isinstance(labels, str | Graph) or not hasattr(labels, "__iter__"):
         raise InputTypeError(f"{argument} must be a sequence of labels, such as graph.zone_ids or result.{argument}")
@@ -120,9 +129,6 @@ def read_demand(
         raise InputTypeError(f"path must be a file's path, not {type(path).__name__}")
     require_choice("decimal", decimal, [None, ".", ","])
     sources, targets = _as_labels("sources", sources), _as_labels("targets", targets)
-    require_memory(8 * len(sources) * len(targets), "the demand", "give fewer sources or targets")
-    trips = read_trips(path, Choices(source, target, amount, lookup), Spelling(encoding, Marks(decimal)))
-    rows, columns, amounts = demand_entries(path, trips, sources, targets)
-    demand = np.zeros((len(sources), len(targets)))
-    np.add.at(demand.reshape(-1), rows.astype(np.int64) * len(targets) + columns, amounts)
-    return demand
+    return demand_matrix(
+        path, sources, targets, Choices(source, target, amount, lookup), Spelling(encoding, Marks(decimal))
+    )

@@ -23,7 +23,7 @@ from fw_tensor.kernels.units import Unit
 # Kernels allocate nothing, so they need no reference counts, which would slow their inner loops.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 INLINE_OPTIONS = {**OPTIONS, "forceinline": True}
-C_FUNCTIONS = ("memcmp", "bcmp")
+C_FUNCTIONS = ("pow", "memcmp", "bcmp")
 
 _kept_alive: list[Any] = []  # Numba's types refer to their functions only weakly
 _method_names: set[str] = set()

@@ -1,6 +1,6 @@
 """A progress bar on standard error."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from fw_tensor.errors import InputTypeError
@@ -8,10 +8,10 @@ from fw_tensor.machine.threads import Progress
 
 
 @contextmanager
-def progress_bar(progress: bool | Progress | None, title: str) -> Iterator[Progress | None]:
-    """Yield a callback for the fraction done: a bar's for True, the caller's own, or none."""
+def noted_progress(progress: bool | Progress | None, title: str) -> Iterator[Callable[[float, str], None]]:
+    """Yield a callback for the fraction done, and for a note that only a bar shows."""
     if progress is None or progress is False or callable(progress):
-        yield progress if callable(progress) else None
+        yield lambda fraction, _: progress(fraction) if callable(progress) else None
         return
     if progress is not True:
         raise InputTypeError(f"progress must be True, False or a function of the fraction done, not {progress!r}")
@@ -20,4 +20,14 @@ def progress_bar(progress: bool | Progress | None, title: str) -> Iterator[Progr
 
     with Bar(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(title, total=None)
-        yield lambda fraction: bar.update(task, completed=fraction, total=1)
+        yield lambda fraction, note: bar.update(task, completed=fraction, total=1, description=f"{title} {note}")
+
+
+@contextmanager
+def progress_bar(progress: bool | Progress | None, title: str) -> Iterator[Progress | None]:
+    """Yield a callback for the fraction done: a bar's for True, the caller's own, or none."""
+    if progress is None or progress is False:
+        yield None
+        return
+    with noted_progress(progress, title) as show:
+        yield lambda fraction: show(fraction, "")

@@ -14,6 +14,7 @@ BENCHMARKS = {
     "centrality": "betweenness and accessibility beside igraph, NetworKit, and pandana or SciPy",
     "jobs": "training steps, batches of molecules and rasters, beside loops over SciPy, Numba and scikit-image",
     "driving": "turns against the graph without them, and several routes beside SciPy's yen",
+    "assign": "the user equilibrium beside AequilibraE",
     "planner": "auto beside the best method, for all pairs and for one source",
     "sssp": "one source beside SciPy, and the published study of families by methods",
     "compat": "the SciPy drop-in, the NetworkX backend, and reading files",

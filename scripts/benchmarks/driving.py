@@ -10,6 +10,7 @@ from benchmarks.graphs import public, shuffled
 from benchmarks.harness import at_least, at_most, close_to, medians, peak_memory, table
 
 NETWORKS = {"ChicagoRegional": "tntp/ChicagoRegional_net.tntp", "New York": "dimacs/USA-road-d.NY.gr.gz"}
+TARGET_RANK = 6000  # of a target among the vertices; SciPy takes minutes for a pair across New York
 GOALS = {0.02: 1.3, 1: 3}  # by the share of junctions that have rules
 
 
@@ -85,7 +86,9 @@ def _check_varied(found):
 def _alternative_row(graph, rounds):
     matrix, (sources, targets) = graph.to_scipy(), np.random.default_rng(0).integers(0, graph.num_vertices, (2, 100))
     ratios = []
-    for source, target in zip(sources[:3].tolist(), targets.tolist(), strict=False):
+    for source in sources[:3].tolist():
+        by_distance = np.argsort(csgraph.dijkstra(matrix, indices=source))
+        target = int(by_distance[TARGET_RANK])
         runs = {
             "scipy": partial(csgraph.yen, matrix, source, target, 10),
             "ours": lambda source=source, target=target: fw.alternatives(graph, [source], [target], 10).distances,

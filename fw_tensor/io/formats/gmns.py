@@ -5,7 +5,7 @@ import os
 from fw_tensor.errors import InputError
 from fw_tensor.machine.files import PathLike
 
-LINKS, NODES, MOVEMENTS = "link.csv", "node.csv", "movement.csv"
+LINKS, NODES, MOVEMENTS, CONFIG = "link.csv", "node.csv", "movement.csv", "config.csv"
 
 
 def file_in(folder: PathLike, table: str) -> str | None:
