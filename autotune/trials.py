@@ -17,7 +17,7 @@ from fw_tensor.errors import StoppedError
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.profiles import Knobs
 from fw_tensor.machine.threads import Job, row_chunks
-from fw_tensor.native.lanes import aligned_empty
+from fw_tensor.vectors.lanes import aligned_empty
 
 LEVELS, MOST_DETOUR = 50, 20  # every weight fits int8
 

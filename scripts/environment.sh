@@ -35,6 +35,8 @@ prepare_for() {
         case $word in
         --plot* | --report*) prepare plot ;;
         *.omx | --format=omx) prepare omx ;;
+        --scheduler*) prepare dask ;;
+        *.gpkg* | *.geojson | *.shp | *.shp.zip | *.fgb | *.pbf | isochrones | --crs* | --offset-cost*) prepare geo ;;
         triton | --backend=triton) prepare triton ;;
         esac
     done

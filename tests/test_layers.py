@@ -15,8 +15,8 @@ LAYERS = [
     ["fw_tensor.running"],
     ["fw_tensor.planning"],
     ["fw_tensor.dense", "fw_tensor.sparse", "fw_tensor.sssp", "fw_tensor.io", "fw_tensor.generate"],
-    ["fw_tensor.work", "fw_tensor.trees"],
-    ["fw_tensor.graphs", "fw_tensor.tables", "fw_tensor.native"],
+    ["fw_tensor.tasks", "fw_tensor.trees"],
+    ["fw_tensor.graphs", "fw_tensor.tables", "fw_tensor.vectors"],
     ["fw_tensor.kernels"],
 ]
 

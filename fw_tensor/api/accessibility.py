@@ -1,12 +1,13 @@
 """`accessibility`: how much of something each source can reach, with no pair kept."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fw_tensor.api.alignment import aligned, is_labelled
-from fw_tensor.api.arguments import checked_question
+from fw_tensor.api.arguments import checked_limit, checked_question
 from fw_tensor.errors import InputError, InputTypeError
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.weights import rectangular
@@ -16,18 +17,35 @@ from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.planning.question import Question
 from fw_tensor.running.block import Block
-from fw_tensor.running.consumers import Consumer
-from fw_tensor.running.reach import run_within_reach
-from fw_tensor.work.sparse_rows import as_csr
-from fw_tensor.work.task import SparseRows
+from fw_tensor.running.consumers import Consumer, Recipe
+from fw_tensor.running.sharing import runner_for
+from fw_tensor.tasks.sparse_rows import as_csr
+from fw_tensor.tasks.task import SparseRows, Wanted
 
 Decay = Callable[[Array], Array]
 
 
 class _Weighing(Consumer):
-    def __init__(self, source_count: int, amounts: Array, decay: Decay) -> None:
-        self.amounts, self.decay = amounts, decay
-        self.sums = np.zeros((source_count, *amounts.shape[1:]))
+    """Its sums have a last axis for the limits."""
+
+    def __init__(
+        self, question: Question, _: slice | None = None, *, amounts: Array, decay: Decay, limits: Array
+    ) -> None:
+        self.amounts, self.decay, self.limits = amounts, decay, limits
+        self.sums = np.zeros((len(question.sources), *amounts.shape[1:], len(limits)))
+
+    def recipe(self) -> Recipe:
+        return partial(_Weighing, amounts=self.amounts, decay=self.decay, limits=self.limits)
+
+    def outcome(self, rows: slice) -> Array:
+        return self.sums[rows]
+
+    def merge(self, rows: slice, outcome: Array) -> None:
+        self.sums[rows] = outcome
+
+    def _by_limit(self, distances: Array, factors: Array) -> Iterator[tuple[int, Array]]:
+        for place, limit in enumerate(self.limits):
+            yield place, factors if limit == self.limits.max() else factors * (distances.astype(limit.dtype) <= limit)
 
     def _factors(self, distances: Array) -> Array:
         try:
@@ -51,11 +69,12 @@ class _Weighing(Consumer):
     def take(self, block: Block) -> None:
         is_within, factors = block.distances < np.inf, np.zeros(block.distances.shape)
         factors[is_within] = self._factors(block.distances[is_within])
-        self.sums[block.rows] = np.einsum("st,t...->s...", factors, self.amounts)  # BLAS would start threads of its own
+        for place, counted in self._by_limit(block.distances, factors):  # BLAS would start threads of its own
+            self.sums[block.rows, ..., place] = np.einsum("st,t...->s...", counted, self.amounts)
 
     def take_sparse(self, rows: slice, found: SparseRows) -> None:
-        factors = as_csr(found._replace(distances=self._factors(found.distances)), len(self.amounts))
-        self.sums[rows] = factors @ self.amounts
+        for place, counted in self._by_limit(found.distances, self._factors(found.distances)):
+            self.sums[rows, ..., place] = as_csr(found._replace(distances=counted), len(self.amounts)) @ self.amounts
 
 
 def _checked_amounts(amounts: Any, targets: Labels) -> Array:
@@ -74,14 +93,22 @@ def _checked_amounts(amounts: Any, targets: Labels) -> Array:
     return np.ascontiguousarray(amounts, np.float64)
 
 
-def accessibility_of(question: Question, amounts: Any, decay: Decay | None) -> Array:
+def accessibility_of(question: Question, amounts: Any, decay: Decay | None, limits: Sequence[Any]) -> Array:
+    """With a last axis for the limits."""
     if decay is not None and not callable(decay):
         raise InputTypeError(
             f"decay must be a function of distances, such as lambda d: np.exp(-0.1 * d), not {decay!r}"
         )
     amounts = _checked_amounts(amounts, question.graph.labels.take(question.targets))
-    weighing = _Weighing(len(question.sources), amounts, decay or np.ones_like)
-    run_within_reach(question.with_rounding_allowed(), weighing)
+    if not len(limits):
+        raise InputError("limit is an empty list")
+    allowed = [
+        question._replace(limit=checked_limit(each, question.dtype)).with_rounding_allowed().limit for each in limits
+    ]
+    weighing = _Weighing(
+        question, amounts=amounts, decay=decay or np.ones_like, limits=np.array(allowed, question.dtype)
+    )
+    runner_for(question._replace(limit=max(allowed), wanted=Wanted.NEAREST)).run(weighing)
     return weighing.sums
 
 
@@ -92,11 +119,12 @@ def accessibility(
     *,
     sources: Any = None,
     targets: Any = None,
-    limit: float | None = None,
+    limit: Any = None,
     decay: Decay | None = None,
     no_edge: float | None = None,
     threads: int | None = None,
     progress: bool | Progress | None = None,
+    executor: Any = None,
 ) -> Array:
     """For each source, the sum of `amounts[t] * decay(distance)` over the targets within `limit`, itself included.
 
@@ -106,9 +134,15 @@ def accessibility(
     array([ 11., 111., 110.])
     """
     question = checked_question(
-        graph, sources=sources, targets=targets, limit=limit, no_edge=no_edge, negative_cycles=None, job=Job(threads)
+        graph,
+        sources=sources,
+        targets=targets,
+        no_edge=no_edge,
+        negative_cycles=None,
+        job=Job(threads, executor=executor),
     )
     if is_labelled(amounts):
         amounts = aligned(amounts, "amounts", question.graph, {"targets": question.targets}, targets)
     with progress_bar(progress, "Summing") as question.job.progress:
-        return accessibility_of(question, amounts, decay)
+        sums = accessibility_of(question, amounts, decay, limit if np.ndim(limit) else [limit])
+    return sums if np.ndim(limit) else sums[..., 0]

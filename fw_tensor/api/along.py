@@ -16,10 +16,10 @@ from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job
 from fw_tensor.running.block import Trees
 from fw_tensor.running.paths import Paths, TakeTrees
+from fw_tensor.tasks.task import everyone
 from fw_tensor.trees.reader import write_parents
 from fw_tensor.trees.rule import NO_EDGE
 from fw_tensor.trees.sums import load_paths, sums_along
-from fw_tensor.work.task import everyone
 
 
 class PathTable(NamedTuple):

@@ -15,7 +15,7 @@ from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
 from fw_tensor.planning.methods import METHODS
 from fw_tensor.planning.question import Question, Room
-from fw_tensor.work.task import Wanted, everyone
+from fw_tensor.tasks.task import Wanted, everyone
 
 METHOD_NAMES = ("auto", *METHODS)
 LONGEST_PATH = float(np.finfo(np.float64).max) / 16
@@ -51,7 +51,7 @@ def checked_question(
         job,
         Wanted.ROWS,
         dtype,
-        _checked_limit(limit, dtype),
+        checked_limit(limit, dtype),
         method,
         backend,
         options,
@@ -129,7 +129,7 @@ def _checked_dtype(graph: Graph, dtype: Any) -> DType:
     return chosen
 
 
-def _checked_limit(limit: Any, dtype: DType) -> float:
+def checked_limit(limit: Any, dtype: DType) -> float:
     """As the result's dtype holds it."""
     if limit is None:
         return np.inf

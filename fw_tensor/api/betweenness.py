@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,12 @@ from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.planning.planner import MARGIN
 from fw_tensor.planning.question import Question
 from fw_tensor.running.block import Block
-from fw_tensor.running.consumers import Consumer
-from fw_tensor.running.reach import run_within_reach
+from fw_tensor.running.consumers import Consumer, Recipe
+from fw_tensor.running.sharing import runner_for
+from fw_tensor.tasks.task import SparseRows, Wanted, everyone
 from fw_tensor.trees import dependencies
 from fw_tensor.trees.dependencies import Scratch
 from fw_tensor.trees.ties import Counting
-from fw_tensor.work.task import SparseRows, everyone
 
 LEVELS_FROM_DEGREE = 5  # with fewer edges a vertex, a loop over the edges of each is over too soon to pay
 EPSILON = float(np.finfo(np.float64).eps)
@@ -59,8 +60,14 @@ def _counting_for(question: Question) -> Counting:
 class _Splitting(Consumer):
     """Each thread adds up the flows of its own sources."""
 
-    def __init__(self, question: Question, counting: Counting) -> None:
-        self.labels, self.counting = question.graph.labels, counting
+    def __init__(self, question: Question, _: slice | None = None, *, targets: Array, limit: float) -> None:
+        """The question is about all vertices, and the pairs that count are those of these targets."""
+        self._recipe = partial(_Splitting, targets=targets, limit=limit)
+        self.labels, self.counting = (
+            question.graph.labels,
+            _counting_for(question._replace(targets=targets, limit=limit)),
+        )
+        self._merged_flows, self._merged_ties = np.zeros((2, len(self.counting.tails))), False
         self.starts = np.stack([question.sources, question.graph.view.departures(question.sources)], 1).astype(np.int32)
         self._of_thread: dict[int, tuple[Scratch, Array, Array]] = {}
 
@@ -84,20 +91,32 @@ class _Splitting(Consumer):
             raise InputError(f"over 10^577 shortest paths lead from {source!r} to one vertex, too many to count")
 
     def has_ties(self) -> bool:
-        return any(scratch.most_paths[0] > dependencies.ONE_PATH for scratch, *_ in self._of_thread.values())
+        return self._merged_ties or any(
+            scratch.most_paths[0] > dependencies.ONE_PATH for scratch, *_ in self._of_thread.values()
+        )
 
     def flows(self) -> Array:
         flows = (scratch.flows for scratch, *_ in self._of_thread.values())
-        return sum(flows, np.zeros((2, len(self.counting.tails))))
+        return sum(flows, self._merged_flows)
+
+    def recipe(self) -> Recipe:
+        return self._recipe
+
+    def outcome(self, rows: slice) -> tuple[Array, bool]:
+        return self.flows(), self.has_ties()
+
+    def merge(self, rows: slice, outcome: tuple[Array, bool]) -> None:
+        self._merged_flows += outcome[0]
+        self._merged_ties |= outcome[1]
 
 
 def betweenness_of(question: Question) -> Betweenness:
-    graph, counting = question.graph, _counting_for(question)
+    splitting = _Splitting(question, targets=question.targets, limit=question.limit)
+    graph, counting = question.graph, splitting.counting
     # With negative weights a path may pass the limit and come back.
     farthest = np.inf if counting.is_signed else counting.limit * (1 + MARGIN + counting.given_error)
     targets = everyone(len(counting.worth) if len(question.targets) else 0)
-    splitting = _Splitting(question, counting)
-    run_within_reach(question._replace(targets=targets, limit=farthest, dtype=FLOAT64), splitting)
+    runner_for(question._replace(targets=targets, limit=farthest, dtype=FLOAT64, wanted=Wanted.NEAREST)).run(splitting)
     passing, starting = splitting.flows() / (1 if graph.directed else 2)
     view, counted = graph.view, Network(counting.edges)
     passing *= view.entries_of(counted) != NO_ENTRY
@@ -118,6 +137,7 @@ def betweenness(
     no_edge: float | None = None,
     threads: int | None = None,
     progress: bool | Progress | None = None,
+    executor: Any = None,
 ) -> Betweenness:
     """Each pair within `limit` splits one unit evenly among its shortest paths. Its own ends get none.
 
@@ -134,7 +154,7 @@ def betweenness(
         no_edge=no_edge,
         dtype=FLOAT64,
         negative_cycles=None,
-        job=Job(threads),
+        job=Job(threads, executor=executor),
     )
     with progress_bar(progress, "Counting") as question.job.progress:
         return betweenness_of(question)

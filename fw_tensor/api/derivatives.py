@@ -8,10 +8,10 @@ from fw_tensor.graphs.network import Network
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import fits_easily
 from fw_tensor.machine.threads import Job
-from fw_tensor.native.lanes import ROW_BYTES
 from fw_tensor.running.paths import Paths
 from fw_tensor.sparse.hierarchy import prepared_hierarchy
 from fw_tensor.sparse.table_paths import TablePaths
+from fw_tensor.vectors.lanes import ROW_BYTES
 
 WORTH_LANES = 8  # sources
 FLOOR = 2.0**-46  # of the longest path: more than the sums of shortcuts lose to rounding

@@ -10,8 +10,8 @@ from fw_tensor.kernels.signatures import Int32s, Out
 from fw_tensor.machine.array_types import Array
 from fw_tensor.planning.question import Question
 from fw_tensor.sssp import truncated
-from fw_tensor.work.rows import NO_PARENT
-from fw_tensor.work.task import Task, Wanted, everyone
+from fw_tensor.tasks.rows import NO_PARENT
+from fw_tensor.tasks.task import Task, Wanted, everyone
 
 
 @kernel

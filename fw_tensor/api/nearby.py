@@ -12,19 +12,19 @@ from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.planning.question import Question
 from fw_tensor.running.block import Block
-from fw_tensor.running.consumers import Consumer
-from fw_tensor.running.reach import run_within_reach
+from fw_tensor.running.consumers import Consumer, Recipe
+from fw_tensor.running.sharing import runner_for
 from fw_tensor.running.steps.finish import finish
 from fw_tensor.running.steps.zones import OwnCells
-from fw_tensor.work.sparse_rows import BYTES_PER_ENTRY, Collector, as_csr, joined
-from fw_tensor.work.task import SparseRows
+from fw_tensor.tasks.sparse_rows import BYTES_PER_ENTRY, Collector, as_csr, joined
+from fw_tensor.tasks.task import SparseRows, Wanted
 
 
 class _Sifting(Consumer):
     """Keeps the finite cells of whole rows, or the least of them."""
 
-    def __init__(self, question: Question, count: int) -> None:
-        self.count, self.collector = count, Collector(len(question.sources))
+    def __init__(self, question: Question, _: slice | None = None) -> None:
+        self.count, self.collector = question.nearest, Collector(len(question.sources))
         self.own = OwnCells(question.sources, question.targets)
         self.parts: dict[int, SparseRows] = {}
 
@@ -43,6 +43,15 @@ class _Sifting(Consumer):
     def take_sparse(self, rows: slice, found: SparseRows) -> None:
         self.parts[rows.start] = self.collector.keep(found)
 
+    def recipe(self) -> Recipe:
+        return _Sifting
+
+    def outcome(self, rows: slice) -> dict[int, SparseRows]:
+        return self.parts
+
+    def merge(self, rows: slice, outcome: dict[int, SparseRows]) -> None:
+        self.parts |= outcome
+
 
 @guarded
 def nearby(
@@ -55,6 +64,7 @@ def nearby(
     no_edge: float | None = None,
     threads: int | None = None,
     progress: bool | Progress | None = None,
+    executor: Any = None,
 ) -> Any:
     """A CSR array of sources by targets that stores the distances within `limit`, or each row's `count` least.
 
@@ -73,7 +83,7 @@ def nearby(
         limit=limit,
         no_edge=no_edge,
         negative_cycles=None,
-        job=Job(threads),
+        job=Job(threads, executor=executor),
         room="blocks",
     )
     return nearby_of(question, count, progress)
@@ -86,9 +96,10 @@ def nearby_of(question: Question, count: int | None, progress: bool | Progress |
         advice = "give a smaller count, or fewer sources"
         require_memory(2 * BYTES_PER_ENTRY * height * count, f"a result of {height * count:,} pairs", advice)
     parts = [SparseRows(np.zeros(0 if width else height, np.int32), np.empty(0, np.int32), np.empty(0, question.dtype))]
-    sifting = _Sifting(question, count)
+    question = question.with_rounding_allowed()._replace(wanted=Wanted.NEAREST, nearest=count)
+    sifting = _Sifting(question)
     with progress_bar(progress, "Searching") as question.job.progress:
-        run_within_reach(question.with_rounding_allowed(), sifting, count)
+        runner_for(question).run(sifting)
     parts += (sifting.parts.pop(first) for first in sorted(sifting.parts))
     rows = joined(parts, question.job)
     del parts

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.api.arguments import checked_pairs
-from fw_tensor.api.prepare import prepared_once
 from fw_tensor.errors import InputTypeError, NoPathError, PositionError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.process import guarded
@@ -17,16 +17,14 @@ from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Progress
 from fw_tensor.planning.planner import make_plan
 from fw_tensor.planning.question import Question
-from fw_tensor.planning.reduction import needs_marks
-from fw_tensor.planning.without_rows import method_for_pairs, pairs_are_worth_preparing
 from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer
 from fw_tensor.running.legs import Legs, legs_along, trace_legs
 from fw_tensor.running.paths import Paths
 from fw_tensor.running.steps.finish import finish
 from fw_tensor.running.stream import Stream
-from fw_tensor.work.method import Method
-from fw_tensor.work.task import Task, Wanted
+from fw_tensor.sparse.hierarchy import prepared_hierarchy
+from fw_tensor.tasks.task import Wanted
 
 
 class Routes:
@@ -144,23 +142,19 @@ class _Picking(Consumer):
         self.distances[self.order[cells]] = block.distances[self.rows[cells] - block.rows.start, self.columns[cells]]
 
 
-def _from_table(question: Question) -> Array:
-    sources, rows = np.unique(question.sources, return_inverse=True)
-    targets, columns = np.unique(question.targets, return_inverse=True)
-    picking = _Picking(rows, columns)
-    Stream(make_plan(Question(question.graph, sources, targets, question.job, room="blocks"))).run(picking)
-    return picking.distances
-
-
-def _pair_by_pair(question: Question, paths: Paths, method: Method) -> Array:
-    graph, reweighting = question.graph, paths.reweighting
-    departures = graph.view.departures(question.sources)
-    network = reweighting.reduced if reweighting else graph.view.network
-    distances: Array = method.answers[Wanted.PAIRS](Task(network, departures, question.targets, question.job))
-    if reweighting:
-        distances += reweighting.potentials[question.targets] - reweighting.potentials[departures]
-    distances[question.sources == question.targets] = 0
-    return distances
+def _answered(question: Question) -> tuple[Array, Paths]:
+    stream = Stream(plan := make_plan(question._replace(wanted=Wanted.PAIRS, dtype=FLOAT64)))
+    if plan.task.wanted is Wanted.PAIRS:
+        distances = stream.pairs()
+    else:
+        rows, columns = map(
+            np.searchsorted, (plan.question.sources, plan.question.targets), (question.sources, question.targets)
+        )
+        stream.run(picking := _Picking(rows, columns))
+        distances = picking.distances
+    has_order = plan.task.network.supergraph and not plan.reduction.is_reversed
+    hierarchy = prepared_hierarchy(plan.task.network, question.job) if has_order else None
+    return distances, Paths(question.graph, threads=question.job.threads, hierarchy=hierarchy)
 
 
 @guarded
@@ -180,18 +174,9 @@ def routes(
     (array([ 5., inf]), ['a', 'b', 'c'], array([0, 1]))
     """
     question = checked_pairs(graph, sources, targets, no_edge, threads)
-    given = question.graph
     with progress_bar(progress, "Routing") as question.job.progress:
-        paths = Paths(given, threads=threads)
-        if paths.reweighting:
-            needs_marks(question, paths.reweighting, given.view.departures(question.sources))
-        needs_whole_rows = paths.reweighting and not paths.reweighting.is_exact
-        if not needs_whole_rows and pairs_are_worth_preparing(question):
-            question = question._replace(graph=prepared_once(given, question.job))
-            paths = Paths(question.graph, threads=threads)
-        method = None if needs_whole_rows else method_for_pairs(question)
-        distances = _pair_by_pair(question, paths, method) if method else _from_table(question)
+        distances, paths = _answered(question)
         question.job.report(1.0)
     if distances.dtype != question.dtype:
         finish(distances, np.inf, distances := np.empty(len(distances), question.dtype))
-    return Routes(given, question.sources, question.targets, distances, paths)
+    return Routes(question.graph, question.sources, question.targets, distances, paths)

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -20,18 +21,19 @@ from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.resources import ALWAYS_FITS, fits_easily, require_disk, require_memory
 from fw_tensor.machine.threads import Job, Progress
-from fw_tensor.native.lanes import aligned_empty
 from fw_tensor.planning import methods
 from fw_tensor.planning.plan import ExecutionPlan, Plan
 from fw_tensor.planning.planner import make_plan
 from fw_tensor.planning.question import Question
-from fw_tensor.running.consumers import IntoMatrix
+from fw_tensor.running.consumers import IntoMatrix, IntoSharedFile
 from fw_tensor.running.paths import Paths
 from fw_tensor.running.pulling import pull_blocks
+from fw_tensor.running.sharing import SharedRun
 from fw_tensor.running.stream import Stream
 from fw_tensor.sparse.elimination import WorkWithHierarchy
 from fw_tensor.sparse.hierarchy import Hierarchy
-from fw_tensor.work.rows import Stats
+from fw_tensor.tasks.rows import Stats
+from fw_tensor.vectors.lanes import aligned_empty
 
 
 @guarded
@@ -50,6 +52,7 @@ def shortest_paths(
     threads: int | None = None,
     progress: bool | Progress | None = None,
     options: Mapping[str, Any] | None = None,
+    executor: Any = None,
 ) -> ShortestPaths:
     """Exact distances from `sources` to `targets`, which are labels and default to all vertices.
 
@@ -73,7 +76,7 @@ def shortest_paths(
         no_edge=no_edge,
         negative_cycles=str(negative_cycles),
         options=options,
-        job=Job(threads),
+        job=Job(threads, executor=executor),
         room="file" if out is not None and isinstance(out, str | os.PathLike) else "memory",
     )
     require_room(question, out)
@@ -182,7 +185,24 @@ def _into_pipe(stream: Stream, out: PathLike) -> tuple[Array, Stats]:
         return np.load(draft, mmap_mode=None if fits_easily(draft.stat().st_size) else "r"), stats
 
 
+def _on_workers(question: Question, out: Any) -> ShortestPaths:
+    run, token = SharedRun(question), secrets.token_bytes(32)
+    if question.room != "file":
+        run.run(IntoMatrix(np.asarray(matrix := np.empty(question.shape, question.dtype) if out is None else out)))
+    elif is_special(out):
+        raise InputError(f"workers cannot write to {os.fspath(out)}, which is a pipe or a device; give a file")
+    else:
+        with mapped_result(out, question.shape, question.dtype, token):
+            run.run(IntoSharedFile(os.path.abspath(partial_path(out)), token))
+        matrix = np.load(out, mmap_mode="r")
+    assert run.plan
+    stats = {"seconds": run.seconds, "threads": question.job.threads, "workers": run.workers}
+    return ShortestPaths(question.graph, question.sources, question.targets, matrix, question.limit, run.plan, stats)
+
+
 def solve(question: Question, out: Any = None) -> ShortestPaths:
+    if question.job.executor is not None:
+        return _on_workers(question, out)
     stream = Stream(make_plan(question))
     if question.room != "file":
         matrix = aligned_empty(question.shape, question.dtype) if out is None else out

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,13 @@ from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Job, Progress
-from fw_tensor.planning.planner import make_plan
 from fw_tensor.planning.question import Question
 from fw_tensor.running.block import Block
-from fw_tensor.running.consumers import Consumer
+from fw_tensor.running.consumers import Consumer, Recipe
+from fw_tensor.running.sharing import runner_for
 from fw_tensor.running.steps.zones import OwnCells
-from fw_tensor.running.stream import Stream
-from fw_tensor.work.rows import Tallies
-from fw_tensor.work.task import Wanted
+from fw_tensor.tasks.rows import Tallies
+from fw_tensor.tasks.task import Wanted
 
 REACHED, TOTAL, HARMONIC, FARTHEST, NEAREST, OTHERS = range(6)
 USUAL_BINS = 10
@@ -50,7 +50,9 @@ def _reduce(distances: Matrix[Float64s], figures: Out[Matrix[Float64s]]) -> None
 
 
 class _Summing(Consumer):
-    def __init__(self, question: Question, edges: Array | None, *, is_range: bool = False) -> None:
+    def __init__(
+        self, question: Question, _: slice | None = None, *, edges: Array | None, is_range: bool = False
+    ) -> None:
         self.own = OwnCells(question.sources, question.targets)
         self.figures = np.zeros((len(question.sources), OTHERS + 1))
         self.figures[:, OTHERS] = len(question.targets) - np.diff(self.own.bounds)
@@ -71,6 +73,16 @@ class _Summing(Consumer):
         figures[:, NEAREST] = np.where(counts, distances, np.inf).min(0, initial=np.inf)
         if self.edges is not None:
             self._count(tallies.distances, self.edges, counts.sum(1, np.int64))
+
+    def recipe(self) -> Recipe:
+        return partial(_Summing, edges=self.edges, is_range=self.is_range)
+
+    def outcome(self, rows: slice) -> tuple[Array, Array]:
+        return self.figures[rows], self.counts
+
+    def merge(self, rows: slice, outcome: tuple[Array, Array]) -> None:
+        self.figures[rows] = outcome[0]
+        self.counts += outcome[1]
 
     def _count(self, distances: Array, edges: Array, repeats: Array | None = None) -> None:
         if self.is_range:  # the pass that found the range may have rounded otherwise
@@ -102,9 +114,6 @@ class Summary:
         """Counts and edges, as NumPy's. Unless `bins` was given, the first use takes another pass."""
         return self._count_pairs()
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "histogram": self.histogram, "_count_pairs": None}
-
     def __repr__(self) -> str:
         return f"Summary({len(self.reached)} sources, diameter {self.diameter:g}, mean {self.mean:g})"
 
@@ -126,6 +135,15 @@ def _even_bins(distances: Array, count: int) -> Array:
     return np.linspace(low - margin, high + margin, count + 1)
 
 
+def _even_histogram(
+    question: Question, figures: Array, count: int, run: Callable[[Consumer], None] | None = None
+) -> Histogram:
+    """It takes a second pass, since the first has to find the range."""
+    edges = _even_bins(figures[figures[:, REACHED] > 0][:, [NEAREST, FARTHEST]], count)
+    (run or runner_for(question).run)(second := _Summing(question, edges=edges, is_range=True))
+    return second.counts, edges
+
+
 def summary_of(
     question: Question, bins: int | Array | None, rows: slice | None = None, combine: Combine | None = None
 ) -> Summary:
@@ -134,7 +152,7 @@ def summary_of(
         question.with_rounding_allowed()._replace(wanted=Wanted.TALLIES, dtype=FLOAT64, room="blocks"),
         combine or (lambda _, values: values),
     )
-    stream, job, show = Stream(make_plan(question)), question.job, question.job.progress
+    runner, job, show = runner_for(question), question.job, question.job.progress
     passes = 2 if isinstance(bins, int) else 1
 
     def report_pass(number: int) -> None:
@@ -142,27 +160,23 @@ def summary_of(
             job.progress = lambda done: show((number + done) / passes)
 
     report_pass(0)
-    first = _Summing(question, bins if isinstance(bins, np.ndarray) else None)
-    stream.run(first, rows)
+    first = _Summing(question, edges=bins if isinstance(bins, np.ndarray) else None)
+    runner.run(first, rows)
     is_own = np.zeros((len(first.figures), 1), bool)
     is_own[rows or slice(None)] = True
     figures = combine("figures", np.where(is_own, first.figures, 0))
     report_pass(1)
-
-    def count_pairs(stream: Stream | None = None) -> Histogram:
-        if isinstance(bins, np.ndarray):
-            return combine("counts", first.counts), bins
-        seen = figures[figures[:, REACHED] > 0]
-        edges = _even_bins(seen[:, [NEAREST, FARTHEST]], bins or USUAL_BINS)
-        second = _Summing(question, edges, is_range=True)
-        (stream or Stream(make_plan(question._replace(job=Job(job.threads))))).run(second, rows)
-        return combine("counts", second.counts), edges
-
     sources = question.graph.labels.take(question.sources)
     if bins is None:
-        return Summary(sources, figures, count_pairs)
-    histogram = count_pairs(stream)
-    return Summary(sources, figures, lambda: histogram)
+        later = question.for_storing(Job(None if job.executor else job.threads))
+        return Summary(sources, figures, partial(_even_histogram, later, figures, USUAL_BINS))
+    is_count = isinstance(bins, int)
+    counts, edges = (
+        _even_histogram(question, figures, int(bins), partial(runner.run, rows=rows))
+        if is_count
+        else (first.counts, np.asarray(bins))
+    )
+    return Summary(sources, figures, partial(tuple, (combine("counts", counts), edges)))  # type: ignore[arg-type]
 
 
 @guarded
@@ -176,6 +190,7 @@ def summarize(
     no_edge: float | None = None,
     threads: int | None = None,
     progress: bool | Progress | None = None,
+    executor: Any = None,
 ) -> Summary:
     """Reach, total distance, eccentricity and centralities of each source, in the memory of a block of rows.
 
@@ -194,7 +209,7 @@ def summarize(
         no_edge=no_edge,
         dtype=FLOAT64,
         negative_cycles=None,
-        job=Job(threads),
+        job=Job(threads, executor=executor),
     )
     with progress_bar(progress, "Summarizing") as question.job.progress:
         return summary_of(question, bins)

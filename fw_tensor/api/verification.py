@@ -27,9 +27,9 @@ from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer
 from fw_tensor.running.stream import Stream
 from fw_tensor.sssp.potentials import reweight
+from fw_tensor.tasks.task import everyone, is_everyone
 from fw_tensor.trees.exact import ExactSearch, Forest
 from fw_tensor.trees.reader import TreeReader
-from fw_tensor.work.task import everyone, is_everyone
 
 EDGES_PER_TASK = 2_000_000
 TERMS, BULK, FRACTIONS = range(3)

@@ -21,7 +21,7 @@ from fw_tensor.machine.threads import Job, spans
 from fw_tensor.planning.choosing import SMALL
 from fw_tensor.planning.question import Question
 from fw_tensor.sssp.pair_batches import ALONG, DISTANCES, FLOWS, Batch, Trails, solve_batch
-from fw_tensor.work.task import everyone
+from fw_tensor.tasks.task import everyone
 
 WORTH_PREPARING = 16  # sources
 PAIRS_PER_TABLE = 2048

@@ -25,6 +25,7 @@ def configure(parser: ArgumentParser) -> None:
     shared.add_second_file(parser, "amounts")
     shared.add_table_output(parser)
     shared.add_ends(parser)
+    shared.add_scheduler(parser)
     shared.add_running(parser)
 
 
@@ -53,6 +54,6 @@ def run(flags: Namespace) -> None:
         names, amounts = read_amounts(flags.amounts, graph, flags.vertex, flags.amount, spelling)
     targets = np.unique(question.targets[amounts[question.targets].any(1)])
     with progress_bar(shows_progress(flags.progress), "Summing") as question.job.progress:
-        sums = accessibility_of(question._replace(targets=targets), amounts[targets], decay)
+        sums = accessibility_of(question._replace(targets=targets), amounts[targets], decay, [flags.limit])[..., 0]
     columns = dict(zip(names, np.ascontiguousarray(sums.T), strict=True))
     write_records(flags.out, suffix, [{"source": Coded(graph.labels).at(question.sources), **columns}])

@@ -7,7 +7,7 @@ from fw_tensor.cli import flags as shared
 from fw_tensor.cli.terminal import shows_progress
 from fw_tensor.io.writers.records import Batch, Coded, edge_records, write_records
 from fw_tensor.machine.progress import progress_bar
-from fw_tensor.work.task import everyone
+from fw_tensor.tasks.task import everyone
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -15,6 +15,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--edges", action="store_true", help="a line for each edge, and not for each vertex")
     shared.add_table_output(parser)
     shared.add_ends(parser)
+    shared.add_scheduler(parser)
     shared.add_running(parser)
 
 

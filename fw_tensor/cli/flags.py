@@ -168,6 +168,12 @@ def add_running(parser: ArgumentParser) -> None:
     parser.add_argument("--progress", action=BooleanOptionalAction, help="show a progress bar (default: on a terminal)")
 
 
+def add_scheduler(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="share the sources among the workers of this Dask scheduler"
+    )
+
+
 def add_table_output(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--out", "--output", default="-", help="a .csv or .parquet file (default: standard output)"
@@ -277,6 +283,6 @@ def question_from(flags: Namespace, graph: Graph, sources: Any, targets: Any, **
         limit=given.get("limit"),
         negative_cycles=given.get("negative_cycles"),
         options=options,
-        job=Job(flags.threads),
+        job=Job(flags.threads, executor=given.get("executor")),
         room=given.get("room", "memory"),
     )

@@ -3,12 +3,14 @@
 import sys
 from argparse import Action, ArgumentError, ArgumentParser
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import Any
 
 from fw_tensor import __version__
 from fw_tensor.cli.terminal import as_flags, run_command
 from fw_tensor.errors import did_you_mean, spelling_arguments
+from fw_tensor.machine.optional import import_extra
 
 COMMANDS = {
     "solve": "all distances of a graph file, or those between given sources and targets",
@@ -40,6 +42,13 @@ class _Parser(ArgumentParser):
             )
 
 
+def _client(address: str | None) -> AbstractContextManager[Any]:
+    if address is None:
+        return nullcontext()
+    client: AbstractContextManager[Any] = import_extra("distributed", "dask", "--scheduler").Client(address, timeout=10)
+    return client
+
+
 def _run(words: Sequence[str]) -> None:
     parser = _Parser("fw-tensor", description="Exact shortest paths between all pairs of vertices.")
     parser.add_argument("--version", action="version", version=f"fw-tensor {__version__}")
@@ -53,7 +62,7 @@ def _run(words: Sequence[str]) -> None:
     flags = parser.parse_args(words or ["--help"])
     from fw_tensor.machine.process import guarded
 
-    with spelling_arguments(flags.spell):
+    with spelling_arguments(flags.spell), _client(getattr(flags, "scheduler", None)) as flags.executor:
         guarded(flags.run)(flags)
 
 

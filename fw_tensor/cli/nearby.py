@@ -21,6 +21,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--count", type=int, help="keep only so many of the nearest targets")
     shared.add_table_output(parser)
     shared.add_ends(parser)
+    shared.add_scheduler(parser)
     shared.add_running(parser)
 
 

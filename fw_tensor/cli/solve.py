@@ -44,6 +44,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
     parser.add_argument("--plan", action="store_true", help="say what would run and why, without solving")
     shared.add_ends(parser)
+    shared.add_scheduler(parser)
     shared.add_solving(parser)
 
 

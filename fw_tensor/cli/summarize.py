@@ -27,6 +27,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the figures of the whole as JSON")
     shared.add_table_output(parser)
     shared.add_ends(parser)
+    shared.add_scheduler(parser)
     shared.add_running(parser)
     parser.epilog = "The figures of the whole go to standard error while the table takes standard output."
 

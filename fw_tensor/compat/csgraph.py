@@ -31,7 +31,6 @@ from fw_tensor.graphs.weights import FLOAT64, float_weights, is_masked, rectangu
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.threads import Job
-from fw_tensor.native.lanes import aligned_empty
 from fw_tensor.planning import choosing
 from fw_tensor.planning.planner import make_plan
 from fw_tensor.planning.question import Question
@@ -39,9 +38,10 @@ from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import IntoMatrix
 from fw_tensor.running.steps.finish import LARGEST
 from fw_tensor.running.stream import Stream
+from fw_tensor.tasks.rows import NO_PARENT
+from fw_tensor.tasks.task import Task, Wanted, everyone
 from fw_tensor.trees.reader import write_parents
-from fw_tensor.work.rows import NO_PARENT
-from fw_tensor.work.task import Task, Wanted, everyone
+from fw_tensor.vectors.lanes import aligned_empty
 
 HUGE_SCALE = 2.0**40  # brings any path of the largest floats within range
 DROPS_PADDING = np.lib.NumpyVersion(scipy.__version__) >= "1.18.0.dev0"  # earlier ones take it for edges

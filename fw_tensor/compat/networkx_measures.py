@@ -12,7 +12,7 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job
 from fw_tensor.planning import methods
 from fw_tensor.planning.question import Question
-from fw_tensor.work.task import everyone
+from fw_tensor.tasks.task import everyone
 
 NEAR_TIE = 1e-9
 WEIGHTED_METHODS = (None, "dijkstra", "bellman-ford", "floyd-warshall", "floyd-warshall-numpy")

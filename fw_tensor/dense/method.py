@@ -13,10 +13,10 @@ from fw_tensor.graphs.weights import no_path
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.resources import available_memory, require_memory
 from fw_tensor.machine.threads import CHUNK_CELLS, row_chunks
-from fw_tensor.native.lanes import aligned_empty
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import MatrixRows, Stats, Work
-from fw_tensor.work.task import Checkpoint, Task, Wanted, Workspace
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import MatrixRows, Stats, Work
+from fw_tensor.tasks.task import Checkpoint, Task, Workspace
+from fw_tensor.vectors.lanes import aligned_empty
 
 RESUMES_FROM = 8192  # a smaller run is over sooner in narrow lanes, which cannot be resumed
 FILE_DEPTH = 2048  # pivots for each pass over a file that does not fit in memory
@@ -97,6 +97,6 @@ METHODS = (
             "method": lambda name, value: require_choice(name, value, ["blocked", "scan"]),
         },
         backends=BACKENDS,
-        answers={Wanted.MATRIX: _fill},
+        in_place=_fill,
     ),
 )

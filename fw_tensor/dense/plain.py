@@ -11,10 +11,10 @@ from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import CHUNK_CELLS
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import NO_PARENT, NO_PARENTS, MatrixRows, Stats, Work
+from fw_tensor.tasks.task import Task, Wanted, Workspace, everyone
 from fw_tensor.trees.reader import TreeReader, lightest_sure_weight, write_parents
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import NO_PARENT, NO_PARENTS, MatrixRows, Stats, Work
-from fw_tensor.work.task import Task, Wanted, Workspace, everyone
 
 RELAXATIONS_PER_CALL = 1 << 27
 
@@ -109,6 +109,7 @@ METHODS = (
         "Floyd-Warshall one pivot at a time, for small graphs",
         _start,
         "potentials",
-        answers={Wanted.PARENTS: _start, Wanted.MATRIX: _fill},
+        with_rows=frozenset({Wanted.PARENTS}),
+        in_place=_fill,
     ),
 )

@@ -157,3 +157,12 @@ def mapped_result(
                 with suppress(OSError):
                     partial.unlink()
             raise
+
+
+def rows_of_draft(draft: str, fingerprint: bytes, rows: slice, width: int, dtype: DType) -> Array:
+    """For another process, while `mapped_result` has the file open."""
+    with file_errors("write", draft), open(draft, "r+b") as stream:
+        if RECORD.unpack(stream.read(RECORD.size))[:2] != (MAGIC, fingerprint):
+            raise FileError(f"a worker sees another file as {draft}; write to a folder that all workers share")
+        shape, offset = (rows.stop - rows.start, width), HEADER_BYTES + rows.start * width * dtype.itemsize
+        return np.empty(shape, dtype) if 0 in shape else np.memmap(stream, dtype, "r+", offset, shape)

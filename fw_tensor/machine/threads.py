@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fw_tensor.errors import StoppedError, TooLargeError, require_count
+from fw_tensor.errors import InputTypeError, StoppedError, TooLargeError, require_count
 from fw_tensor.machine.resources import usable_cores
 
 Item = TypeVar("Item")
@@ -66,9 +66,13 @@ def row_chunks(rows: int, columns: int) -> list[slice]:
 class Job:
     """The threads of one call, its progress callback, and the flag that long kernels poll."""
 
-    def __init__(self, threads: int | None = None, progress: Progress | None = None) -> None:
+    def __init__(self, threads: int | None = None, progress: Progress | None = None, executor: Any = None) -> None:
+        """With an executor, the threads are those of each task on a worker."""
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise InputTypeError(f"executor must be a Dask Client or a concurrent.futures.Executor, not {executor!r}")
+        threads = 1 if threads is None and executor is not None else threads
         self._threads = None if threads is None else require_count("threads", threads)
-        self.progress = progress
+        self.progress, self.executor = progress, executor
         self.stop_flag = np.zeros(1, np.uint8)
 
     @property

@@ -15,7 +15,7 @@ from fw_tensor.sparse import costs
 from fw_tensor.sparse.elimination import Elimination
 from fw_tensor.sparse.ordering import supergraph_of
 from fw_tensor.sssp.potentials import Reweighting
-from fw_tensor.work.task import Task, Wanted
+from fw_tensor.tasks.task import Task, Wanted
 
 ALWAYS_SMALL, SMALL = 32, 128  # vertices, whatever the sources and for many of them
 MANY_SOURCES = 48
@@ -63,17 +63,21 @@ def fastest(task: Task, question: Question, reweighting: Reweighting | None) -> 
     return (estimates.dissection < estimates.best and _after_ordering(estimates.task)) or estimates.cheapest()
 
 
-def _after_ordering(task: Task) -> Choice | None:
-    """The network keeps its order for later calls. None if it turns out to have no good one."""
-    network, started = task.network, time.perf_counter()
+def ordered(task: Task) -> Network | None:
+    """The network with an order of nested dissection, which it keeps for later calls. None if it has no good one."""
+    network = task.network
 
     def order() -> Network | None:
         ends = network.adjacency.tails(), network.adjacency.heads
         supergraph = supergraph_of(network.size, *ends, task.job.part(), network.known_order())
         return supergraph and network.with_supergraph(supergraph)
 
-    ordered = network.remember(ORDERED, order)
-    if ordered is None or (choice := _for_prepared(task._replace(network=ordered))) is None:
+    return network.remember(ORDERED, order)
+
+
+def _after_ordering(task: Task) -> Choice | None:
+    started, network = time.perf_counter(), ordered(task)
+    if network is None or (choice := _for_prepared(task._replace(network=network))) is None:
         return None
     reason = choice.reason.replace("the graph is prepared", "preparing the graph pays")
     return choice._replace(reason=reason, head_start=time.perf_counter() - started)

@@ -8,7 +8,6 @@ from fw_tensor.dense import devices
 from fw_tensor.dense.method import works_in_place
 from fw_tensor.graphs.network import Network
 from fw_tensor.machine.resources import fits_easily
-from fw_tensor.native.lanes import ROW_BYTES
 from fw_tensor.planning import methods
 from fw_tensor.planning.methods import refusal
 from fw_tensor.planning.plan import Choice
@@ -19,8 +18,9 @@ from fw_tensor.sparse.eliminator import Eliminator
 from fw_tensor.sparse.probe import Probe, probe, separator_size
 from fw_tensor.sssp import truncated
 from fw_tensor.sssp.potentials import Reweighting
-from fw_tensor.work.method import Method
-from fw_tensor.work.task import Task, Wanted, sample_of
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.task import Task, Wanted, sample_of
+from fw_tensor.vectors.lanes import ROW_BYTES
 
 TOO_QUICK_TO_PLAN = 2e-3
 SAMPLE_SOURCES, MOST_SAMPLE_SOURCES = 3, 24

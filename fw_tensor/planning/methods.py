@@ -30,8 +30,8 @@ from fw_tensor.sssp import (
     two_queue,
 )
 from fw_tensor.sssp.race import start_race
-from fw_tensor.work.method import Method
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.task import Task
 
 ONE_LEVEL_UP_TO = 1 << 14  # so many buckets stay in the second-level cache
 

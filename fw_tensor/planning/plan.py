@@ -1,6 +1,6 @@
 """What the planner returns: all that a run needs, and the account of it that users see."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -14,9 +14,9 @@ from fw_tensor.planning.reduction import Reduction
 from fw_tensor.sparse.elimination import Elimination
 from fw_tensor.sparse.elimination import start as start_sweeps
 from fw_tensor.sssp.trial import start_on_trial
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import Stats, Work
-from fw_tensor.work.task import NO_OPTIONS, Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import Stats, Work
+from fw_tensor.tasks.task import NO_OPTIONS, Task
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class ExecutionPlan(NamedTuple):
             return start_on_trial(task, choice.fallback)
         if choice.elimination:
             return start_sweeps(task, choice.elimination)
-        start: Callable[[Task], Work] = choice.method.answers.get(task.wanted, choice.method.start)
+        start = choice.method.start
         if task.backend != "triton" or self.question.backend != "auto" or choice.method is not methods.DENSE:
             return start(task)
         with suppress(TooLargeError):  # another process may have taken the memory since the plan was made

@@ -16,15 +16,21 @@ from fw_tensor.planning.choosing import asked_for, fastest
 from fw_tensor.planning.plan import Choice, ExecutionPlan
 from fw_tensor.planning.question import Question
 from fw_tensor.planning.reduction import Reduction, reduce
-from fw_tensor.work.method import Method
-from fw_tensor.work.task import Task, Wanted, everyone
+from fw_tensor.planning.without_rows import for_nearest, for_pairs
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.task import Task, Wanted, everyone
 
+_WITHOUT_ROWS = {Wanted.PAIRS: for_pairs, Wanted.NEAREST: for_nearest}
 MARGIN = 1e-9  # of a distance; far more than two methods differ by
 
 
 def make_plan(question: Question) -> ExecutionPlan:
     """It costs little beside the solve, and writes nothing."""
     started = time.perf_counter()
+    if direct := _WITHOUT_ROWS.get(question.wanted, lambda _: None)(question):
+        seconds = time.perf_counter() - started
+        return ExecutionPlan(question, *direct, seconds, seconds)
+    question = _as_rows(question)
     reduction = reduce(question)
     reduced = time.perf_counter()
     choice, task = _choose(question, reduction)
@@ -32,6 +38,13 @@ def make_plan(question: Question) -> ExecutionPlan:
         _require_able(choice.method, task, reduction)
     finished = time.perf_counter()
     return ExecutionPlan(question, reduction, choice, task, finished - started, finished - reduced - choice.head_start)
+
+
+def _as_rows(question: Question) -> Question:
+    """Pairs are then picked from a table between their distinct ends, and nearest targets from whole rows."""
+    if question.wanted is Wanted.PAIRS:
+        question = question._replace(sources=np.unique(question.sources), targets=np.unique(question.targets))
+    return question._replace(wanted=Wanted.ROWS, room="blocks") if question.wanted in _WITHOUT_ROWS else question
 
 
 def _choose(question: Question, reduction: Reduction) -> tuple[Choice, Task]:
@@ -75,9 +88,9 @@ def _wanted_of(method: Method, task: Task, question: Question, reduction: Reduct
     if question.wanted is Wanted.ROWS or reduction.needs_exact_sums:
         return Wanted.ROWS
     has_steps = reduction.reweighting or reduction.is_reversed or not question.graph.view.is_plain
-    if question.wanted in method.answers and task.to_everyone and not has_steps:
+    if question.wanted in method.with_rows and task.to_everyone and not has_steps:
         return question.wanted
-    return Wanted.TREES if question.needs_trees and Wanted.TREES in method.answers else Wanted.ROWS
+    return Wanted.TREES if question.needs_trees and Wanted.TREES in method.with_rows else Wanted.ROWS
 
 
 def _require_able(method: Method, task: Task, reduction: Reduction) -> None:

@@ -10,7 +10,7 @@ from fw_tensor.graphs.weights import FLOAT32, FLOAT64, exact_below
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
 from fw_tensor.sparse.hierarchy import Hierarchy
-from fw_tensor.work.task import NO_OPTIONS, Wanted
+from fw_tensor.tasks.task import NO_OPTIONS, Wanted
 
 MOST_ROUNDINGS = 1024  # those of a longer path cancel each other for the most part
 
@@ -31,6 +31,7 @@ class Question(NamedTuple):
     marks_cycles: bool | None = True  # None where the caller has no way to ask for marks
     room: Room = "memory"  # what holds the rows: all of them at once, or only a block at a time
     hierarchy: Hierarchy | None = None  # one that is to be used
+    nearest: int = 0  # how many targets each source wants, or 0 for all within the limit
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -40,9 +41,13 @@ class Question(NamedTuple):
     def needs_trees(self) -> bool:
         return self.wanted in _FROM_TREES
 
+    def for_storing(self, job: Job) -> "Question":
+        """With nothing that belongs to this call or this process."""
+        return self._replace(job=job, options=dict(self.options), hierarchy=None)
+
     def with_rounding_allowed(self) -> "Question":
         """For what is counted within the limit: 0.1 + 0.2 lies within 0.3, whichever way it is added."""
-        network = self.graph.view.network if self.graph.turns else self.graph.network
+        network = self.graph.network if self.graph.view.is_plain else self.graph.view.network
         if self.limit == np.inf or (network.whole and self.limit < exact_below(self.graph.dtype)):
             return self
         most_edges = min(network.size, self.limit / network.lightest if network.lightest > 0 else np.inf)

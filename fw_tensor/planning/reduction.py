@@ -16,7 +16,7 @@ from fw_tensor.planning.methods import METHODS
 from fw_tensor.planning.question import Question, threshold
 from fw_tensor.sparse import thinning
 from fw_tensor.sssp.potentials import Reweighting, reweight
-from fw_tensor.work.task import Task, Wanted
+from fw_tensor.tasks.task import Task, Wanted
 
 REVERSED_FROM, THINNED_FROM = 33, 256  # vertices
 FEW_TARGETS = 256  # a file takes whole rows far better than columns
@@ -59,7 +59,7 @@ def needs_marks(question: Question, reweighting: Reweighting, departures: Array)
     return bool(cycle)
 
 
-def _has_few_targets(question: Question) -> bool:
+def searches_backwards(question: Question) -> bool:
     (rows, columns), graph = question.shape, question.graph
     if 2 * columns > rows or question.needs_trees or graph.num_vertices < REVERSED_FROM:
         return False
@@ -107,6 +107,6 @@ def reduce(question: Question) -> Reduction:
     if question.wanted is Wanted.TREES:
         network = network_of_trees(graph, reweighting, question.job)
     forward = Reduction(network, sources, question.targets, limit, False, reweighting, has_marks)
-    if _has_few_targets(question) and not _is_refused(question, backward := _reversed(forward)):
+    if searches_backwards(question) and not _is_refused(question, backward := _reversed(forward)):
         return backward
     return forward

@@ -1,9 +1,16 @@
 """Where the rows of a stream go. A kind of result is a consumer."""
 
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.mapped import rows_of_draft
+from fw_tensor.planning.question import Question
 from fw_tensor.running.block import Block
-from fw_tensor.work.rows import NO_PARENTS, Tallies
-from fw_tensor.work.task import Checkpoint, SparseRows, Workspace
+from fw_tensor.tasks.rows import NO_PARENTS, Tallies
+from fw_tensor.tasks.task import Checkpoint, SparseRows, Workspace
 
 
 class Consumer:
@@ -24,13 +31,29 @@ class Consumer:
         """In place of `take`, if the question wants tallies and the method can count without making rows."""
 
     def take_sparse(self, rows: slice, found: SparseRows) -> None:
-        """In place of `take`, if `run_within_reach` finds that the sources reach few targets."""
+        """In place of `take`, if the question wants the nearest targets and the sources need few."""
+
+    # For a run that is shared among workers.
+
+    def recipe(self) -> "Recipe":
+        """What makes an empty one of its kind there."""
+        raise NotImplementedError
+
+    def outcome(self, rows: slice) -> Any:
+        """What it has made of these rows."""
+        raise NotImplementedError
+
+    def merge(self, rows: slice, outcome: Any) -> None:
+        raise NotImplementedError
 
     @property
     def workspace(self) -> Workspace | None:
         if self.matrix is None or not self.matrix.flags.carray:
             return None
         return Workspace(self.matrix, self.checkpoint, self.parents)
+
+
+Recipe = Callable[[Question, slice], Consumer]
 
 
 class IntoMatrix(Consumer):
@@ -44,6 +67,12 @@ class IntoMatrix(Consumer):
     def room(self, rows: slice) -> Array:
         return self.matrix[rows]
 
+    def recipe(self) -> Recipe:
+        return IntoRows.of
+
+    def merge(self, rows: slice, outcome: Array) -> None:
+        self.matrix[rows] = outcome
+
 
 class IntoRows(Consumer):
     """An array for the rows from `first` on."""
@@ -53,3 +82,38 @@ class IntoRows(Consumer):
 
     def room(self, rows: slice) -> Array:
         return self.rows[rows.start - self.first : rows.stop - self.first]
+
+    @classmethod
+    def of(cls, question: Question, rows: slice) -> "IntoRows":
+        return cls(np.empty((rows.stop - rows.start, len(question.targets)), question.dtype), rows.start)
+
+    def take(self, block: Block) -> None:
+        if not np.may_share_memory(block.distances, self.rows):
+            self.room(block.rows)[...] = block.distances
+
+    def outcome(self, rows: slice) -> Array:
+        return self.rows
+
+
+class IntoSharedFile(IntoRows):
+    """Workers write their rows to the draft of a file themselves."""
+
+    def __init__(self, draft: str, token: bytes) -> None:
+        self.draft, self.token = draft, token
+
+    def _for_rows(self, question: Question, rows: slice) -> "IntoSharedFile":
+        own = IntoSharedFile(self.draft, self.token)
+        own.rows, own.first = (
+            rows_of_draft(self.draft, self.token, rows, len(question.targets), question.dtype),
+            rows.start,
+        )
+        return own
+
+    def recipe(self) -> Recipe:
+        return self._for_rows
+
+    def outcome(self, rows: slice) -> Any:
+        return self.rows.flush() if isinstance(self.rows, np.memmap) else None
+
+    def merge(self, rows: slice, outcome: None) -> None:
+        pass

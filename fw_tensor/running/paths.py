@@ -25,7 +25,7 @@ from fw_tensor.running.stream import Stream
 from fw_tensor.sparse.descent import trace_path
 from fw_tensor.sparse.hierarchy import Hierarchy, prepared_hierarchy
 from fw_tensor.sssp.potentials import Reweighting, reweight
-from fw_tensor.work.task import Wanted, everyone
+from fw_tensor.tasks.task import Wanted, everyone
 
 KEPT_TREES = 4
 NO_EDGES = np.empty(0, np.int32)

@@ -6,9 +6,9 @@ import numpy as np
 
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import spans
-from fw_tensor.native.lanes import aligned_empty
 from fw_tensor.running.consumers import IntoMatrix, IntoRows
 from fw_tensor.running.stream import Stream
+from fw_tensor.vectors.lanes import aligned_empty
 
 BLOCK_BYTES = 16 << 20
 

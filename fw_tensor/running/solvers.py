@@ -11,8 +11,8 @@ from fw_tensor.machine.threads import CHUNK_CELLS, spans
 from fw_tensor.planning.plan import ExecutionPlan
 from fw_tensor.running.block import Block, Trees
 from fw_tensor.running.consumers import Consumer
-from fw_tensor.work.rows import RowSolver
-from fw_tensor.work.task import Checkpoint, Wanted
+from fw_tensor.tasks.rows import RowSolver
+from fw_tensor.tasks.task import Checkpoint, Wanted
 
 ROWS_TOGETHER = 8  # lanes are transposed this many at a time
 

@@ -1,5 +1,6 @@
 """Runs a plan: a method solves blocks of sources, steps turn its rows into the result's, and a consumer takes them."""
 
+import threading
 import time
 from functools import partial
 
@@ -13,8 +14,8 @@ from fw_tensor.running.consumers import Consumer, IntoMatrix
 from fw_tensor.running.solvers import Solvers
 from fw_tensor.running.steps.finish import finish
 from fw_tensor.running.steps.order import steps_for
-from fw_tensor.work.rows import RowSolver, Stats
-from fw_tensor.work.task import Wanted
+from fw_tensor.tasks.rows import RowSolver, Stats
+from fw_tensor.tasks.task import SparseRows, Wanted
 
 
 class Stream:
@@ -25,18 +26,45 @@ class Stream:
         self.notes: Stats = {}  # what the method says of its run
         self.seconds = plan.seconds
         self.solvers: Solvers | None = None
+        self._starting = threading.Lock()
 
     def run(self, consumer: Consumer, rows: slice | None = None) -> None:
         """Hand every row, or only some, to the consumer."""
         started, question = time.perf_counter(), self.plan.question
         rows = slice(0, len(question.sources)) if rows is None else rows
         if rows.stop > rows.start and (len(question.targets) or question.needs_trees):
-            if self.plan.reduction.is_reversed:
+            if self.plan.task.wanted is Wanted.NEAREST:
+                self._run_nearest(consumer, rows)
+            elif self.plan.reduction.is_reversed:
                 self._run_reversed(consumer, rows)
             else:
                 self._run(consumer, rows)
         question.job.report(1.0)
         self.seconds += time.perf_counter() - started
+
+    def pairs(self) -> Array:
+        """For a plan that answers pairs one by one."""
+        (question, reduction, choice, task, *_), reweighting = self.plan, self.plan.reduction.reweighting
+        assert choice.method.pairs
+        distances = choice.method.pairs(task)
+        if reweighting:
+            distances += reweighting.potentials[reduction.targets] - reweighting.potentials[reduction.sources]
+        distances[question.sources == question.targets] = 0
+        return distances
+
+    def _run_nearest(self, consumer: Consumer, rows: slice) -> None:
+        question, task, search = self.plan.question, self.plan.task, self.plan.choice.method.nearest
+        assert search
+
+        def take(part: slice, found: SparseRows) -> None:
+            consumer.take_sparse(slice(rows.start + part.start, rows.start + part.stop), found)
+
+        search(
+            task._replace(sources=task.sources[rows]),
+            question.sources[rows],
+            question.nearest or len(task.targets),
+            take,
+        )
 
     def _run(self, consumer: Consumer, rows: slice) -> None:
         if not self._solves_in_place(consumer):
@@ -44,9 +72,10 @@ class Stream:
             self.run_part(consumer, slice(first, rows.stop), rows)
 
     def start(self) -> Solvers:
-        if self.solvers is None:
-            self.solvers = Solvers(self.plan)
-            self.notes = self.solvers.work.stats
+        with self._starting:
+            if self.solvers is None:
+                self.solvers = Solvers(self.plan)
+                self.notes = self.solvers.work.stats
         return self.solvers
 
     def run_part(self, consumer: Consumer, part: slice, whole: slice) -> None:
@@ -76,7 +105,7 @@ class Stream:
 
     def _solves_in_place(self, consumer: Consumer) -> bool:
         """Floyd-Warshall needs no memory but the result's, where no step has to follow."""
-        fill = self.plan.choice.method.answers.get(Wanted.MATRIX)
+        fill = self.plan.choice.method.in_place
         if self.steps or self.plan.reduction.reweighting or not fill or not (workspace := consumer.workspace):
             return False
         if (notes := fill(self.plan.task, workspace)) is not None:

@@ -14,9 +14,9 @@ from fw_tensor.kernels.declare import inline, kernel
 from fw_tensor.kernels.intrinsics import bit_length, is_set
 from fw_tensor.kernels.signatures import Bools, Cube, Floats, Int32s, Matrix, Out, Uint8s, Uint32s, Uint64s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import SLOW_FROM, RowSolver, Tallies, Work
-from fw_tensor.work.task import Task, Wanted
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import SLOW_FROM, RowSolver, Tallies, Work
+from fw_tensor.tasks.task import Task, Wanted
 
 WORDS = 4
 SOURCES = 64 * WORDS
@@ -175,6 +175,6 @@ METHODS = (
         "breadth-first search with one bit a source, for equal weights",
         _start,
         refusal=needs_equal_weights,
-        answers={Wanted.TALLIES: _start},
+        with_rows=frozenset({Wanted.TALLIES}),
     ),
 )

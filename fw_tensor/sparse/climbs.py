@@ -19,9 +19,9 @@ from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import spans
 from fw_tensor.sparse.elimination import WorkWithHierarchy, hierarchy_for
 from fw_tensor.sparse.hierarchy import Climber, Hierarchy, climb
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import RowSolver, Work
-from fw_tensor.work.task import Task, Wanted
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import RowSolver, Work
+from fw_tensor.tasks.task import Task
 
 PAIRS_PER_BLOCK = 4096
 MOST_ROWS = 240
@@ -198,6 +198,6 @@ METHODS = (
         "climbs from both ends, joined by min-plus products; for pairs and tables on a prepared graph",
         _start,
         "potentials",
-        answers={Wanted.PAIRS: _pairs},
+        pairs=_pairs,
     ),
 )

@@ -8,11 +8,11 @@ import math
 from fw_tensor.graphs.supergraph import MOST_CORE
 from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.kernels.isa import active_set
-from fw_tensor.native.lanes import ROW_BYTES, lane_count
 from fw_tensor.sparse import bfs
 from fw_tensor.sparse.eliminator import Prices
 from fw_tensor.sparse.probe import Probe
-from fw_tensor.work.task import Task, Wanted
+from fw_tensor.tasks.task import Task, Wanted
+from fw_tensor.vectors.lanes import ROW_BYTES, lane_count
 
 RESULT_BYTE = 1e-9
 DENSE_BYTE = 20e-12  # one byte of lanes, relaxed by one thread with 32-byte vectors

@@ -20,14 +20,14 @@ from fw_tensor.graphs.weights import frozen
 from fw_tensor.kernels.declare import inline, kernel, subroutine, wide
 from fw_tensor.kernels.signatures import Bools, Float64s, Floats, Int32s, Int64s, Matrix, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.native.lanes import any_less, lane_table, load, minimum, plus, spread, store
 from fw_tensor.sparse.costs import lone_sweeps, prices, sweeps_in_lanes
 from fw_tensor.sparse.eliminator import IN, OUT, Eliminator
 from fw_tensor.sparse.hierarchy import Climber, Hierarchy, climb, prepared_hierarchy
 from fw_tensor.sparse.lane_table import TableSolver, work_in_lanes
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import RowSolver, Work
-from fw_tensor.work.task import Task, Wanted
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import RowSolver, Work
+from fw_tensor.tasks.task import Task, Wanted
+from fw_tensor.vectors.lanes import any_less, lane_table, load, minimum, plus, spread, store
 
 WORK_BETWEEN_CHECKS = 20_000_000
 SORTED_CORE_FROM = 512
@@ -289,6 +289,6 @@ METHODS = (
         "min-plus Gaussian elimination, then vector sweeps",
         start,
         "potentials",
-        answers={Wanted.TREES: start},
+        with_rows=frozenset({Wanted.TREES}),
     ),
 )

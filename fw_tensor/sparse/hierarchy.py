@@ -23,7 +23,7 @@ from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job, spans
-from fw_tensor.native.lanes import aligned_empty
+from fw_tensor.vectors.lanes import aligned_empty
 
 Scratch = TypeVar("Scratch")
 

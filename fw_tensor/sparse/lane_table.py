@@ -7,10 +7,10 @@ import numpy as np
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.resources import require_memory
-from fw_tensor.native.lanes import ROW_BYTES, lane_count, lane_table, transpose_rows
+from fw_tensor.tasks.rows import RowSolver, Work
+from fw_tensor.tasks.task import Task
 from fw_tensor.trees.reader import LaneReader, TreeReader
-from fw_tensor.work.rows import RowSolver, Work
-from fw_tensor.work.task import Task
+from fw_tensor.vectors.lanes import ROW_BYTES, lane_count, lane_table, transpose_rows
 
 SLOW_FROM_EDGES = 200_000
 

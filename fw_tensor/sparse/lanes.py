@@ -14,11 +14,11 @@ from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.intrinsics import is_set
 from fw_tensor.kernels.signatures import Floats, Int32s, Int64s, Matrix, Out, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.native.lanes import any_less, load, minimum, plus, spread, store
 from fw_tensor.sparse.lane_table import TableSolver, work_in_lanes
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import Work
-from fw_tensor.work.task import Task, Wanted
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import Work
+from fw_tensor.tasks.task import Task, Wanted
+from fw_tensor.vectors.lanes import any_less, load, minimum, plus, spread, store
 
 
 @kernel
@@ -90,6 +90,6 @@ METHODS = (
         "Bellman-Ford for 32 or 64 sources at once, in vector lanes",
         start,
         "takes",
-        answers={Wanted.TREES: start},
+        with_rows=frozenset({Wanted.TREES}),
     ),
 )

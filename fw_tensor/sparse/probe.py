@@ -11,7 +11,7 @@ from fw_tensor.kernels.signatures import Bools, Float64s, Int32s, Matrix, Out, U
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.heap import Heap
 from fw_tensor.sssp.search import EMPTY, QUICK_EDGES
-from fw_tensor.work.task import Task, sample_of
+from fw_tensor.tasks.task import Task, sample_of
 
 HOPS, TURNS = 0, 1
 SMALL_ISLAND = 0.2  # of the vertices

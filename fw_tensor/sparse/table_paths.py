@@ -18,7 +18,10 @@ from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.signatures import Bools, Float64s, Floats, Int32s, Matrix, Out, Uint32s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, spans
-from fw_tensor.native.lanes import (
+from fw_tensor.sparse.elimination import Route, route_to, sweep, sweep_from
+from fw_tensor.sparse.hierarchy import DOWN, UP, Hierarchy
+from fw_tensor.sparse.shortcuts import Shortcuts
+from fw_tensor.vectors.lanes import (
     lane_count,
     lane_sum,
     lane_table,
@@ -31,9 +34,6 @@ from fw_tensor.native.lanes import (
     transpose_rows,
     where_lanes,
 )
-from fw_tensor.sparse.elimination import Route, route_to, sweep, sweep_from
-from fw_tensor.sparse.hierarchy import DOWN, UP, Hierarchy
-from fw_tensor.sparse.shortcuts import Shortcuts
 
 LANES = lane_count(FLOAT64)
 TAIL, HEAD, LINK, TAKERS = range(4)

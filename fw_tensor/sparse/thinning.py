@@ -16,8 +16,8 @@ from fw_tensor.kernels.signatures import Float32s, Float64s, Floats, Int32s, Mat
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sparse import lanes
-from fw_tensor.work.rows import all_rows
-from fw_tensor.work.task import SAFE_IN_FLOAT32, Task, everyone, sample_of
+from fw_tensor.tasks.rows import all_rows
+from fw_tensor.tasks.task import SAFE_IN_FLOAT32, Task, everyone, sample_of
 
 DENSE_FROM = 64  # edges a vertex
 SAMPLE_ROWS, SAMPLE_NEIGHBOURS = 4, 16

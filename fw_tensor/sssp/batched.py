@@ -5,8 +5,8 @@ from abc import abstractmethod
 import numpy as np
 
 from fw_tensor.machine.array_types import Array
-from fw_tensor.work.rows import RowSolver, Work
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.rows import RowSolver, Work
+from fw_tensor.tasks.task import Task
 
 CELLS_PER_BATCH = 1 << 23
 MOST_SOURCES = 256

@@ -17,8 +17,8 @@ from fw_tensor.kernels.signatures import Int32s, Uint8s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.ring import NEW, SCANNED, WAITING, Ring
 from fw_tensor.sssp.search import EMPTY, queue, searching, vertex_array
-from fw_tensor.work.method import Method
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.task import Task
 
 
 @queue

@@ -10,9 +10,9 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import spans
 from fw_tensor.sssp.heap import Heap, start_dijkstra
 from fw_tensor.sssp.search import QUICK_EDGES
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import RowSolver, Work
-from fw_tensor.work.task import Task, Wanted
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import RowSolver, Work
+from fw_tensor.tasks.task import Task
 
 Side = tuple[Adjacency, Out[Heap], Out[Float64s]]
 
@@ -97,6 +97,6 @@ METHODS = (
         _start,
         "potentials",
         _needs_one_pair,
-        answers={Wanted.PAIRS: _pairs},
+        pairs=_pairs,
     ),
 )

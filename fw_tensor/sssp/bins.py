@@ -11,7 +11,7 @@ from fw_tensor.kernels.intrinsics import lowest_bit, prefetch
 from fw_tensor.kernels.signatures import Int32s, Matrix, Uint64s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.search import EMPTY
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.task import Task
 
 NEXT, PREVIOUS = 0, 1
 MAX_BINS = 1 << 24

@@ -17,8 +17,8 @@ from fw_tensor.kernels.signatures import Int64s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.bins import MAX_BINS, Bins, needs_integers, power_of_two
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching
-from fw_tensor.work.method import Method
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.task import Task
 
 CURRENT, BASE = 0, 1
 APPROXIMATE_BINS = 1 << 11

@@ -19,9 +19,9 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sssp.buckets import CURRENT, Circle, too_narrow
 from fw_tensor.sssp.search import EMPTY, registers, sources_per_call, vertex_array
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import RowSolver, Work
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import RowSolver, Work
+from fw_tensor.tasks.task import Task
 
 WORTH_THREADS = 2048  # vertices in a batch
 MOST_BUCKETS = 1 << 18

@@ -9,8 +9,8 @@ from fw_tensor.kernels.declare import compiled
 from fw_tensor.kernels.signatures import Float64s, Int32s, Int64s, Matrix
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
-from fw_tensor.work.method import Method
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.task import Task
 
 LEFT, RIGHT, PARENT, CHILD, RANK, MARKED = range(6)
 ABSENT = -2  # the parent of a vertex that is not in the heap

@@ -1,8 +1,8 @@
 """The frontier method of Harish and Narayanan (2007): each round scans every vertex that the last one improved."""
 
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import Work
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import Work
+from fw_tensor.tasks.task import Task
 
 
 def _start(task: Task) -> Work:

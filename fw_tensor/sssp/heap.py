@@ -11,8 +11,8 @@ from fw_tensor.kernels.intrinsics import prefetch
 from fw_tensor.kernels.signatures import Float64s, Int32s, Int64s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching
-from fw_tensor.work.method import Method
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.task import Task
 
 ARITIES = (2, 4, 8, 16)
 

@@ -15,7 +15,7 @@ from jax import lax
 
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.batched import BatchSolver
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.task import Task
 
 CELLS_PER_CALL = 1 << 25
 EDGES_PER_STEP = 8

@@ -5,7 +5,6 @@ spreads backwards from all of them at once, and each vertex keeps the first few 
 """
 
 import threading
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,16 +19,14 @@ from fw_tensor.machine.threads import spans
 from fw_tensor.sssp import truncated
 from fw_tensor.sssp.lazy_heap import FULL, LazyHeap, pop, push
 from fw_tensor.sssp.truncated import NOBODY, Goal, settle
-from fw_tensor.work.method import Method
-from fw_tensor.work.task import SparseRows, Task, Wanted
+from fw_tensor.tasks.method import Method, TakeSparse
+from fw_tensor.tasks.task import SparseRows, Task, Wanted
 
 SOURCES_PER_BLOCK = 2048
 ENTRIES_PER_CALL = 1 << 18
 SOURCES_PER_TARGET = 4  # from this many on, searching backwards is cheaper
 MOST_LABELS = 32  # of a vertex, in the search backwards
 ONE = np.uint64(1)
-
-TakeSparse = Callable[[slice, SparseRows], None]  # it may keep nothing without a copy
 
 
 class Found(NamedTuple):
@@ -217,6 +214,7 @@ METHODS = (
         "Dijkstra that costs only what it touches, for a small limit or near targets",
         truncated.start,
         "potentials",
-        answers={Wanted.PARENTS: truncated.start, Wanted.NEAREST: _nearest},
+        with_rows=frozenset({Wanted.PARENTS}),
+        nearest=_nearest,
     ),
 )

@@ -7,9 +7,9 @@ from fw_tensor.kernels.declare import compiled
 from fw_tensor.kernels.signatures import Bools, Int32s, Int64s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import Work
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import Work
+from fw_tensor.tasks.task import Task
 
 
 @queue

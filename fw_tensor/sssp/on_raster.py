@@ -8,8 +8,8 @@ from fw_tensor.kernels.intrinsics import is_set
 from fw_tensor.kernels.signatures import Float64s, Int64s, Out, Uint8s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.lazy_heap import FIRST_ROOM, FULL, LazyHeap, pop, push
-from fw_tensor.work.rows import RowSolver
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.rows import RowSolver
+from fw_tensor.tasks.task import Task
 
 FEW_TARGETS = 1 << 12  # a search stops at the last of these
 

@@ -9,9 +9,9 @@ from fw_tensor.errors import StoppedError
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, submit
 from fw_tensor.sssp.search import sources_per_call
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import RowSolver, Stats, Work, all_rows
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import RowSolver, Stats, Work, all_rows
+from fw_tensor.tasks.task import Task
 
 
 class Race(RowSolver):

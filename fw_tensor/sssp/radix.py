@@ -13,8 +13,8 @@ from fw_tensor.kernels.signatures import Int64s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.bins import Bins, needs_integers
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching
-from fw_tensor.work.method import Method
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.task import Task
 
 
 @queue

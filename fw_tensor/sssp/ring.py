@@ -5,7 +5,7 @@ from typing import NamedTuple
 from fw_tensor.kernels.declare import compiled
 from fw_tensor.kernels.signatures import Int32s, Int64s
 from fw_tensor.sssp.search import registers, vertex_array
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.task import Task
 
 FRONT, BACK = 0, 1
 NEW, WAITING, SCANNED = 0, 1, 2  # what a label-correcting method knows of a vertex

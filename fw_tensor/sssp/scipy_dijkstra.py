@@ -5,9 +5,9 @@ from typing import Any
 
 from fw_tensor.graphs.network import Network
 from fw_tensor.machine.array_types import Array
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import RowSolver, Work
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import RowSolver, Work
+from fw_tensor.tasks.task import Task
 
 EDGES_PER_CALL = 4_000_000  # SciPy takes no Ctrl-C, and spends some time on each call
 

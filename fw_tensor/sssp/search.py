@@ -14,8 +14,8 @@ from fw_tensor.kernels.declare import Kernel, wide
 from fw_tensor.kernels.intrinsics import is_set
 from fw_tensor.kernels.signatures import Bools, Float64s, Out, Uint8s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.work.rows import RowSolver, Work
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.rows import RowSolver, Work
+from fw_tensor.tasks.task import Task
 
 EMPTY = -1
 QUICK_EDGES = 1_000_000  # one pass over these does not delay Ctrl-C

@@ -10,8 +10,8 @@ from fw_tensor.kernels.signatures import Int32s, Int64s, Uint8s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.ring import Ring
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
-from fw_tensor.work.method import Method
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.task import Task
 
 TOWARDS_MEAN = 0.5  # where the threshold lies between the least waiting distance and the mean
 IDLE, NOW, LATER = 0, 1, 2

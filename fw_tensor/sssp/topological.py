@@ -15,8 +15,8 @@ from fw_tensor.kernels.declare import compiled, wide
 from fw_tensor.kernels.signatures import Bools, Int32s, Int64s, Uint8s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.search import EMPTY, queue, registers, searching, vertex_array
-from fw_tensor.work.method import Method
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.task import Task
 
 ORDERED, IMPROVED, SCANS = 0, 1, 2  # registers
 IDLE, MARKED, IN_PASS = 0, 1, 2

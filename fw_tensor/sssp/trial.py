@@ -6,9 +6,9 @@ from functools import partial
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.search import GaveUpError, searching
 from fw_tensor.sssp.two_queue import two_queues
-from fw_tensor.work.method import Method
-from fw_tensor.work.rows import RowSolver, Work
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.method import Method
+from fw_tensor.tasks.rows import RowSolver, Work
+from fw_tensor.tasks.task import Task
 
 
 class Trial(RowSolver):

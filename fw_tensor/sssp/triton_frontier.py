@@ -16,7 +16,7 @@ from fw_tensor.dense.triton.backend import TritonBackend
 from fw_tensor.dense.triton.launches import Launch
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sssp.batched import BatchSolver
-from fw_tensor.work.task import Task
+from fw_tensor.tasks.task import Task
 
 Value: TypeAlias = tl.tensor
 

@@ -19,8 +19,8 @@ from fw_tensor.machine.threads import OWN_PAGE_BYTES, WORTH_THREADS_CELLS
 from fw_tensor.sssp.lazy_heap import FULL, LazyHeap, pop, push
 from fw_tensor.sssp.on_raster import RasterSearch
 from fw_tensor.sssp.search import sources_per_call
-from fw_tensor.work.rows import NO_PARENT, RowSolver, Work
-from fw_tensor.work.task import Task, Wanted, everyone
+from fw_tensor.tasks.rows import NO_PARENT, RowSolver, Work
+from fw_tensor.tasks.task import Task, Wanted, everyone
 
 QUICK_WORK = 8_000_000  # vertices and edges that one call scans without delaying Ctrl-C
 WORTH_THREADS_SCANS = 1000

@@ -11,7 +11,6 @@ from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.signatures import Bools, Float64s, Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import spans
-from fw_tensor.native.lanes import HALVES, aligned_empty, half_of, lane_count, lane_table, transpose_rows
 from fw_tensor.trees.rule import (
     NO_EDGE,
     Distances,
@@ -23,6 +22,7 @@ from fw_tensor.trees.rule import (
     flat_share,
     margins_for,
 )
+from fw_tensor.vectors.lanes import HALVES, aligned_empty, half_of, lane_count, lane_table, transpose_rows
 
 LANES_FROM_ROWS, LANES_FROM_REACH = 8, 1 / 8  # lanes pass over every edge that any of their rows reaches
 

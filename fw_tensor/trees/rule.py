@@ -23,7 +23,7 @@ from fw_tensor.graphs.weights import no_path
 from fw_tensor.kernels.declare import inline, wide
 from fw_tensor.kernels.signatures import Bools, Int32s, Offsets, OneOf
 from fw_tensor.machine.array_types import Array, DType
-from fw_tensor.native.lanes import (
+from fw_tensor.vectors.lanes import (
     any_less,
     load,
     load_beside,

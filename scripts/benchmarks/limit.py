@@ -14,8 +14,8 @@ from fw_tensor.kernels.intrinsics import call_address
 from fw_tensor.kernels.isa import active_set
 from fw_tensor.kernels.loader import load
 from fw_tensor.machine.threads import Job
-from fw_tensor.native.arithmetic import Arithmetic
-from fw_tensor.native.lanes import aligned_empty
+from fw_tensor.vectors.arithmetic import Arithmetic
+from fw_tensor.vectors.lanes import aligned_empty
 
 TURNS = 10_000_000
 

@@ -28,7 +28,7 @@ from fw_tensor.dense.settings import Request
 from fw_tensor.kernels import isa
 from fw_tensor.kernels.loader import load_compiler
 from fw_tensor.machine.threads import Job
-from fw_tensor.native.arithmetic import Arithmetic
+from fw_tensor.vectors.arithmetic import Arithmetic
 
 ALL_DTYPES = ["float32", "float64", "int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"]
 

@@ -18,8 +18,8 @@ from fw_tensor.errors import DistanceOverflowError
 from fw_tensor.graphs.weights import exact_below, no_path, store_as, to_float, unbounded
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import row_chunks
-from fw_tensor.native.arithmetic import Arithmetic
-from fw_tensor.native.lanes import aligned_empty
+from fw_tensor.vectors.arithmetic import Arithmetic
+from fw_tensor.vectors.lanes import aligned_empty
 
 ONE_THREAD_UP_TO = 128
 LARGEST_IN_BATCH = 512  # a larger matrix of a batch gets all threads

@@ -22,7 +22,7 @@ from fw_tensor.kernels.intrinsics import call_address, copy_bytes
 from fw_tensor.kernels.signatures import Floats, Int64s, Matrix, OneOf, Out, Uint8s
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import OWN_PAGE_BYTES, Job, spans
-from fw_tensor.native.lanes import aligned_empty
+from fw_tensor.vectors.lanes import aligned_empty
 
 CYCLES_PER_THREAD = 1 << 18  # less is done before a thread has woken
 RELAXATIONS_PER_CYCLE = 8

@@ -15,7 +15,8 @@ from fw_tensor.kernels.intrinsics import lowest_bit
 from fw_tensor.kernels.signatures import Cube, Floats, Int32s, Matrix, Out, Uint64s
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
-from fw_tensor.native.lanes import (
+from fw_tensor.trees.rule import NO_EDGE, Arrivals, best_arrival, flat_share
+from fw_tensor.vectors.lanes import (
     HALVES,
     aligned_empty,
     any_less,
@@ -32,7 +33,6 @@ from fw_tensor.native.lanes import (
     transpose_lanes,
     where_less,
 )
-from fw_tensor.trees.rule import NO_EDGE, Arrivals, best_arrival, flat_share
 
 CYCLES_PER_CELL = 8
 

@@ -24,9 +24,9 @@ from fw_tensor.dense.cpu.stages import (
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import address_of_yield
 from fw_tensor.machine.threads import Job, spans
-from fw_tensor.native.arithmetic import Arithmetic
-from fw_tensor.native.lanes import aligned_empty
-from fw_tensor.work.task import Checkpoint
+from fw_tensor.tasks.task import Checkpoint
+from fw_tensor.vectors.arithmetic import Arithmetic
+from fw_tensor.vectors.lanes import aligned_empty
 
 # In the units of `Stage.work`.
 WORTH_THREADS = 20_000_000

@@ -17,7 +17,7 @@ from fw_tensor.kernels.isa import InstructionSet
 from fw_tensor.kernels.lazy import cgutils, ir
 from fw_tensor.kernels.loader import load, load_compiler
 from fw_tensor.kernels.units import Unit
-from fw_tensor.native.arithmetic import Arithmetic, call_intrinsic, splat, transposed
+from fw_tensor.vectors.arithmetic import Arithmetic, call_intrinsic, splat, transposed
 
 RELAXATIONS_PER_TURN = 96  # of the inner loop, in vectors; both half and twice as many are slower
 

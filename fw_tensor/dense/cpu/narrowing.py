@@ -25,7 +25,7 @@ from fw_tensor.kernels.signatures import Floats, Int32s, Matrix, OneOf, Out, Uin
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.threads import CHUNK_CELLS, Job, spans
-from fw_tensor.work.task import Checkpoint, everyone, sample_of
+from fw_tensor.tasks.task import Checkpoint, everyone, sample_of
 
 NARROW_FROM = 192  # below this size a row is shorter than a narrow tile
 DIAMETER_PER_ECCENTRICITY = 1.5

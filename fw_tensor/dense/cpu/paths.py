@@ -13,7 +13,9 @@ from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.signatures import Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, row_chunks, spans
-from fw_tensor.native.lanes import (
+from fw_tensor.trees.reader import TreeReader, write_parents
+from fw_tensor.trees.rule import Arrivals, Distances, best_arrival, flat_share
+from fw_tensor.vectors.lanes import (
     HALVES,
     aligned_empty,
     half_of,
@@ -24,8 +26,6 @@ from fw_tensor.native.lanes import (
     store,
     transpose_rows,
 )
-from fw_tensor.trees.reader import TreeReader, write_parents
-from fw_tensor.trees.rule import Arrivals, Distances, best_arrival, flat_share
 
 ROWS_PER_TASK = 64
 

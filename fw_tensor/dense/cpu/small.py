@@ -14,7 +14,7 @@ from fw_tensor.kernels.intrinsics import i64
 from fw_tensor.kernels.isa import InstructionSet
 from fw_tensor.kernels.loader import load
 from fw_tensor.kernels.units import Unit, shipped
-from fw_tensor.native.arithmetic import call_intrinsic, splat
+from fw_tensor.vectors.arithmetic import call_intrinsic, splat
 
 MOST_BYTES = 36 << 10  # a larger matrix leaves the first-level cache
 NARROW_FROM = 49  # vertices; below that, whole weights stay in floats

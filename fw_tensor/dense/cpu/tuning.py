@@ -10,7 +10,7 @@ from fw_tensor.kernels.isa import AVX512, InstructionSet, active_set, processor_
 from fw_tensor.kernels.units import Unit, shipped
 from fw_tensor.machine.array_types import DType
 from fw_tensor.machine.profiles import Knobs
-from fw_tensor.native.arithmetic import Arithmetic
+from fw_tensor.vectors.arithmetic import Arithmetic
 
 DEPTH = 256  # pivots in a group: fewer pay for more passes and barriers, and more for a longer serial core
 LANE_DTYPES = tuple(map(np.dtype, ("f4", "f8", "u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8")))

@@ -3,8 +3,8 @@
 from fw_tensor.planning.plan import ExecutionPlan
 from fw_tensor.running.block import Block, Step, Trees
 from fw_tensor.running.steps import marks, signs, zones
+from fw_tensor.tasks.task import Task, Wanted
 from fw_tensor.trees.reader import TreeReader
-from fw_tensor.work.task import Task, Wanted
 
 
 def _read_trees(task: Task) -> Step:

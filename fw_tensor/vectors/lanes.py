@@ -15,7 +15,7 @@ from fw_tensor.kernels.intrinsics import i64
 from fw_tensor.kernels.lazy import cgutils, ir, types
 from fw_tensor.kernels.signatures import Float32s, Float64s, Int32s, Matrix, OneOf, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.native.arithmetic import splat, transposed
+from fw_tensor.vectors.arithmetic import splat, transposed
 
 ROW_BYTES = 256
 WORTH_ALIGNING = 1 << 16  # bytes
@@ -44,7 +44,7 @@ def lane_table(vertices: int, dtype: Any) -> Array:
 
 
 def _vector(dtype: Any, count: int) -> Any:
-    from fw_tensor.native.vector_type import Vector
+    from fw_tensor.vectors.vector_type import Vector
 
     return Vector(dtype, count)
 

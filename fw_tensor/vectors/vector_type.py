@@ -6,7 +6,7 @@ from numba import types
 from numba.extending import models, register_model
 from numba.np.numpy_support import as_dtype
 
-from fw_tensor.native.arithmetic import Arithmetic
+from fw_tensor.vectors.arithmetic import Arithmetic
 
 
 class Vector(types.Type):

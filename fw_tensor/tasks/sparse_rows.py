@@ -8,7 +8,7 @@ import numpy as np
 from fw_tensor.graphs.adjacency import offset_dtype
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job, spans
-from fw_tensor.work.task import SparseRows
+from fw_tensor.tasks.task import SparseRows
 
 BYTES_PER_ENTRY = 12
 SAMPLE_BYTES = 64 << 20  # from so much output on, the rows so far stand for the rest

@@ -13,7 +13,7 @@ from fw_tensor.graphs.weights import FLOAT32, FLOAT64, exact_below, frozen
 from fw_tensor.kernels.signatures import Float64s, Int32s
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
-from fw_tensor.work.rows import NO_PARENTS
+from fw_tensor.tasks.rows import NO_PARENTS
 
 NO_OPTIONS: Mapping[str, Any] = MappingProxyType({})
 SAFE_IN_FLOAT32 = float(np.finfo(np.float32).max) / 4
@@ -40,7 +40,6 @@ class Wanted(Enum):
     """What a caller, or the planner on its behalf, wants to know."""
 
     ROWS = auto()  # of distances, a block of sources at a time
-    MATRIX = auto()  # all rows at once, worked out in the result's own memory
     TREES = auto()  # rows, and each source's one tree by the rule of `trees/rule.py`
     PARENTS = auto()  # rows, and the parents in any shortest-path tree
     TALLIES = auto()  # how many vertices lie at each distance from each source

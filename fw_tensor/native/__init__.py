@@ -1,1 +1,0 @@
-"""The bridge to machine code: compilation, instruction sets and vector operations."""

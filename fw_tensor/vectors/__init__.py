@@ -1,0 +1,1 @@
+"""Wide vectors as values inside kernels."""
