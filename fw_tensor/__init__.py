@@ -30,7 +30,10 @@ if TYPE_CHECKING:
     from fw_tensor.api.solve import iter_distances, plan, shortest_paths
     from fw_tensor.api.summary import Summary, summarize
     from fw_tensor.api.verification import verify
+    from fw_tensor.geo.isochrones import isochrones
+    from fw_tensor.geo.snapping import snap
     from fw_tensor.graphs.graph import Graph
+    from fw_tensor.graphs.places import Places
     from fw_tensor.io.demand import read_demand
     from fw_tensor.io.read import read_graph
     from fw_tensor.planning.methods import METHODS
@@ -52,6 +55,7 @@ __all__ = [
     "InputError",
     "NegativeCycleError",
     "NoPathError",
+    "Places",
     "Routes",
     "ShortestPaths",
     "Summary",
@@ -68,6 +72,7 @@ __all__ = [
     "floyd_warshall",
     "floyd_warshall_with_predecessors",
     "generate",
+    "isochrones",
     "iter_distances",
     "load",
     "minplus",
@@ -78,6 +83,7 @@ __all__ = [
     "read_graph",
     "routes",
     "shortest_paths",
+    "snap",
     "summarize",
     "verify",
 ]
@@ -88,6 +94,7 @@ _HOMES = {
     "Betweenness": "api.betweenness",
     "Graph": "graphs.graph",
     "METHODS": "planning.methods",
+    "Places": "graphs.places",
     "Routes": "api.routes",
     "ShortestPaths": "api.result",
     "Summary": "api.summary",
@@ -100,6 +107,7 @@ _HOMES = {
     "distances": "api.differentiable",
     "floyd_warshall": "api.arrays",
     "floyd_warshall_with_predecessors": "api.arrays",
+    "isochrones": "geo.isochrones",
     "iter_distances": "api.solve",
     "load": "api.result",
     "minplus": "api.arrays",
@@ -110,6 +118,7 @@ _HOMES = {
     "read_graph": "io.read",
     "routes": "api.routes",
     "shortest_paths": "api.solve",
+    "snap": "geo.snapping",
     "summarize": "api.summary",
     "verify": "api.verification",
 }

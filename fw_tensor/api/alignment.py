@@ -28,7 +28,8 @@ def _rows_by_name(index: Any, names: Labels, wanted: Array) -> Array | None:
 
 
 def _rows_by_label(index: Any, graph: Graph, positions: Array, argument: str) -> Array | None:
-    by_label = _rows_by_name(index, graph.labels, positions)
+    distinct, wanted = np.unique(positions, return_inverse=True)
+    by_label = _rows_by_name(index, graph.labels.take(distinct), wanted)
     if not graph.zoning or ((zones := places_among(graph.labels.take(positions), graph.zones)) < 0).any():
         return by_label
     by_zone = _rows_by_name(index, graph.zone_ids, zones)

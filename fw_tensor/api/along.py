@@ -51,6 +51,8 @@ def predecessors(table: PathTable) -> Array:
     paths, graph, size = table.paths, table.paths.graph, table.paths.graph.num_vertices
     if graph.turns:
         raise InputError("predecessors cannot describe paths with turns, which may pass a vertex twice; use path")
+    if graph is not graph.without_places:
+        raise InputError("predecessors cannot describe paths that start or end at places; use path")
     advice = "ask for single paths, or for fewer sources"
     require_memory(4 * len(table.sources) * size, "the matrix of predecessors", advice)
     out, has_limit = np.empty((len(table.sources), size), np.int32), paths.limit < np.inf

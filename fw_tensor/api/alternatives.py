@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.api.arguments import checked_pairs
+from fw_tensor.api.arguments import checked_pairs, refuse_places
 from fw_tensor.api.routes import Routes
 from fw_tensor.errors import InputError, require_count
 from fw_tensor.graphs.network import Network
@@ -17,7 +17,7 @@ from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job, Progress, spans
 from fw_tensor.planning.question import Question
 from fw_tensor.planning.reduction import needs_marks
-from fw_tensor.running.legs import Legs, legs_along
+from fw_tensor.running.legs import Legs
 from fw_tensor.running.paths import NO_EDGES
 from fw_tensor.sssp.lazy_heap import FULL
 from fw_tensor.sssp.potentials import reweight
@@ -99,7 +99,7 @@ def several_routes(question: Question, count: int, overlap: float = 1.0, stretch
     route_of = np.repeat(np.arange(len(sizes)), sizes)
     distances = np.bincount(route_of, network.adjacency.weights[edges], len(sizes))
     order = np.lexsort((distances, pairs))  # rounding may have swapped two routes that nearly tie
-    legs = Legs.of(len(sizes), np.argsort(order)[route_of], *legs_along(view, network, edges))
+    legs = Legs.of(view, network, len(sizes), np.argsort(order)[route_of], edges)
     ends = question.sources[pairs], question.targets[pairs]
     return Routes(graph, *ends, distances[order].astype(question.dtype), legs, pairs)
 
@@ -167,5 +167,6 @@ def alternatives(
     """
     limits = require_count("count", count), _checked("overlap", overlap, 0, 1), _checked("stretch", stretch, 1, np.inf)
     question = checked_pairs(graph, sources, targets, no_edge, threads)
+    refuse_places(question, "alternatives")
     with progress_bar(progress, "Routing") as question.job.progress:
         return several_routes(question, *limits)

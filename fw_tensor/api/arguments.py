@@ -10,6 +10,8 @@ from fw_tensor.api.convert import as_graph
 from fw_tensor.dense.registry import require_backend_name
 from fw_tensor.errors import InputError, InputTypeError, did_you_mean, require_choice
 from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.placed import PlacedGraph, with_places
+from fw_tensor.graphs.places import Places
 from fw_tensor.graphs.weights import FLOAT32, FLOAT64
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
@@ -42,6 +44,8 @@ def checked_question(
         require_choice("negative_cycles", negative_cycles, ("raise", "mark"))
     options = _checked_options(method, options)
     graph = as_graph(graph, no_edge)
+    if places := [ends for ends in (sources, targets) if isinstance(ends, Places)]:
+        graph = with_places(graph, *places)
     require_summable(graph)
     dtype = _checked_dtype(graph, dtype)
     return Question(
@@ -72,6 +76,11 @@ def checked_pairs(graph: Any, sources: Any, targets: Any, no_edge: float | None,
     return question
 
 
+def refuse_places(question: Question, function: str) -> None:
+    if isinstance(question.graph, PlacedGraph):
+        raise InputError(f"{function} takes vertices as its sources and targets, and no places")
+
+
 def is_summable(graph: Graph) -> bool:
     return (graph.network.rough_bound < LONGEST_PATH and not graph.turns) or graph.view.network.paths_stay_below(
         LONGEST_PATH
@@ -86,6 +95,11 @@ def require_summable(graph: Graph) -> None:
 
 
 def positions_of(graph: Graph, argument: str, labels: Any) -> Array:
+    if isinstance(labels, Places):
+        if not isinstance(graph, PlacedGraph):
+            raise InputError(f"{argument} are places, and this function takes only vertices")
+        return graph.positions_of(labels)
+    graph = graph.without_places
     if labels is None:
         return everyone(graph.num_vertices)
     if isinstance(labels, str) and labels == "zones" and (graph.zone_count or labels not in graph.labels):

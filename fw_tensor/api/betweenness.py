@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fw_tensor.api.arguments import checked_question
+from fw_tensor.api.arguments import checked_question, refuse_places
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.adjacency import Adjacency, simplify_in_place
 from fw_tensor.graphs.junctions import NO_ENTRY
@@ -111,6 +111,7 @@ class _Splitting(Consumer):
 
 
 def betweenness_of(question: Question) -> Betweenness:
+    refuse_places(question, "betweenness")
     splitting = _Splitting(question, targets=question.targets, limit=question.limit)
     graph, counting = question.graph, splitting.counting
     # With negative weights a path may pass the limit and come back.

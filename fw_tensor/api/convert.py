@@ -5,7 +5,7 @@ from typing import Any
 
 from fw_tensor.errors import spelling_arguments
 from fw_tensor.graphs.foreign_matrices import cells_of, checked_mark, is_instance
-from fw_tensor.graphs.graph import Graph, graph_of_cells, graph_of_rows
+from fw_tensor.graphs.graph import Graph, graph_of_cells, graph_of_networkx
 
 
 def _of_read_graph(name: str, value: str) -> str:
@@ -22,9 +22,7 @@ def as_graph(graph: Any, no_edge: float | None = None) -> Graph:
         with spelling_arguments(_of_read_graph):
             return read_graph(graph, no_edge=no_edge)
     if is_instance(graph, "networkx", "Graph"):
-        from fw_tensor.graphs.networkx_graphs import rows_of_networkx
-
-        return graph_of_rows(*rows_of_networkx(graph), directed=graph.is_directed(), no_edge=no_edge)
+        return graph_of_networkx(graph, no_edge=no_edge)
     return graph_of_cells(
         cells_of(graph, no_edge, "graph must be a Graph, a matrix, a NetworkX graph or a file's path")
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from fw_tensor.api import along
 from fw_tensor.api.along import matrices_of
-from fw_tensor.errors import LabelError, NoPathError
+from fw_tensor.errors import InputError, LabelError, NoPathError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.weights import to_float
@@ -40,7 +40,7 @@ class ShortestPaths:
         stats: Mapping[str, Any],
         _paths: Paths | None = None,
     ) -> None:
-        self.graph, self._rows, self._columns = graph, _rows, _columns
+        self.graph, self._searched, self._rows, self._columns = graph.without_places, graph, _rows, _columns
         self.distances, self.limit, self.plan, self.stats = distances, limit, plan, stats
         self._paths = _paths or Paths(graph, threshold(limit, distances.dtype))
 
@@ -51,11 +51,11 @@ class ShortestPaths:
 
     @cached_property
     def sources(self) -> Labels:
-        return self.labels.take(self._rows)
+        return self._searched.labels.take(self._rows)
 
     @cached_property
     def targets(self) -> Labels:
-        return self.labels.take(self._columns)
+        return self._searched.labels.take(self._columns)
 
     @cached_property
     @guarded
@@ -76,6 +76,8 @@ class ShortestPaths:
         return places
 
     def _cell(self, source: Hashable, target: Hashable) -> tuple[int, int]:
+        if self._searched is not self.graph:  # a place may have the label of a vertex, or of another place
+            return self.sources.position(source, "source"), self.targets.position(target, "target")
         row = self._places.item(0, self.labels.position(source))
         column = self._places.item(1, self.labels.position(target))
         if row < 0 or column < 0:
@@ -156,6 +158,8 @@ class ShortestPaths:
         """Write the result and its graph as a .npz file, for `load`."""
         from fw_tensor.io.formats import saved_result
 
+        if self._searched is not self.graph:
+            raise InputError("a result between places cannot be saved whole; write it as .csv, .parquet or .omx")
         notes = {"plan": asdict(self.plan), "stats": dict(self.stats)}
         stored = saved_result.Stored(self.graph, self._rows, self._columns, self.distances, self.limit, notes)
         saved_result.write(path, stored)
@@ -216,7 +220,15 @@ class ShortestPaths:
         return pandas.DataFrame(self.distances, index(self.sources, "source"), index(self.targets, "target"))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.graph, self._rows, self._columns, self.distances, self.limit, self.plan, self.stats)
+        return type(self), (
+            self._searched,
+            self._rows,
+            self._columns,
+            self.distances,
+            self.limit,
+            self.plan,
+            self.stats,
+        )
 
     def __repr__(self) -> str:
         return f"ShortestPaths({len(self._rows)} sources by {len(self._columns)} targets, {self.plan.method})"

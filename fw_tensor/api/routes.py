@@ -12,6 +12,7 @@ from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
+from fw_tensor.machine.optional import geography
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Progress
@@ -19,7 +20,7 @@ from fw_tensor.planning.planner import make_plan
 from fw_tensor.planning.question import Question
 from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer
-from fw_tensor.running.legs import Legs, legs_along, trace_legs
+from fw_tensor.running.legs import Legs, trace_legs
 from fw_tensor.running.paths import Paths
 from fw_tensor.running.steps.finish import finish
 from fw_tensor.running.stream import Stream
@@ -56,17 +57,17 @@ class Routes:
         paths: Paths | Legs,
         pairs: Array | None = None,
     ) -> None:
-        self.graph, self.distances = graph, distances
+        self.graph, self._searched, self.distances = graph.without_places, graph, distances
         self.pairs = np.arange(len(sources)) if pairs is None else pairs
         self._sources, self._targets, self._paths = sources, targets, paths
 
     @cached_property
     def sources(self) -> Labels:
-        return self.graph.labels.take(self._sources)
+        return self._searched.labels.take(self._sources)
 
     @cached_property
     def targets(self) -> Labels:
-        return self.graph.labels.take(self._targets)
+        return self._searched.labels.take(self._targets)
 
     def __len__(self) -> int:
         return len(self._sources)
@@ -82,20 +83,24 @@ class Routes:
         source, target = self._sources.item(route), self._targets.item(route)
         path = self._paths.between(source, target)
         if path.distance == np.inf:
-            labels = self.graph.labels
+            labels = self._searched.labels
             raise NoPathError(f"there is no path from {labels[source]!r} to {labels[target]!r}")
-        return legs_along(self._paths.graph.view, path.network, path.edges)
+        view = self._paths.graph.view
+        if view.is_plain:
+            return view.entries_of(path.network)[path.edges], path.network.adjacency.heads[path.edges]
+        return Legs.of(view, path.network, 1, np.zeros_like(path.edges), path.edges).of_route(0)
 
     @guarded
     def path(self, i: int) -> list[Any]:
         """The labels along route i, with both ends. Raises `NoPathError` where its pair has no path."""
         heads = self._legs(i)[1]
-        return self.graph.labels.at([self._sources.item(i), *heads.tolist()])
+        return self._searched.labels.at([self._sources.item(i), *heads.tolist()])
 
     @guarded
     def edges(self, i: int) -> Array:
         """The positions in `graph.edges` of the edges along route i. Raises as `path` does."""
-        return self._legs(i)[0].astype(np.intp)
+        entries = self._legs(i)[0]
+        return entries[entries >= 0].astype(np.intp)
 
     @guarded
     def incidence(self) -> Any:
@@ -104,7 +109,7 @@ class Routes:
         Returns
         -------
         scipy.sparse.csr_array
-            Routes by entries of `graph.edges`: how often each route takes each entry. A pair with no path has an
+            Routes by entries of `graph.edges`: how much each route takes of each. A pair with no path has an
             empty row. So `incidence() @ values` sums along the routes, and `demand @ incidence()` loads them.
 
         Examples
@@ -113,18 +118,39 @@ class Routes:
         array([[1., 1.],
                [0., 1.]])
         """
-        from scipy.sparse import csr_array
+        return self._all_legs().as_matrix(len(self.graph.edge_table))
 
-        paths = self._paths
-        legs = paths if isinstance(paths, Legs) else trace_legs(paths, self._sources, self._targets)
-        shape = len(self), len(self.graph.edge_table)
-        matrix = csr_array((np.ones(len(legs.entries)), legs.entries, legs.bounds), shape, copy=True)
-        matrix.sum_duplicates()
-        return matrix
+    def _all_legs(self) -> Legs:
+        return self._paths if isinstance(self._paths, Legs) else trace_legs(self._paths, self._sources, self._targets)
+
+    @guarded
+    def to_geopandas(self) -> Any:
+        """Give the routes as a layer of lines.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A row for each route, with "pair", "source", "target" and "distance". One with no edge has no geometry.
+
+        Raises
+        ------
+        InputError
+            If the graph has no coordinates.
+
+        Examples
+        --------
+        >>> graph = Graph.from_edges([0, 1], [1, 2]).with_coordinates([0, 3, 3], [0, 0, 4])
+        >>> routes(graph, [0], [2]).to_geopandas().geometry[0].wkt
+        'LINESTRING (0 0, 3 0, 3 4)'
+        """
+        ends = {"source": np.asarray(self.sources), "target": np.asarray(self.targets)}
+        return geography("frames").frame_of_routes(
+            self.graph, self._all_legs(), {"pair": self.pairs, **ends, "distance": self.distances}
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         paths = self._paths if isinstance(self._paths, Legs) else Paths(self._paths.graph)
-        return type(self), (self.graph, self._sources, self._targets, self.distances, paths, self.pairs)
+        return type(self), (self._searched, self._sources, self._targets, self.distances, paths, self.pairs)
 
     def __repr__(self) -> str:
         return f"Routes({len(self)} {'routes' if isinstance(self._paths, Legs) else 'pairs'})"

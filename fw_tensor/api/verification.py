@@ -12,7 +12,7 @@ import numpy as np
 from fw_tensor.api.arguments import require_summable
 from fw_tensor.api.convert import as_graph
 from fw_tensor.api.result import ShortestPaths
-from fw_tensor.errors import InputTypeError, LabelError, VerificationError
+from fw_tensor.errors import InputError, InputTypeError, LabelError, VerificationError
 from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.weights import FLOAT64, exact_below, rectangular, to_float
@@ -186,6 +186,8 @@ def verify(graph: Any, result: ShortestPaths | Any, *, no_edge: float | None = N
     """
     graph = as_graph(graph, no_edge)
     require_summable(graph)
+    if isinstance(result, ShortestPaths) and result._searched is not result.graph:
+        raise InputError("verify takes no result between places")
     if isinstance(result, ShortestPaths):
         (sources, targets), distances, limit = _ends_in(graph, result), result.distances, result.limit
     else:

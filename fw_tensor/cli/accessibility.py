@@ -7,10 +7,13 @@ import numpy as np
 
 from fw_tensor.api.accessibility import Decay, accessibility_of
 from fw_tensor.cli import flags as shared
+from fw_tensor.cli import outputs
 from fw_tensor.cli.terminal import shows_progress
 from fw_tensor.errors import InputError
+from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.places import Places
 from fw_tensor.io.vertex_amounts import read_amounts
-from fw_tensor.io.writers.records import Coded, write_records
+from fw_tensor.io.writers.records import Batch, Coded
 from fw_tensor.machine.progress import progress_bar
 
 
@@ -22,6 +25,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--vertex", metavar="NAME", help="the column of AMOUNTS that names the vertices")
     parser.add_argument("--amount", metavar="NAME", nargs="+", help="its columns to sum (default: all with numbers)")
     parser.add_argument("--decay", default="none", help="none (the default), linear (to 0 at the limit), or exp:RATE")
+    parser.add_argument("--limits", type=float, nargs="+", help="several limits in one pass, with a column for each")
     shared.add_second_file(parser, "amounts")
     shared.add_table_output(parser)
     shared.add_ends(parser)
@@ -47,13 +51,24 @@ def _decay(text: str, limit: float | None) -> Decay | None:
 def run(flags: Namespace) -> None:
     if flags.file == flags.amounts == "-":
         raise InputError("only one of FILE and AMOUNTS can be standard input")
+    limits = flags.limits or [flags.limit]
+    if flags.limits and (flags.limit is not None or flags.decay == "linear"):
+        raise InputError("--limits goes neither with --limit nor with --decay linear")
     decay, suffix = _decay(flags.decay, flags.limit), shared.table_suffix(flags, flags.amounts)
     graph = shared.graph_from(flags)
-    question = shared.question_from(flags, graph, *shared.ends_from(flags, graph))
+    sources, targets = shared.ends_from(flags, graph)
+    question = shared.question_from(flags, graph, sources, targets)
     with shared.second_file(flags, "amounts") as spelling:
+        if isinstance(targets, Places):  # the table then names those
+            graph = Graph(Graph.from_edges([], [], num_vertices=len(targets)).network, targets.labels)
         names, amounts = read_amounts(flags.amounts, graph, flags.vertex, flags.amount, spelling)
-    targets = np.unique(question.targets[amounts[question.targets].any(1)])
+    positions, places = np.unique(question.targets, return_index=True)
+    amounts = amounts[places if isinstance(targets, Places) else positions]
     with progress_bar(shows_progress(flags.progress), "Summing") as question.job.progress:
-        sums = accessibility_of(question._replace(targets=targets), amounts[targets], decay, [flags.limit])[..., 0]
-    columns = dict(zip(names, np.ascontiguousarray(sums.T), strict=True))
-    write_records(flags.out, suffix, [{"source": Coded(graph.labels).at(question.sources), **columns}])
+        sums = accessibility_of(
+            question._replace(targets=positions[amounts.any(1)]), amounts[amounts.any(1)], decay, limits
+        )
+    titles = [f"{name}_{limit:g}" if flags.limits else name for name in names for limit in limits]
+    columns = dict(zip(titles, np.ascontiguousarray(sums.reshape(len(sums), len(titles)).T), strict=True))
+    batch: Batch = {"source": Coded(question.graph.labels).at(question.sources), **columns}
+    outputs.write_table(flags, suffix, question.graph, [batch], titles[0])

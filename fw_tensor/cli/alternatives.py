@@ -6,10 +6,10 @@ import numpy as np
 
 from fw_tensor.api.alternatives import alternatives
 from fw_tensor.cli import flags as shared
-from fw_tensor.cli.routes import path_texts
+from fw_tensor.cli.routes import path_texts, write_routes
 from fw_tensor.cli.terminal import shows_progress
 from fw_tensor.errors import NoPathError
-from fw_tensor.io.writers.records import Batch, write_records
+from fw_tensor.io.writers.records import Batch
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -32,4 +32,4 @@ def run(flags: Namespace) -> None:
         raise NoPathError(f"there is no path from {start!r} to {end!r}")
     ranks = np.arange(1, len(found) + 1)
     batch: Batch = {"rank": ranks, "distance": found.distances, "path": path_texts(found, range(len(found)))}
-    write_records(flags.out, suffix, iter([batch]))
+    write_routes(flags, suffix, found, [batch])

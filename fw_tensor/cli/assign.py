@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.cli import flags as shared
-from fw_tensor.cli import report
+from fw_tensor.cli import outputs, report
 from fw_tensor.cli.terminal import number, print_rows, shows_progress
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
@@ -16,7 +16,7 @@ from fw_tensor.io.demand import demand_matrix
 from fw_tensor.io.options import noted
 from fw_tensor.io.trips import Choices
 from fw_tensor.io.writers.omx import require_omx, write_omx
-from fw_tensor.io.writers.records import edge_records, suffix_of, write_records
+from fw_tensor.io.writers.records import edge_records, suffix_of
 from fw_tensor.machine.array_types import Array
 from fw_tensor.traffic import gmns_links
 from fw_tensor.traffic.assign import assign
@@ -80,6 +80,8 @@ def _network(flags: Namespace) -> tuple[Graph, dict[str, Any]]:
         links["capacity"] = gmns_links.capacities(graph)
     if is_gmns and flags.weight is None and str(graph.reading.get("weight")).lower() == "length":
         units = units.or_those_of(flags.file)
+        if not flags.length_unit:
+            gmns_links.warn_of_wrong_unit(graph, units)
         graph = noted(gmns_links.with_times(graph, units), weight=f"minutes, from {units}")
         flags.scale = gmns_links.SECONDS if flags.turns and flags.scale is None else flags.scale
     elif any(units):
@@ -139,9 +141,8 @@ def run(flags: Namespace) -> None:
     )
     found = assign(directed, classes, **links, **how, progress=shows_progress(flags.progress))
     records = {**edge_records(directed, found._columns())}
-    write_records(
-        flags.out, suffix, [{"free_flow_time" if name == "weight" else name: records[name] for name in records}]
-    )
+    records = {"free_flow_time" if name == "weight" else name: values for name, values in records.items()}
+    outputs.write_edges(flags, suffix, directed, records, "flow")
     if flags.skims:
         write_omx(flags.skims, graph.zone_ids, graph.zone_ids, _skims(found, classes))
     rows = report.graph_rows(report.of_graph(flags.file, graph))

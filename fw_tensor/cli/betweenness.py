@@ -4,8 +4,9 @@ from argparse import ArgumentParser, Namespace
 
 from fw_tensor.api.betweenness import betweenness_of
 from fw_tensor.cli import flags as shared
+from fw_tensor.cli import outputs
 from fw_tensor.cli.terminal import shows_progress
-from fw_tensor.io.writers.records import Batch, Coded, edge_records, write_records
+from fw_tensor.io.writers.records import Batch, Coded, edge_records
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.tasks.task import everyone
 
@@ -25,4 +26,7 @@ def run(flags: Namespace) -> None:
     with progress_bar(shows_progress(flags.progress), "Counting") as question.job.progress:
         found = betweenness_of(question)
     by_vertex: Batch = {"vertex": Coded(graph.labels).at(everyone(graph.num_vertices)), "betweenness": found.vertices}
-    write_records(flags.out, suffix, [edge_records(graph, {"betweenness": found.edges}) if flags.edges else by_vertex])
+    if flags.edges:
+        outputs.write_edges(flags, suffix, graph, edge_records(graph, {"betweenness": found.edges}), "betweenness")
+    else:
+        outputs.write_table(flags, suffix, graph, [by_vertex], "betweenness")

@@ -23,7 +23,7 @@ from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.matrices import require_square
 from fw_tensor.graphs.weights import FLOAT32, FLOAT64, result_dtype
 from fw_tensor.io.formats.numpy_files import mapped_npy
-from fw_tensor.io.writers.records import SUFFIXES, suffix_of
+from fw_tensor.io.writers.records import SUFFIXES, suffix_of, write_records
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import file_errors, is_special
 from fw_tensor.planning import methods
@@ -143,7 +143,7 @@ def _summarize(flags: Namespace, team: "Team") -> dict[str, Any]:
     )
     summary = summary_of(question, bins, cluster.own_rows(team, len(question.sources)), team.add_up)
     if team.rank == 0:
-        summarize.write_table(flags.out, suffix_of(flags.out), summary)
+        write_records(flags.out, suffix_of(flags.out), summarize.records_of(question, summary))
     team.barrier("table is written")
     return {**summarize.figures_of(summary, with_histogram=bins is not None), "split_by": "source"}
 

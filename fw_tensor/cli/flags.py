@@ -6,26 +6,33 @@ import os
 import re
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from fw_tensor.api.arguments import checked_question
+from fw_tensor.cli.outputs import require_place_on_map
 from fw_tensor.dense.registry import BACKENDS
 from fw_tensor.errors import InputError, spelling_arguments
 from fw_tensor.graphs.edge_table import DUPLICATE_RULES
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.places import Places
+from fw_tensor.graphs.zoning import Zoning
 from fw_tensor.io.formats.gmns import links_in
+from fw_tensor.io.layers import is_layer
 from fw_tensor.io.read import FORMATS, read_graph, read_raster
 from fw_tensor.io.vertex_amounts import read_vertices
-from fw_tensor.io.writers.records import suffix_of
+from fw_tensor.io.writers.plot import require_drawable
+from fw_tensor.io.writers.records import LAYER_SUFFIXES, SUFFIXES, suffix_of
 from fw_tensor.machine.files import require_writable
 from fw_tensor.machine.threads import Job
 from fw_tensor.planning.methods import METHODS
 from fw_tensor.planning.question import Question
 from fw_tensor.tables.cells import Marks
-from fw_tensor.tables.files import Spelling
+from fw_tensor.tables.files import Spelling, read_table, under_header
 
 _READING = (
     "format",
@@ -39,11 +46,14 @@ _READING = (
     "header",
     "encoding",
     "cross_zones",
+    "layer",
+    "mode",
+    "crs",
 )
 
 
 _RASTER, _TURNS = ("connectivity", "spacing"), ("penalties", "scale", "unlisted", "u_turns")
-RULES = ("zones", "turns", "u_turns", "cross_zones")
+RULES = ("largest_component", "zones", "turns", "u_turns", "cross_zones")
 _RANGE = re.compile(r"(-?\d+)(?:-|:|\.\.)(-?\d+)")
 
 
@@ -94,6 +104,12 @@ def add_reading(parser: ArgumentParser, about_file: str = "a graph file, or - fo
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--header", action=BooleanOptionalAction, help="whether the first row is a header")
     add("--encoding", help="of the text, such as cp1250")
+    add("--layer", help="of a GeoPackage that has several")
+    add("--mode", choices=["walk", "bike", "drive"], help="the network of an OpenStreetMap extract")
+    add("--crs", help="of the coordinates, such as EPSG:4326, where the file does not say")
+    add(
+        "--largest-component", action="store_true", default=None, help="drop all that is cut off from most of the graph"
+    )
     add("--raster", action="store_true", help="the .npy file is a raster of costs, whose cells are the vertices")
     add("--connectivity", type=int, choices=[4, 8], help="the neighbours of a raster's cell (default: 8)")
     add("--spacing", type=literal, metavar="SIZE", help="of a raster's cells, or ROWS,COLUMNS (default: 1)")
@@ -143,9 +159,17 @@ def add_ends(parser: ArgumentParser, default: str = "all") -> None:
             nargs="+",
             action="extend",
             metavar="LABEL",
-            help=f"labels, ranges, a file of labels, or 'zones' (default: {default})",
+            help=f"labels, ranges, a file of labels or of points, or 'zones' (default: {default})",
         )
     parser.add_argument("--limit", type=float, help="pairs farther apart count as unreachable")
+    add_snapping(parser)
+
+
+def add_snapping(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("files of points").add_argument
+    add("--offset-cost", type=float, default=0, help="the cost of each metre between a point and its street")
+    add("--max-distance", type=float, metavar="METRES", help="a point farther from every street is an error")
+    add("--points-crs", metavar="CRS", help="of columns x and y (default: the graph's)")
 
 
 def add_solving(parser: ArgumentParser, *, chooses_method: bool = True) -> None:
@@ -176,8 +200,13 @@ def add_scheduler(parser: ArgumentParser) -> None:
 
 def add_table_output(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "-o", "--out", "--output", default="-", help="a .csv or .parquet file (default: standard output)"
+        "-o",
+        "--out",
+        "--output",
+        default="-",
+        help="a .csv, .parquet, .gpkg or .geojson file (default: standard output)",
     )
+    parser.add_argument("--plot", dest="map", metavar="FILE", help="draw a map, as .png, .svg or .pdf")
 
 
 def require_other_file(out: str, *inputs: str) -> None:
@@ -192,7 +221,10 @@ def require_other_file(out: str, *inputs: str) -> None:
 def table_suffix(flags: Namespace, *other_inputs: str) -> str:
     if flags.out != "-":
         require_other_file(flags.out, flags.file, *other_inputs, *filter(None, [flags.turns]))
-    return suffix_of(flags.out)
+    if flags.map:
+        require_other_file(flags.map, flags.file, *other_inputs)
+        require_drawable(flags.map)
+    return suffix_of(flags.out, (*SUFFIXES, *LAYER_SUFFIXES))
 
 
 def _given(flags: Namespace, names: Sequence[str]) -> dict[str, Any]:
@@ -220,9 +252,27 @@ def graph_without_rules(flags: Namespace) -> Graph:
 
 
 def with_rules(graph: Graph, flags: Namespace) -> Graph:
-    if flags.zones:
-        zones = graph.zones if flags.zones == ["zones"] else _labels_from(flags.zones, graph)
-        graph = graph.with_zones(zones, cross=bool(flags.cross_zones))
+    require_place_on_map(flags, graph)
+    graph = _with_turns(graph, flags)  # before any of their edges are dropped
+    graph = graph.largest_component() if flags.largest_component else graph
+    return _with_zones(graph, flags) if flags.zones else graph
+
+
+def _with_zones(graph: Graph, flags: Namespace) -> Graph:
+    """A point stands for the nearer end of its edge, and gives that zone its id."""
+    zones, cross = (
+        graph.zones if flags.zones == ["zones"] else ends_named(flags.zones, graph, flags, prefers_labels=True),
+        bool(flags.cross_zones),
+    )
+    if not isinstance(zones, Places):
+        return graph.with_zones(zones, cross=cross)
+    positions = np.where(
+        zones.fractions < 0.5, graph.edge_table.tails[zones.edges], graph.edge_table.heads[zones.edges]
+    )
+    return replace(graph.with_zones(graph.labels.take(positions), cross=cross), zoning=Zoning(positions, zones.labels))
+
+
+def _with_turns(graph: Graph, flags: Namespace) -> Graph:
     how = _given(flags, _TURNS)
     if flags.turns:
         return graph.with_turns(flags.turns, **how)
@@ -265,8 +315,31 @@ def _labels_from(words: list[str] | None, graph: Graph) -> Any:
     return [label for part in parts for label in _labels_meant(part, graph.labels)]
 
 
+def _holds_points(path: str) -> bool:
+    from fw_tensor.geo.points import has_points
+
+    with suppress(InputError):
+        return is_layer(path) or has_points(read_table(path, Spelling(), lambda rows: under_header(rows, 0)).names)
+    return False
+
+
+def ends_named(words: list[str] | None, graph: Graph, flags: Namespace, *, prefers_labels: bool = False) -> Any:
+    """Labels, or places for a file of points."""
+    if not (words and len(words) == 1 and graph.layout and os.path.isfile(words[0]) and _holds_points(words[0])):
+        return _labels_from(words, graph)
+    with suppress(InputError):
+        if prefers_labels and not is_layer(words[0]):
+            return _labels_from(words, graph)
+    from fw_tensor.geo.snapping import snap
+
+    how = {name: value for name in ("offset_cost", "max_distance") if (value := getattr(flags, name, None)) is not None}
+    with spelling_arguments(lambda name, value: f"--points-crs {value}".strip() if name == "crs" else None):
+        return snap(graph, words[0], crs=getattr(flags, "points_crs", None), **how)
+
+
 def ends_from(flags: Namespace, graph: Graph) -> tuple[Any, Any]:
-    return _labels_from(flags.sources, graph), _labels_from(flags.targets, graph)
+    sources = ends_named(flags.sources, graph, flags)
+    return sources, sources if flags.targets == flags.sources else ends_named(flags.targets, graph, flags)
 
 
 def question_from(flags: Namespace, graph: Graph, sources: Any, targets: Any, **fixed: Any) -> Question:

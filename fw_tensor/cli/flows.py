@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from fw_tensor.api import along
 from fw_tensor.api.solve import require_room, solve
 from fw_tensor.cli import flags as shared
-from fw_tensor.cli import report
+from fw_tensor.cli import outputs, report
 from fw_tensor.cli.terminal import number, print_rows, shows_progress
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
@@ -17,7 +17,7 @@ from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.matching import places_among
 from fw_tensor.io.demand import demand_entries
 from fw_tensor.io.trips import Choices, Trips, read_trips
-from fw_tensor.io.writers.records import edge_records, write_records
+from fw_tensor.io.writers.records import edge_records
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.tables.names import unglued_words
@@ -64,15 +64,15 @@ def _names_zones(flags: Namespace, graph: Graph, trips: Trips) -> bool:
     return _has_only(trips, graph.zone_ids) or not _has_only(trips, graph.labels)
 
 
-def _ends(graph: Graph, allowed: Array, *, is_given: bool, as_zones: bool) -> tuple[Labels, Labels]:
-    """The labels at which the demand may start or end, and its own names for them."""
+def _ends(graph: Graph, allowed: Array, *, is_given: bool, as_zones: bool) -> tuple[Array, Labels]:
+    """The positions at which the demand may start or end, and its own names for them."""
     if not as_zones:
-        return graph.labels.take(allowed), graph.labels.take(allowed)
+        return allowed, graph.labels.take(allowed)
     if not graph.zone_count:
         error = graph.without_zones_error("a demand between zones")
         raise InputError(f"{error}, or pass --demand-ids nodes if the demand names nodes")
     zones = places_among(graph.labels.take(allowed), graph.zones) if is_given else np.arange(graph.zone_count)
-    return graph.zones.take(zones[zones >= 0]), graph.zone_ids.take(zones[zones >= 0])
+    return graph.zone_positions(graph.zone_count)[zones[zones >= 0]], graph.zone_ids.take(zones[zones >= 0])
 
 
 def _demand_row(file: str, trips: Trips, amounts: Array, *, as_zones: bool) -> tuple[str, str]:
@@ -88,24 +88,25 @@ def run(flags: Namespace) -> None:
     if flags.file == flags.demand == "-":
         raise InputError("only one of FILE and DEMAND can be standard input")
     suffix, graph = shared.table_suffix(flags, flags.demand), shared.graph_from(flags)
-    allowed = shared.question_from(flags, graph, *shared.ends_from(flags, graph))
+    ends = shared.ends_from(flags, graph)
+    allowed = shared.question_from(flags, graph, *ends)
     with shared.second_file(flags, "demand") as spelling:
         trips = read_trips(
             flags.demand, Choices(flags.demand_source, flags.demand_target, flags.amount, flags.lookup), spelling
         )
-    as_zones = _names_zones(flags, graph, trips)
-    sources, origins = _ends(graph, allowed.sources, is_given=bool(flags.sources), as_zones=as_zones)
-    targets, destinations = _ends(graph, allowed.targets, is_given=bool(flags.targets), as_zones=as_zones)
+    as_zones = allowed.graph is graph and _names_zones(flags, graph, trips)
+    sources, origins = _ends(allowed.graph, allowed.sources, is_given=bool(flags.sources), as_zones=as_zones)
+    targets, destinations = _ends(allowed.graph, allowed.targets, is_given=bool(flags.targets), as_zones=as_zones)
     *cells, amounts = demand_entries(flags.demand, trips, origins, destinations)
     demand = csr_array((amounts, tuple(cells)), (len(sources), len(targets)))
 
     rows, columns = demand.count_nonzero(1).nonzero()[0], demand.count_nonzero(0).nonzero()[0]
-    question = shared.question_from(flags, graph, sources.take(rows), targets.take(columns))
+    question = allowed._replace(sources=sources[rows], targets=targets[columns])
     require_room(question, None)
     with progress_bar(shows_progress(flags.progress), "Loading") as show:
         flows = along.flows(solve(question)._table, demand[rows][:, columns], question.job.part(progress=show))
 
-    write_records(flags.out, suffix, [edge_records(graph, {"flow": flows})])
+    outputs.write_edges(flags, suffix, graph, edge_records(graph, {"flow": flows}), "flow")
     summary = [
         *report.graph_rows(report.of_graph(flags.file, graph)),
         _demand_row(flags.demand, trips, amounts, as_zones=as_zones),

@@ -25,6 +25,7 @@ COMMANDS = {
     "accessibility": "how much of some amounts, such as jobs, each source can reach",
     "flows": "the load that a demand puts on each edge",
     "assign": "the user equilibrium of one or more demands: the flow and the time of each link",
+    "isochrones": "shapes for a map: what each source reaches within each limit",
     "prepare": "order a graph once, for quick answers from every other command",
     "cluster": "solve with several processes or hosts, each holding only its share",
     "generate": "write a generated graph",

@@ -1,17 +1,19 @@
 """The distance, and on request the path, for each row of a file of pairs."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from fw_tensor.api.routes import Routes, routes
 from fw_tensor.cli import flags as shared
+from fw_tensor.cli import outputs
 from fw_tensor.cli.terminal import shows_progress
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.layout import Lines
 from fw_tensor.io.pairs import read_pairs
-from fw_tensor.io.writers.records import Batch, Coded, LabelColumn, write_records
+from fw_tensor.io.writers.records import Batch, Coded, LabelColumn
 from fw_tensor.machine.threads import spans
 
 PATHS_PER_BATCH = 1000
@@ -44,6 +46,15 @@ def _batches(found: Routes, sources: np.ndarray, targets: np.ndarray, *, with_pa
         yield batch  # type: ignore[misc]
 
 
+def write_routes(flags: Namespace, suffix: str, found: Routes, batches: Iterable[Batch]) -> None:
+    def lines() -> Lines:
+        from fw_tensor.geo.frames import lines_of_routes
+
+        return lines_of_routes(found.graph, found._all_legs())
+
+    outputs.write_table(flags, suffix, found.graph, batches, "distance", lines)
+
+
 def run(flags: Namespace) -> None:
     if flags.file == flags.pairs == "-":
         raise InputError("only one of FILE and PAIRS can be standard input")
@@ -52,4 +63,4 @@ def run(flags: Namespace) -> None:
         sources, targets = read_pairs(flags.pairs, graph.labels, flags.pairs_source, flags.pairs_target, spelling)
     ends = np.asarray(graph.labels)[sources], np.asarray(graph.labels)[targets]
     found = routes(graph, *ends, threads=flags.threads, progress=shows_progress(flags.progress))
-    write_records(flags.out, suffix, _batches(found, sources, targets, with_paths=flags.paths))
+    write_routes(flags, suffix, found, _batches(found, sources, targets, with_paths=flags.paths))

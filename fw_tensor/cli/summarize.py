@@ -5,14 +5,13 @@ from argparse import ArgumentParser, Namespace
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
 from fw_tensor.api.summary import Summary, checked_bins, summary_of
 from fw_tensor.cli import flags as shared
+from fw_tensor.cli import outputs
 from fw_tensor.cli.terminal import number, print_json, print_rows, shows_progress
-from fw_tensor.io.writers.records import Coded, write_records
-from fw_tensor.machine.files import PathLike
+from fw_tensor.io.writers.records import Batch, Coded
 from fw_tensor.machine.progress import progress_bar
+from fw_tensor.planning.question import Question
 
 BY_SOURCE = ("reached", "total", "harmonic", "eccentricity", "closeness")
 
@@ -36,9 +35,9 @@ def bins_from(flags: Namespace) -> Any:
     return checked_bins(flags.bins[0] if flags.bins and len(flags.bins) == 1 else flags.bins)
 
 
-def write_table(path: PathLike, suffix: str, summary: Summary) -> None:
-    sources = Coded(summary.sources).at(np.arange(len(summary.sources)))
-    write_records(path, suffix, [{"source": sources, **{name: getattr(summary, name) for name in BY_SOURCE}}])
+def records_of(question: Question, summary: Summary) -> list[Batch]:
+    sources = Coded(question.graph.labels).at(question.sources)
+    return [{"source": sources, **{name: getattr(summary, name) for name in BY_SOURCE}}]
 
 
 def figures_of(summary: Summary, *, with_histogram: bool) -> dict[str, Any]:
@@ -74,7 +73,7 @@ def run(flags: Namespace) -> None:
     question = shared.question_from(flags, graph, *shared.ends_from(flags, graph), dtype="float64")
     with progress_bar(shows_progress(flags.progress), "Summarizing") as question.job.progress:
         summary = summary_of(question, bins)
-    write_table(flags.out, suffix, summary)
+    outputs.write_table(flags, suffix, question.graph, records_of(question, summary), "closeness")
     sys.stdout.flush()
     figures = figures_of(summary, with_histogram=bins is not None)
     print_figures(figures, sys.stderr if flags.out == "-" else sys.stdout, as_json=flags.json)

@@ -9,6 +9,7 @@ import numpy as np
 from fw_tensor.errors import ColumnError, InputError, InputTypeError, did_you_mean
 from fw_tensor.graphs.adjacency import group_by_tail, pair_keys, simplify_in_place
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.layout import SHAPE
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.weights import frozen
 from fw_tensor.machine.array_types import Array
@@ -37,7 +38,7 @@ class EdgeTable:
     def numbers(self, name: str) -> Array:
         """One of the other columns, or the weights."""
         if name != "weight" and name not in self.columns:
-            raise _no_column(name, [*OWN_COLUMNS, *self.columns])
+            raise _no_column(name, [each for each in (*OWN_COLUMNS, *self.columns) if each != SHAPE])
         values = self.weights if name == "weight" else self.columns[name]
         if values.dtype == object:
             raise InputTypeError(f"the column {name!r} holds text, and numbers are needed")
@@ -122,7 +123,7 @@ class EdgeColumns(dict[str, Array]):
     def of(cls, table: EdgeTable, labels: Labels) -> "EdgeColumns":
         names = np.asarray(labels)
         columns = {"source": names[table.tails], "target": names[table.heads], "weight": table.weights, **table.columns}
-        return cls({name: frozen(values) for name, values in columns.items()})
+        return cls({name: frozen(values) for name, values in columns.items() if name != SHAPE})
 
     def __missing__(self, name: str) -> Array:
         raise _no_column(name, list(self))

@@ -13,18 +13,19 @@ from fw_tensor.graphs.edge_table import DUPLICATE_RULES, OWN_COLUMNS, EdgeColumn
 from fw_tensor.graphs.foreign_matrices import cells_of
 from fw_tensor.graphs.junctions import Junctions, open_junctions
 from fw_tensor.graphs.labels import Labels, number_ends, vertex_column, warn_of_spellings
+from fw_tensor.graphs.layout import SHAPE, Layout, Lines
 from fw_tensor.graphs.matrices import MatrixCells
 from fw_tensor.graphs.network import MAX_VERTICES, Network, require_vertices
 from fw_tensor.graphs.rasters import raster_network
 from fw_tensor.graphs.supergraph import Supergraph, build_supergraph
 from fw_tensor.graphs.turns import Turns, possible_turns
 from fw_tensor.graphs.views import OpenedView, View
-from fw_tensor.graphs.weights import FLOAT64, bad_weight, float_weights, is_marked, rectangular
+from fw_tensor.graphs.weights import FLOAT64, bad_weight, float_weights, frozen, is_marked, rectangular
 from fw_tensor.graphs.zoning import Zoning
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.files import PathLike
-from fw_tensor.machine.optional import import_extra
+from fw_tensor.machine.optional import geography, import_extra
 from fw_tensor.machine.process import guarded
 from fw_tensor.tables.column_pairs import column_pairs
 from fw_tensor.tables.edge_rows import EdgeRows, own_values
@@ -45,6 +46,7 @@ class Graph:
     supergraph: Supergraph | None = None  # what `prepare` adds
     zoning: Zoning | None = None
     turns: Turns | None = None
+    layout: Layout | None = None
 
     @classmethod
     @guarded
@@ -93,7 +95,47 @@ class Graph:
         column = weight if weight is None or weight is False else frame.place_of("weight", weight)
         rows, labels = edge_rows(frame.table, EdgeChoices(directed, first, second, column, guesses_weight=False))
         warn_of_spellings(labels)
-        return graph_of_rows(rows if directed is None else replace(rows, directed=bool(directed)), labels)
+        graph = graph_of_rows(rows if directed is None else replace(rows, directed=bool(directed)), labels)
+        if hasattr(frame.frame, "total_bounds"):
+            return geography("reading").with_shapes_of_table(graph, frame.table, frame.frame.crs)  # type: ignore[no-any-return]
+        return graph
+
+    @classmethod
+    @guarded
+    def from_geopandas(cls, lines: Any, weight: Any = None, *, directed: bool | None = None) -> "Graph":
+        """Make a graph of a layer of lines.
+
+        Lines meet at the ids of their ends, where columns such as "u" and "v" hold those. Without ids they meet where
+        they have an end or a bend in common, and never where they only cross. They are then cut there, and the column
+        "row" gives each entry's line. Each piece gets its share of the weight, and of columns such as times and costs.
+
+        Parameters
+        ----------
+        lines : GeoDataFrame or GeoSeries
+            In any CRS.
+        weight : str, optional
+            A column. By default a line weighs its length on the ground, in metres.
+        directed : bool, optional
+            By default lines lead both ways, unless a column such as "oneway" says otherwise.
+
+        Returns
+        -------
+        Graph
+
+        Raises
+        ------
+        InputError
+            If the layer holds something else than lines.
+
+        Examples
+        --------
+        >>> import geopandas
+        >>> lines = ["LINESTRING (0 0, 10 0, 20 0)", "LINESTRING (10 0, 10 5)"]
+        >>> Graph.from_geopandas(geopandas.GeoSeries.from_wkt(lines, crs=3067)).edges["row"]
+        array([0, 0, 1])
+        """
+        graph: Graph = geography("reading").from_geopandas(lines, weight, directed)
+        return graph
 
     @classmethod
     @guarded
@@ -170,9 +212,7 @@ class Graph:
     @guarded
     def from_networkx(cls, G: Any, weight: Any = None) -> "Graph":
         """`weight` is an attribute or a function, by default the attribute "weight". An edge without it weighs 1."""
-        from fw_tensor.graphs.networkx_graphs import rows_of_networkx
-
-        return graph_of_rows(*rows_of_networkx(G, weight), directed=G.is_directed())
+        return graph_of_networkx(G, weight)
 
     @property
     def num_vertices(self) -> int:
@@ -332,17 +372,95 @@ class Graph:
         Returns
         -------
         dict
-            Arrays of labels under "from", "via" and "to", which `with_turns` takes as they are.
+            Arrays of labels under "from", "via" and "to", which `with_turns` takes as they are. Where there are
+            coordinates, "angle" has each turn in degrees from -180 to 180, with left positive.
 
         Examples
         --------
         >>> Graph.from_edges([0, 1, 1], [1, 2, 3]).list_turns()
         {'from': array([0, 0]), 'via': array([1, 1]), 'to': array([2, 3])}
         """
-        names = np.asarray(self.labels)
-        return {
-            role: names[ends] for role, ends in zip(("from", "via", "to"), possible_turns(self.edge_table), strict=True)
-        }
+        (tails, heads, ways), names = self.edge_table.ways(), np.asarray(self.labels)
+        arriving, leaving = possible_turns(tails, heads)
+        turns = {"from": names[tails[arriving]], "via": names[heads[arriving]], "to": names[heads[leaving]]}
+        if self.layout:
+            turns["angle"] = self.layout.angles(self.entry_lines("").take(ways >> 1, ways & 1), arriving, leaving)
+        return turns
+
+    @cached_property
+    def vertices(self) -> Mapping[str, Array]:
+        """Read-only arrays by name, with a value for each vertex: "label", and "x" and "y" where they are known."""
+        axes = {"x": self.layout.points[:, 0], "y": self.layout.points[:, 1]} if self.layout else {}
+        return EdgeColumns(
+            {name: frozen(values) for name, values in {"label": np.asarray(self.labels), **axes}.items()}
+        )
+
+    @guarded
+    def with_coordinates(self, x: Any, y: Any, *, crs: Any = None) -> "Graph":
+        """Give the same graph with its vertices at these points, and with straight edges between them.
+
+        Parameters
+        ----------
+        x, y : arrays
+            For each vertex in the order of `labels`: its longitude and latitude, or its easting and northing.
+        crs : str, int or pyproj.CRS, optional
+            Such as "EPSG:4326". Without it the coordinates lie in a plane, and have their own unit.
+
+        Returns
+        -------
+        Graph
+
+        Raises
+        ------
+        InputError
+            If there is not one number for each vertex.
+
+        Examples
+        --------
+        >>> Graph.from_edges(["a"], ["b"]).with_coordinates([0, 3], [0, 4]).vertices["y"]
+        array([0., 4.])
+        """
+        return self._with_same_edges(layout=Layout.of(x, y, self.num_vertices, crs))
+
+    def require_layout(self, purpose: str) -> Layout:
+        if not self.layout:
+            raise InputError(
+                f"{purpose} needs a graph with coordinates; read one that has them, or use with_coordinates"
+            )
+        return self.layout
+
+    def entry_lines(self, purpose: str) -> Lines:
+        table = self.edge_table
+        return self.require_layout(purpose).lines_of(table.tails, table.heads, table.columns.get(SHAPE))
+
+    @guarded
+    def to_geopandas(self, columns: Mapping[str, Any] | None = None) -> Any:
+        """Give the entries as a layer of lines, with the columns of `edges`.
+
+        Parameters
+        ----------
+        columns : mapping, optional
+            More columns, each with one value for each entry, such as `{"flow": flows}`.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+
+        Raises
+        ------
+        InputError
+            If the graph has no coordinates.
+
+        Examples
+        --------
+        >>> Graph.from_edges(["a"], ["b"]).with_coordinates([0, 3], [0, 4]).to_geopandas().length.tolist()
+        [5.0]
+        """
+        return geography("frames").frame_of_edges(self, columns)
+
+    @property
+    def without_places(self) -> "Graph":
+        return self
 
     def values_by_entry(self, values: Any, argument: str) -> Any:
         """A column for its name, or else the values themselves once their shape is known to fit."""
@@ -445,6 +563,7 @@ class Graph:
             given_table=table,
             supergraph=None,
             zoning=zoning,
+            layout=self.layout and self.layout._replace(points=self.layout.points[is_kept]),
             turns=self._turns_among((2 * entries[:, None] + [0, 1]).ravel(), np.arange(2 * len(entries))),
         )
 
@@ -483,7 +602,9 @@ class Graph:
         edges = (
             self.network if self.given_table is None and self.network.is_simple and not self.turns else self.edge_table
         )
-        return storage.arrays_of(format, version, about, self.labels, edges, self.supergraph, self.zoning, self.turns)
+        return storage.arrays_of(
+            format, version, about, self.labels, edges, self.supergraph, self.zoning, self.turns, self.layout
+        )
 
     @cached_property
     def _junctions(self) -> Junctions:
@@ -625,3 +746,14 @@ def graph_of_rows(rows: EdgeRows, labels: Labels, *, directed: bool | None = Non
     return replace(
         graph, directed=graph.directed if directed is None else directed, reading={**graph.reading, **rows.notes}
     )
+
+
+def graph_of_networkx(G: Any, weight: Any = None, no_edge: float | None = None) -> Graph:
+    """With the coordinates and the shapes that OSMnx gives it."""
+    from fw_tensor.graphs.networkx_graphs import layout_of, rows_of_networkx, shapes_of
+
+    graph = graph_of_rows(*rows_of_networkx(G, weight), directed=G.is_directed(), no_edge=no_edge)
+    if (layout := layout_of(G)) is None:
+        return graph
+    graph, shapes = replace(graph, layout=layout), shapes_of(G)
+    return geography("reading").with_shapes_of_rows(graph, *shapes) if shapes else graph

@@ -23,7 +23,16 @@ def place_among(name: Any, labels: Labels) -> int:
 
 def places_among(names: Iterable[Any], labels: Labels) -> Array:
     """The position of each, or -1."""
-    names = list(names)
+    if (
+        isinstance(names, np.ndarray)
+        and names.dtype.kind == "i"
+        and (own := np.asarray(labels)).dtype.kind == "i"
+        and len(own)
+    ):
+        order = np.argsort(own, kind="stable")
+        places = order[np.searchsorted(own[order], names).clip(max=len(own) - 1)]
+        return np.where(own[places] == names, places, -1).astype(np.int32)
+    names = names.tolist() if isinstance(names, np.ndarray) else list(names)
     places = np.array([place_among(name, labels) for name in names], np.int32)
     if (places < 0).any():
         by_text = {str(label): place for place, label in reversed(list(enumerate(labels)))}

@@ -1,5 +1,6 @@
 """The rows of NetworkX graphs."""
 
+from contextlib import suppress
 from itertools import chain
 from numbers import Real
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from fw_tensor.errors import InputError, InputTypeError, did_you_mean
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.layout import Layout
 from fw_tensor.machine.array_types import Array
 from fw_tensor.tables.edge_rows import EdgeRows
 from fw_tensor.tables.names import is_kept_as_text
@@ -103,3 +105,16 @@ def bare_rows_of_networkx(graph: Any, weight: Any) -> tuple[EdgeRows, Labels]:
     tails, heads, records = _once_each(graph, *edges)  # type: ignore[arg-type]
     weights = [1] * len(records) if weight is None else [record.get(weight, 1) for record in records]
     return _rows(tails, heads, weights, graph.is_directed(), {}), Labels(nodes)
+
+
+def layout_of(graph: Any) -> Layout | None:
+    with suppress(KeyError, InputError):
+        x, y = ([record[axis] for record in graph._node.values()] for axis in "xy")
+        return Layout.of(x, y, len(x), graph.graph.get("crs")) if x else None
+    return None
+
+
+def shapes_of(graph: Any) -> tuple[Array, Array, list[Any]] | None:
+    tails, heads, records = _once_each(graph, *_edges_of(graph)[:3])
+    shapes = [record.get("geometry") for record in records]
+    return (tails, heads, shapes) if any(hasattr(shape, "wkb") for shape in shapes) else None

@@ -8,6 +8,7 @@ import numpy as np
 from fw_tensor.graphs.edge_table import EdgeTable
 from fw_tensor.graphs.label_codes import encode_labels, plain
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.layout import Layout
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.supergraph import Supergraph
 from fw_tensor.graphs.turns import Turns
@@ -29,6 +30,7 @@ def arrays_of(
     supergraph: Supergraph | None,
     zoning: Zoning | None,
     turns: Turns | None,
+    layout: Layout | None,
 ) -> dict[str, Array]:
     arrays, about = {"format": np.array(format), "version": np.array(version)}, dict(about)
     arrays["labels"], about["label_encoding"] = encode_labels(labels)
@@ -48,4 +50,7 @@ def arrays_of(
     if turns:
         arrays.update(turn_arriving=turns.arriving, turn_leaving=turns.leaving, turn_penalties=turns.penalties)
         about["turns"] = {"bans_unlisted": turns.bans_unlisted, "has_u_turns": turns.has_u_turns}
+    if layout:
+        arrays["points"], about["crs"] = layout.points, layout.crs
+        arrays.update({"line_bounds": layout.lines.bounds, "line_points": layout.lines.points} if layout.lines else {})
     return {**arrays, "about": np.array(json.dumps(about, default=plain))}

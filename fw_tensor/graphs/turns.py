@@ -50,9 +50,8 @@ def matches(keys: Array, wanted: Array) -> tuple[Array, Array]:
     return asking, order[np.arange(len(asking)) + (stop - np.cumsum(stop - first))[asking]]
 
 
-def possible_turns(table: EdgeTable) -> tuple[Array, Array, Array]:
-    """From, via and to. Parallel edges count as one."""
-    tails, heads, _ = table.ways()
+def possible_turns(tails: Array, heads: Array) -> tuple[Array, Array]:
+    """Pairs of places among these edges, of which the second begins where the first ends. Parallel ones count once."""
     firsts = np.sort(np.unique(pair_keys(tails, heads), return_index=True)[1])
     arriving, leaving = matches(tails[firsts], heads[firsts])
-    return tails[firsts[arriving]], heads[firsts[arriving]], heads[firsts[leaving]]
+    return firsts[arriving], firsts[leaving]

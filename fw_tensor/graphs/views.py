@@ -88,9 +88,13 @@ class View:
         """The positions in the graph of which these vertices are parts."""
         return vertices
 
-    def driven(self, part: Network, edges: Array) -> Array:
-        """Of the edges of a path, those that stand for an entry."""
-        return edges
+    def ends_leg(self, part: Network, edges: Array) -> Array:
+        """Whether each of the edges of a path brings it to the next vertex of the graph."""
+        return np.ones(len(edges), bool)
+
+    def spans_of(self, part: Network, edges: Array) -> Array | None:
+        """The fractions of their entries at which these edges begin and end, unless all take whole entries."""
+        return None
 
 
 class OpenedView(View):
@@ -114,5 +118,5 @@ class OpenedView(View):
     def originals(self, vertices: Any) -> Any:
         return self.junctions.originals[vertices]
 
-    def driven(self, part: Network, edges: Array) -> Array:
-        return edges[self.entries_of(part)[edges] != NO_ENTRY] if len(self.links.penalties) else edges
+    def ends_leg(self, part: Network, edges: Array) -> Array:
+        return np.asarray(self.entries_of(part)[edges] != NO_ENTRY)

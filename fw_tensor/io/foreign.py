@@ -4,17 +4,11 @@ import re
 
 from fw_tensor.errors import InputError
 
-_WITH_GEOPANDAS = "save its links with their end nodes as CSV, such as with `ogr2ogr -f CSV` or momepy"
-_WITH_OSMNX = "build its streets with OSMnx, and write them with osmnx.save_graphml"
+_AS_A_FILE = "give it as a plain file, neither packed nor through a pipe"
 _BINARY = (
-    (rb"\x00\x00\x27\x0a", "a shapefile", _WITH_GEOPANDAS),
-    (rb"(?s)PK\x03\x04.*\.shp", "a zipped shapefile", _WITH_GEOPANDAS),
-    (rb"SQLite format 3\x00", "an SQLite database or a GeoPackage", _WITH_GEOPANDAS),
-    (
-        rb"(?s).{4}\n\tOSMHeader",
-        "an OpenStreetMap PBF file",
-        "convert it with `osmium cat -o map.osm`, then " + _WITH_OSMNX,
-    ),
+    (rb"\x00\x00\x27\x0a", "a shapefile in a form", _AS_A_FILE),
+    (rb"SQLite format 3\x00", "an SQLite database", "export its links as CSV or as a GeoPackage, and give that file"),
+    (rb"(?s).{4}\n\tOSMHeader", "an OpenStreetMap extract in a form", _AS_A_FILE),
     (rb"MATLAB \d", "a MATLAB file", "load it with scipy.io.loadmat, and pass the matrix"),
     (rb"\x80[\x02-\x05](\x95|c)", "a Python pickle", "load it yourself if you trust it, and pass the graph"),
     (rb"\xd0\xcf\x11\xe0", "an old Excel workbook (.xls)", "save it as .xlsx or CSV"),
@@ -34,8 +28,9 @@ _TEXT = (
         "a SteinLib file",
         "keep its lines that begin with E, without the E, and read them as undirected",
     ),
-    (rb'(?s)\s*\{.*"type"\s*:\s*"(FeatureCollection|Topology)"', "a GeoJSON file", _WITH_GEOPANDAS),
-    (rb"(?s)\s*(<\?xml.*)?<osm[\s>]", "an OpenStreetMap file", _WITH_OSMNX),
+    (rb'(?s)\s*\{.*"type"\s*:\s*"FeatureCollection"', "GeoJSON in a form", _AS_A_FILE),
+    (rb'(?s)\s*\{.*"type"\s*:\s*"Topology"', "a TopoJSON file", "convert it with `ogr2ogr`"),
+    (rb"(?s)\s*(<\?xml.*)?<osm[\s>]", "OpenStreetMap's XML", "convert it with `osmium cat -o map.osm.pbf`"),
     (rb"(?s)\s*(<\?xml.*)?<(network|net)[\s>]", "a MATSim or SUMO network", "export its links as CSV"),
     (rb"(?i)\s*dl[\s,]+(n|nr)\s*=?\s*\d", "a UCINET DL file", "open it in Gephi, and export GEXF"),
     (rb"(\s*#.*\n)*+\s*LEDA\.GRAPH", "a LEDA file", "load it with networkx.read_leda, and pass the graph"),

@@ -10,6 +10,7 @@ from fw_tensor.errors import InputError, InputTypeError, require_choice
 from fw_tensor.graphs.edge_table import DUPLICATE_RULES
 from fw_tensor.graphs.graph import Graph, graph_of_cells, graph_of_rows
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.layout import SHAPE
 from fw_tensor.graphs.matrices import dense_cells
 from fw_tensor.graphs.network import require_vertices
 from fw_tensor.graphs.weights import float_weights
@@ -109,7 +110,7 @@ def graph_of_edges(
 
 def _passed_over(rows: EdgeRows) -> list[str] | None:
     """The numeric columns that play no part in the distances."""
-    used = {rows.notes.get("weight"), *str(rows.notes.get("direction")).removeprefix("by ").split(" and ")}
+    used = {SHAPE, rows.notes.get("weight"), *str(rows.notes.get("direction")).removeprefix("by ").split(" and ")}
     used |= {name for pair in column_pairs(list(rows.columns)) if pair.there in used for name in pair}
     return [name for name, values in rows.columns.items() if name not in used and values.dtype != object] or None
 

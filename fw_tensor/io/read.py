@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from fw_tensor.errors import InputError, InputTypeError, require_choice
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import warn_of_spellings
+from fw_tensor.graphs.layout import crs_text
+from fw_tensor.io.coordinates import with_gmns_coordinates, with_tntp_coordinates
 from fw_tensor.io.foreign import refuse_foreign
 from fw_tensor.io.formats import (
     delimited,
@@ -29,12 +31,16 @@ from fw_tensor.io.formats import (
     tsplib,
     workbook,
 )
+from fw_tensor.io.layers import LayerOptions, can_read_shapes, header_of_lines, is_extract, is_layer
 from fw_tensor.io.options import Options, graph_of_matrix, noted
 from fw_tensor.machine.content import naming_errors, read_bytes, to_utf8
 from fw_tensor.machine.files import PathLike
+from fw_tensor.machine.optional import geography
 from fw_tensor.machine.process import guarded
 from fw_tensor.tables.arrow_files import is_arrow_file
-from fw_tensor.tables.names import Choice
+from fw_tensor.tables.cells import Marks
+from fw_tensor.tables.files import Spelling
+from fw_tensor.tables.names import Choice, names_ends
 from fw_tensor.tables.sheets import is_workbook
 
 
@@ -100,28 +106,39 @@ def _read_text(text: bytes, asked: str | None, suggested: str | None, options: O
         return _TEXT[suggested].read(text, options)  # the reader that the name suggests says best what is wrong
 
 
-def _read(path: PathLike, asked: str | None, encoding: str | None, options: Options) -> Graph:
+def _read(path: PathLike, asked: str | None, encoding: str | None, options: Options, of_layer: LayerOptions) -> Graph:
+    if not asked and (is_layer(path) or is_extract(path)):
+        return geography("reading").read_layer(path, of_layer, options)  # type: ignore[no-any-return]
+    of_layer.require_only("crs")
     if asked in (None, "npy") and path != "-" and (matrix := numpy_files.mapped_npy(path)) is not None:
         return noted(graph_of_matrix(matrix, None, options), format="npy")
     if os.path.isdir(path):
         path, options = gmns.links_in(path), replace(options, is_gmns=True)
     data, compression = read_bytes(path)
     refuse_foreign(data, is_text=False)
+    header, spelling = [] if asked else header_of_lines(data), Spelling(encoding, Marks(options.decimal))
+    if header and not names_ends(header) and options.source is None:
+        return geography("reading").read_lines(data, spelling, of_layer.crs, options)  # type: ignore[no-any-return]
+    graph = noted(_read_content(path, data, asked, encoding, options), compression=compression)
+    return geography("reading").with_shapes_of_file(graph, data, spelling) if header and can_read_shapes() else graph
+
+
+def _read_content(path: PathLike, data: bytes, asked: str | None, encoding: str | None, options: Options) -> Graph:
     if asked in delimited.FORMATS and is_workbook(data):
-        return noted(workbook.read(data, options, asked), compression=compression)
+        return workbook.read(data, options, asked)
     if name := _choose(_BINARY, data, asked):
-        return noted(_BINARY[name].read(data, options), format=name, compression=compression)
+        return noted(_BINARY[name].read(data, options), format=name)
     data, encoding = to_utf8(data, encoding)
     suffix = os.path.splitext(os.fspath(path).lower().removesuffix(".gz").removesuffix(".bz2"))[1]
     graph = _read_text(data, asked, _SUFFIXES.get(suffix), options)
     if graph.reading.get("format") in ("edgelist", "gmns"):
         warn_of_spellings(graph.labels)
-    return noted(graph, compression=compression, encoding=encoding)
+    return noted(graph, encoding=encoding)
 
 
 def _with_gmns_tables(graph: Graph, path: PathLike, encoding: str | None) -> Graph:
     if nodes := gmns.table_beside(path, gmns.NODES):
-        graph = gmns_zones.with_zones(graph, nodes, encoding)
+        graph = with_gmns_coordinates(gmns_zones.with_zones(graph, nodes, encoding), path, nodes, encoding)
     if gmns.table_beside(path, gmns.MOVEMENTS):
         graph = noted(
             graph, movements=f"{gmns.MOVEMENTS} is there, and is not obeyed; give it to with_turns or --turns"
@@ -152,6 +169,9 @@ def read_graph(
     header: bool | None = None,
     encoding: str | None = None,
     cross_zones: bool | None = None,
+    layer: str | int | None = None,
+    mode: str | None = None,
+    crs: Any = None,
 ) -> Graph:
     """Read a graph from a file, or from standard input for "-". The graph's `reading` says what was understood.
 
@@ -166,9 +186,13 @@ def read_graph(
     require_choice("cross_zones", cross_zones, [None, True, False])
     options = Options(directed, source, target, weight, no_edge, duplicates=duplicates, decimal=decimal, header=header)
     with naming_errors(path):
-        graph = _read(path, format, encoding, options)
+        graph = _read(path, format, encoding, options, LayerOptions(layer, mode, crs))
         if graph.reading.get("format") == "gmns":
             graph = _with_gmns_tables(graph, path, encoding)
+        if graph.reading.get("format") == "tntp":
+            graph = with_tntp_coordinates(graph, path)
+        if crs is not None:
+            graph = replace(graph, layout=graph.require_layout("a CRS")._replace(crs=crs_text(crs)))
         return graph if cross_zones is None else _with_crossing(graph, cross_zones)
 
 

@@ -14,3 +14,8 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
             f"{purpose} needs {module.partition('.')[0]} ({error}); install fw-tensor with its "
             f"{extra} extra: pip install '.[{extra}]' in a clone"
         ) from error
+
+
+def geography(module: str) -> Any:
+    """A part of `fw_tensor.geo`. That lies above the core, which hands work to it only through this."""
+    return importlib.import_module(f"fw_tensor.geo.{module}")

@@ -89,20 +89,20 @@ class Paths:
         if source == target:
             return Path(0.0, view.network, NO_EDGES)
         if self.hierarchy and (not reweighting or reweighting.is_exact):
-            path = self._from_hierarchy(self.hierarchy, departure, target)
-        else:
-            path = self._from_tree(source, departure, target)
-        return Path(path.distance, path.network, view.driven(path.network, path.edges))
+            return self._from_hierarchy(self.hierarchy, departure, target)
+        return self._from_tree(source, departure, target)
 
     def labels_along(self, source: int, path: Path) -> list[Any]:
-        return self.graph.labels.at(
-            [source, *self.graph.view.originals(path.network.adjacency.heads[path.edges]).tolist()]
-        )
+        view, heads = self.graph.view, path.network.adjacency.heads[path.edges]
+        stops = heads if view.is_plain else view.originals(heads[view.ends_leg(path.network, path.edges)])
+        return self.graph.labels.at([source, *stops.tolist()])
 
     def weights_along(self, source: int, path: Path) -> list[float]:
         """Each includes the penalty of the turn onto its edge."""
-        vertices = [int(self.graph.view.departures(source)), *path.network.adjacency.heads[path.edges].tolist()]
-        return [self.graph.view.network.weight(tail, head) for tail, head in pairwise(vertices)]
+        view, ends_leg = self.graph.view, self.graph.view.ends_leg(path.network, path.edges)
+        vertices = [int(view.departures(source)), *path.network.adjacency.heads[path.edges].tolist()]
+        weights = [view.network.weight(tail, head) for tail, head in pairwise(vertices)]
+        return list(np.bincount(np.cumsum(ends_leg) - ends_leg, weights)[: ends_leg.sum()].tolist())
 
     def _from_hierarchy(self, hierarchy: Hierarchy, departure: int, target: int) -> Path:
         reweighting = self.reweighting

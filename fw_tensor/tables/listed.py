@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.errors import InputError
+from fw_tensor.graphs.labels import vertex_column
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.tables.frames import Values, numbers_among
@@ -36,6 +37,9 @@ class Listed(Values):
     @cached_property
     def typed(self) -> Array | None:
         return self.data if self.data.dtype.kind in "iufb" else numbers_among(self.objects)
+
+    def ids(self) -> Array:
+        return vertex_column(str(self.key), self.data, floats_are_labels=True)
 
     def distinct(self) -> tuple[list[Any], Array]:
         if self.data.dtype != object:

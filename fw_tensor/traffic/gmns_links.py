@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fw_tensor.errors import InputError
+from fw_tensor.errors import InputError, warn
 from fw_tensor.graphs.graph import Graph
-from fw_tensor.io.formats import gmns
+from fw_tensor.io.coordinates import gmns_config
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.content import naming_errors
 from fw_tensor.machine.files import PathLike
-from fw_tensor.tables.files import Spelling, read_table, under_header
 
+METRES_PER_DEGREE, FAR_OFF = 100_000, 20
 SECONDS = 1 / 60  # in minutes
 _METRES = {
     "m meter meters metre metres": 1,
@@ -28,11 +27,7 @@ class Units(NamedTuple):
 
     def or_those_of(self, path: PathLike) -> "Units":
         """What the caller has not said, the folder's config.csv may."""
-        if all(self) or not (file := gmns.table_beside(path, gmns.CONFIG)):
-            return self
-        with naming_errors(file):
-            table = read_table(file, Spelling(), lambda rows: under_header(rows, 0))
-        stated = {name.lower(): table[place].distinct()[0][0] for place, name in enumerate(table.names) if table.height}
+        stated = {} if all(self) else gmns_config(path)
         return Units(self.length or stated.get("long_length") or None, self.speed or stated.get("speed") or None)
 
     def minutes(self) -> float:
@@ -52,6 +47,18 @@ def _size_of(unit: str | None, sizes: dict[str, float], kind: str) -> float | No
     if unit is not None and unit.lower() not in known:
         raise InputError(f"{unit!r} is no unit of {kind}; give --{kind}-unit as one of {', '.join(known)}")
     return None if unit is None else known[unit.lower()]
+
+
+def warn_of_wrong_unit(graph: Graph, units: Units) -> None:
+    """Coordinates are in degrees, metres or feet, and most links are about as long as the line between their ends."""
+    if not (graph.layout and (metres := _size_of(units.length, _METRES, "length"))):
+        return
+    points, table = graph.layout.points, graph.edge_table
+    is_in_degrees = not (np.abs(points) > (360, 90)).any()
+    straight = np.hypot(*(points[table.heads] - points[table.tails]).T) * (METRES_PER_DEGREE if is_in_degrees else 1)
+    ratios = (table.weights * metres / straight)[straight > 0]
+    if len(ratios) and (graph.layout.crs or not is_in_degrees) and not 1 / FAR_OFF < np.median(ratios) < FAR_OFF:
+        warn(f"its lengths are said to be in {units.length}, which does not fit its coordinates; give --length-unit")
 
 
 def with_times(graph: Graph, units: Units) -> Graph:

@@ -9,6 +9,7 @@ from scipy.sparse import csgraph, csr_array
 import fw_tensor as fw
 from benchmarks.graphs import public
 from benchmarks.harness import at_least, at_most, close_to, medians, peak_memory, table
+from benchmarks.places import places
 
 HEADER = ["Job", "ms", "Peer, ms", "Speed against the peer"]
 
@@ -191,4 +192,4 @@ def rasters(flags):
     table("Rasters, beside scikit-image; its table is 100 times its first 10 rows", HEADER, _raster_rows(flags.rounds))
 
 
-PARTS = {part.__name__: part for part in (training, molecules, rasters)}
+PARTS = {part.__name__: part for part in (training, molecules, rasters, places)}

@@ -12,6 +12,7 @@ from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.edge_table import EdgeTable
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.label_codes import decode_labels
+from fw_tensor.graphs.layout import SHAPE, STRAIGHT, Layout, Lines
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.storage import About
 from fw_tensor.graphs.supergraph import MOST_CORE, build_supergraph
@@ -71,6 +72,24 @@ def _with_turns(graph: Graph, archive: zipfile.ZipFile, about: About) -> Graph:
     return replace(graph, turns=Turns(arriving, leaving, penalties, *flags))
 
 
+def _with_layout(graph: Graph, archive: zipfile.ZipFile, crs: str | None) -> Graph:
+    points, lines = read_member(archive, "points"), None
+    if "line_bounds.npy" in archive.namelist():
+        lines = Lines(read_member(archive, "line_bounds"), read_member(archive, "line_points").astype(np.float64))
+        shapes, count = graph.edge_table.columns.get(SHAPE, lines.bounds[:0]), len(lines.bounds) - 1
+        is_whole = lines.bounds.dtype == shapes.dtype == np.int64 and lines.points.shape == (lines.bounds[-1], 2)
+        if (
+            not is_whole
+            or lines.bounds[0]
+            or (lines.sizes < 2).any()
+            or ((shapes < STRAIGHT) | (shapes >= count)).any()
+        ):
+            raise ValueError("its lines are inconsistent")
+    if points.shape != (graph.num_vertices, 2):
+        raise ValueError("its coordinates are inconsistent")
+    return replace(graph, layout=Layout(points.astype(np.float64), crs, lines))
+
+
 def _with_order(graph: Graph, order: Array, core_start: Any) -> Graph:
     """The shortcuts are made again from the order, so a file can never supply a wrong one."""
     links = graph.view.links
@@ -106,6 +125,8 @@ def read_graph_from(archive: zipfile.ZipFile, path: PathLike, versions: dict[str
         graph = _with_zoning(graph, archive, about["zone_id_encoding"])
     if "turns" in about:
         graph = _with_turns(graph, archive, about["turns"])
+    if "crs" in about:
+        graph = _with_layout(graph, archive, about["crs"])
     if "core_start" in about:
         graph = _with_order(graph, read_member(archive, "order"), about["core_start"])
     return graph, about

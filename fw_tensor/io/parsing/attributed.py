@@ -60,7 +60,7 @@ class Document:
             return numbers
         return cells.as_texts() if is_kept_as_text(name, cells.tolist()[-SAMPLE_ROWS:]) else None
 
-    def _ends(self) -> Array:
+    def ends(self) -> Array:
         ends = np.empty((2, len(self.edges)), np.int32)
         for number, edge in enumerate(self.edges):
             for side, name in enumerate((edge.source, edge.target)):
@@ -74,7 +74,7 @@ class Document:
     def graph(self, options: Options, labels: Labels | None = None) -> Graph:
         if (options.source, options.target) != (None, None):
             raise InputError("its edges name their own ends; leave out source= and target=")
-        tails, heads = self._ends()
+        tails, heads = self.ends()
         weights, key = None, self._weight_name(options)
         if key is not None:
             cells = self._cells(key)

@@ -8,20 +8,21 @@ from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.weights import to_float
 from fw_tensor.io.writers import csv_text, records
 from fw_tensor.io.writers.omx import write_omx
+from fw_tensor.io.writers.records import LabelColumn
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike
 from fw_tensor.machine.threads import spans
 
 
-def _pairs(sources: Labels, targets: Labels, matrices: Mapping[str, Array]) -> Iterator[records.Batch]:
+def pair_records(rows: LabelColumn, columns: LabelColumn, matrices: Mapping[str, Array]) -> Iterator[records.Batch]:
     """Those that have a path, by the first matrix."""
-    rows, columns, first = records.Coded(sources), records.Coded(targets), next(iter(matrices.values()))
-    for part in spans(0, len(sources), csv_text.CELLS_PER_CHUNK // max(len(targets), 1) + 1) or [slice(0, 0)]:
+    first = next(iter(matrices.values()))
+    for part in spans(0, len(first), csv_text.CELLS_PER_CHUNK // max(first.shape[1], 1) + 1) or [slice(0, 0)]:
         i, j = np.nonzero(to_float(np.asarray(first[part])) < np.inf)
         values = {name: np.asarray(matrix[part])[i, j] for name, matrix in matrices.items()}
         yield {
-            "source": rows.at(i + part.start),
-            "target": columns.at(j),
+            "source": rows.labels.at(rows.positions[i + part.start]),
+            "target": columns.labels.at(columns.positions[j]),
             **{name: to_float(each) if each.dtype.kind != "f" else each for name, each in values.items()},
         }
 
@@ -33,7 +34,8 @@ def write_matrices(
     if suffix == ".omx":
         write_omx(path, sources, targets, matrices)
     elif pairs or suffix == ".parquet":
-        records.write_records(path, suffix, _pairs(sources, targets, matrices))
+        rows, columns = (records.Coded(labels).at(np.arange(len(labels))) for labels in (sources, targets))
+        records.write_records(path, suffix, pair_records(rows, columns, matrices))
     else:
         with records.opened(path) as stream:
             csv_text.write_matrix(stream, sources, targets, next(iter(matrices.values())))

@@ -17,7 +17,7 @@ from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.files import PathLike, atomic_write, is_special
 from fw_tensor.tables.names import edge_id
 
-SUFFIXES = (".csv", ".parquet")
+SUFFIXES, LAYER_SUFFIXES = (".csv", ".parquet"), (".gpkg", ".geojson")
 
 
 class Coded:

@@ -1,0 +1,1 @@
+"""Geography: layers of lines, OpenStreetMap, points on streets, and maps of the answers."""
