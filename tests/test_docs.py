@@ -50,3 +50,21 @@ def test_the_docs_list_every_method_as_the_table_has_it():
 def test_the_example_learns_travel_times():
     outcome = runpy.run_path("examples/learn_weights.py")
     assert outcome["after"] < outcome["before"] / 3
+
+
+def first_program_on(page):
+    return re.search(r"(?s)```python\n(.*?)```", (ROOT / "docs" / page).read_text())[1]
+
+
+def test_the_recipe_for_lima(data, tmp_path):
+    (tmp_path / "Lima").symlink_to(data / "gmns" / "Lima")
+    exec(first_program_on("recipes.md"), names := {"fw": fw})
+    assert names["skim"].distances.shape == (449, 449) and names["flows"].sum() > 0
+
+
+def test_the_five_lines_for_helsinki(data, tmp_path):
+    (tmp_path / "Helsinki.osm.pbf").symlink_to(data / "geo" / "Helsinki.osm.pbf")
+    for name in ("addresses.csv", "clinics.csv"):
+        (tmp_path / name).write_text("lon,lat\n24.940,60.168\n24.950,60.172\n24.945,60.170\n24.948,60.166\n")
+    exec(first_program_on("places.md"), names := {})
+    assert names["minutes"].nnz == 12

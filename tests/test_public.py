@@ -15,7 +15,8 @@ def one_of_each_result():
     """Only an instance shows the attributes that are set when it is made."""
     graph = fw.Graph.from_edges([0], [1])
     result = fw.shortest_paths(graph)
-    return graph, result, result.plan, fw.routes(graph, [0], [1]), fw.summarize(graph), fw.betweenness(graph)
+    others = fw.assign(graph, [[0, 1], [0, 0]], capacity=1), fw.snap(graph.with_coordinates([0, 1], [0, 0]), [0], [0])
+    return graph, result, result.plan, fw.routes(graph, [0], [1]), fw.summarize(graph), fw.betweenness(graph), *others
 
 
 def describe(name, value):

@@ -1,14 +1,18 @@
 """The array functions: validate once, pick a back end, and hand back the same kind of array."""
 
+import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
-from fw_tensor.api.operands import Operands, Tensor, is_dynamo_tracing
+import numpy as np
+
+from fw_tensor.api.operands import Operands, Tensor, in_library_of, is_at_hand, is_dynamo_tracing, library_of, on_host
 from fw_tensor.dense.handover import require_room_for_result, run_on_numpy
 from fw_tensor.dense.registry import backend_class, require_backend_name
 from fw_tensor.dense.settings import Request
-from fw_tensor.errors import warn
+from fw_tensor.errors import BackendError, InputError, warn
 from fw_tensor.graphs.matrices import ADJACENCY_WARNING
 from fw_tensor.machine.process import guarded
 
@@ -20,6 +24,7 @@ def floyd_warshall(
     method: str = "blocked",
     block_size: int | None = None,
     kappa: int | None = None,
+    temperature: Any = None,
     no_edge: float | None = None,
 ) -> Tensor:
     """All-pairs distances for weights of shape [..., n, n], in n³ relaxations and O(n²) memory.
@@ -28,11 +33,10 @@ def floyd_warshall(
     whose walks can pass a negative cycle gets -inf, or the minimum. NumPy, JAX and PyTorch arrays
     come back as the same kind, dtype and device, and the input is never changed.
 
-    >>> import numpy as np
     >>> floyd_warshall(np.array([[0, 2, 9], [np.inf, 0, 3], [np.inf, np.inf, 0]]))[0]
     array([0., 2., 5.])
     """
-    return _call("distances", (weights,), backend, no_edge, method, block_size, kappa)
+    return _call("distances", (weights,), backend, no_edge, method, block_size, kappa, temperature)
 
 
 def floyd_warshall_with_predecessors(
@@ -48,7 +52,6 @@ def floyd_warshall_with_predecessors(
 
     predecessors[i, j] is the vertex before j on a shortest path from i, or -1 where there is none.
 
-    >>> import numpy as np
     >>> floyd_warshall_with_predecessors(np.array([[0, 2, 9], [9, 0, 3], [9, 9, 0]]))[1][0]
     array([-1,  0,  1], dtype=int32)
     """
@@ -59,7 +62,6 @@ def floyd_warshall_with_predecessors(
 def minplus(a: Tensor, b: Tensor, *, backend: str = "auto", no_edge: float | None = None) -> Tensor:
     """The min-plus product: c[i, j] = min over k of a[i, k] + b[k, j]. Leading axes broadcast.
 
-    >>> import numpy as np
     >>> minplus(np.array([[1., 5.]]), np.array([[7.], [1.]]))
     array([[6.]])
     """
@@ -89,6 +91,7 @@ def _answer(
     method: str = "blocked",
     block_size: int | None = None,
     kappa: int | None = None,
+    temperature: Any = None,
 ) -> Any:
     request = Request(method, block_size, kappa)
     require_backend_name(backend)
@@ -97,6 +100,8 @@ def _answer(
         operands.close_marked(no_edge)
     elif question != "minplus" and operands.looks_like_adjacency():
         warn(ADJACENCY_WARNING)
+    if temperature is not None:
+        return operands.restore(_soft(operands.square(), temperature, backend, request))
     run = partial(_run, operands, backend, request)
     if question == "minplus":
         return operands.restore(run("minplus", *operands.factors()))
@@ -104,6 +109,31 @@ def _answer(
     if question == "distances":
         return operands.restore(distances)
     return operands.restore(distances), run("predecessors", operands.square(), distances)
+
+
+def _soft(weights: Tensor, temperature: Any, backend: str, request: Request) -> Tensor:
+    from fw_tensor.api.on_host import distances_on_host
+    from fw_tensor.api.soft import SOFT_MATRICES, with_temperature
+
+    if backend == "triton" or (backend == "jax" and library_of(weights) == "torch"):
+        raise BackendError(f"backend={backend!r} has no soft distances for these weights; use backend='cpu'")
+    if request.block_size or request.kappa:
+        raise InputError("a temperature takes one pivot at a time, so block_size and kappa do not apply")
+    size = weights.shape[-1]
+    flat = with_temperature(weights.reshape(*weights.shape[:-2], size * size), temperature)
+    no_ends = in_library_of(flat, np.zeros((*flat.shape[:-1], 1), np.int32))
+    is_on_accelerator = library_of(flat) == "jax" and sys.modules["jax"].default_backend() != "cpu"
+    if not size or backend == "cpu" or (backend == "auto" and not is_on_accelerator):
+        return distances_on_host(SOFT_MATRICES, flat, no_ends, no_ends, width=size)
+    import jax
+
+    from fw_tensor.dense.jax.soft_scan import soft_distances
+
+    with jax.enable_x64(True) if library_of(flat) == "numpy" else nullcontext():
+        found = soft_distances(flat[..., :-1].reshape(weights.shape), flat[..., -1])
+    if is_at_hand(found) and is_at_hand(flat) and np.isnan(found).any():
+        distances_on_host(SOFT_MATRICES, *map(on_host, (flat, no_ends, no_ends)), width=size)  # it names the cause
+    return np.array(found) if library_of(flat) == "numpy" else found
 
 
 def _run(operands: Operands, backend: str, request: Request, operation: str, *arrays: Tensor) -> Tensor:

@@ -71,6 +71,8 @@ def _solve(operation: str, by_entry: Array, by_pair: Array, edges: Array, *graph
 class _Padded:
     """The `HostPaths` of `edge_index` and `ptr`. With hops, it is for the operation "edges"."""
 
+    is_smooth = False
+
     def __init__(self, hops: int) -> None:
         self.hops = (hops,) if hops else ()
 

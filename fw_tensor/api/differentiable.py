@@ -1,6 +1,5 @@
 """`distances`: the distances of a sparse graph as a function of its weights, for JAX and PyTorch."""
 
-import math
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +9,7 @@ import numpy as np
 
 from fw_tensor.api.arguments import positions_of
 from fw_tensor.api.convert import as_graph
+from fw_tensor.api.on_host import distances_on_host
 from fw_tensor.api.operands import (
     FLOATS,
     Tensor,
@@ -22,14 +22,13 @@ from fw_tensor.api.operands import (
     narrowed,
     on_host,
 )
+from fw_tensor.api.soft import SoftBatches, with_temperature
 from fw_tensor.api.weight_batches import NEGATIVE_CYCLE_WARNING, WeightBatches
-from fw_tensor.dense.host_paths import result_shape
 from fw_tensor.errors import BackendError, InputError, InputTypeError, require_choice, warn
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.weights import is_masked, no_path, rectangular
 from fw_tensor.machine.process import guarded
-from fw_tensor.machine.resources import require_memory
 
 MOST_ON_ACCELERATOR = 2048, 1 << 20  # vertices, and sources times edges; each round of XLA passes over all of those
 
@@ -127,25 +126,13 @@ def _in_xla(solver: WeightBatches, weights: Tensor, *ends: Tensor) -> Tensor:
     return found
 
 
-def _on_cpu(solver: WeightBatches, *operands: Tensor) -> Tensor:
-    weights, shape = operands[0], result_shape(solver, "distances", [array.shape for array in operands], 0)
-    if all(isinstance(length, int) for length in shape):
-        require_memory(
-            math.prod(shape) * weights.dtype.itemsize, f"a result of shape {shape}", "give fewer sources or targets"
-        )
-    if library_of(weights) == "jax":
-        from fw_tensor.dense.jax import along_paths
-
-        return along_paths.distances(solver, *operands)
-    if library_of(weights) == "torch":
-        from fw_tensor.dense.pytorch import graphs
-
-        return graphs.distances(solver, *operands, raises=solver.is_table or not graphs.is_tracing())
-    solver.fill("distances", out := np.empty(shape, weights.dtype), *operands, raises=True)
-    return out
+def _on_cpu(solver: WeightBatches | SoftBatches, *operands: Tensor) -> Tensor:
+    return distances_on_host(solver, *operands, raises_if_compiled=solver.is_table)
 
 
-def _answer(graph: Graph, pairs: bool, backend: str, fixed: tuple[Any, Any], weights: Tensor, *varying: Any) -> Tensor:
+def _answer(
+    graph: Graph, pairs: bool, backend: str, fixed: tuple[Any, Any], weights: Tensor, temperature: Any, *varying: Any
+) -> Tensor:
     require_choice("backend", backend, ["auto", "cpu", "jax"])
     require_choice("pairs", pairs, [True, False])
     labels = [given if other is None else other for given, other in zip(fixed, varying, strict=True)]
@@ -156,12 +143,21 @@ def _answer(graph: Graph, pairs: bool, backend: str, fixed: tuple[Any, Any], wei
     if library_of(weights) == "numpy":  # beside traced ends, it joins their library
         weights = next((in_library_of(each, weights) for each in ends if library_of(each) != "numpy"), weights)
     given, *ends = _with_one_batch(weights, *ends, pairs=pairs)  # type: ignore[assignment]
-    run = (
-        _in_xla if backend == "jax" or (backend == "auto" and _suits_accelerator(solver, weights, ends[0])) else _on_cpu
-    )
-    if not dtype_name(given).endswith("float16"):
-        return run(solver, given, *ends)
-    found = run(solver, given.float() if library_of(given) == "torch" else given.astype("float32"), *ends)
+    is_half = dtype_name(given).endswith("float16")
+    weights = given if not is_half else given.float() if library_of(given) == "torch" else given.astype("float32")
+    if temperature is not None and backend == "jax":
+        raise BackendError("a temperature on a sparse graph runs on backend='cpu'; floyd_warshall has it in plain XLA")
+    if temperature is not None:
+        weights = with_temperature(weights, temperature)
+        found = _on_cpu(
+            SoftBatches.of(graph, is_table=not pairs), weights, *(in_library_of(weights, each) for each in ends)
+        )
+    elif backend == "jax" or (backend == "auto" and _suits_accelerator(solver, weights, ends[0])):
+        found = _in_xla(solver, weights, *ends)
+    else:
+        found = _on_cpu(solver, weights, *ends)
+    if not is_half:
+        return found
     return narrowed(found[..., None], given.dtype)[..., 0] if pairs else narrowed(found, given.dtype)
 
 
@@ -171,9 +167,9 @@ def _answering(graph: Graph, pairs: bool, backend: str, *fixed: Any) -> Callable
 
 @guarded
 def _distances(
-    graph: Any, weights: Tensor, sources: Any, targets: Any, pairs: bool, backend: str, no_edge: Any
+    graph: Any, weights: Tensor, sources: Any, targets: Any, pairs: bool, backend: str, no_edge: Any, temperature: Any
 ) -> Tensor:
-    return _answer(as_graph(graph, no_edge), pairs, backend, (sources, targets), weights, None, None)
+    return _answer(as_graph(graph, no_edge), pairs, backend, (sources, targets), weights, temperature, None, None)
 
 
 def distances(
@@ -183,6 +179,7 @@ def distances(
     sources: Any = None,
     targets: Any = None,
     pairs: bool = False,
+    temperature: Any = None,
     backend: Literal["auto", "cpu", "jax"] = "auto",
     no_edge: float | None = None,
 ) -> Tensor:
@@ -202,6 +199,9 @@ def distances(
     pairs : bool
         If True, each source goes with the target beside it. Both then have the shape `[..., k]`, whose leading axes
         broadcast with the batch.
+    temperature : float, optional
+        Above 0, it gives the soft distance: `-temperature * log(sum(exp(-cost / temperature)))` over all walks that
+        meet the target only at their end. Its gradient is the expected use of each edge. It may be traced.
     backend : {"auto", "cpu", "jax"}
         "cpu" searches on threads. "jax" is plain XLA, for small graphs on a GPU or TPU and for `jax.export`. "auto"
         takes that for JAX's floats on an accelerator, if the graph has at most 2,048 vertices and the sources times
@@ -218,7 +218,8 @@ def distances(
     Raises
     ------
     InputError
-        If a weight is NaN, a label is no vertex, or a distance overflows. Under JAX's tracing, and for pairs under
+        If a weight is NaN, a label is no vertex, a distance overflows, or a sum over walks diverges.
+        Under JAX's tracing, and for pairs under
         `torch.compile`, that member of the batch is filled with NaN instead.
 
     Examples
@@ -231,10 +232,10 @@ def distances(
            [4.]])
     """
     if not is_dynamo_tracing():
-        return _distances(graph, weights, sources, targets, pairs, backend, no_edge)
+        return _distances(graph, weights, sources, targets, pairs, backend, no_edge, temperature)
     from fw_tensor.dense.pytorch import dynamo
 
     if not (isinstance(graph, Graph) and dynamo.has_tensor(weights) and no_edge is None):
-        return dynamo.outside_graph(_distances, graph, weights, sources, targets, pairs, backend, no_edge)
+        return dynamo.outside_graph(_distances, graph, weights, sources, targets, pairs, backend, no_edge, temperature)
     fixed, varying = zip(dynamo.fixed_or_varying(sources), dynamo.fixed_or_varying(targets), strict=True)
-    return dynamo.in_graph(_answering, (graph, pairs, backend, *fixed), weights, *varying)
+    return dynamo.in_graph(_answering, (graph, pairs, backend, *fixed), weights, temperature, *varying)

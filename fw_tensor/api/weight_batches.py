@@ -53,6 +53,8 @@ def as_rows(array: Array, count: int) -> Array:
 class WeightBatches:
     """The `HostPaths` of a graph, for tables or for pairs. The ends are positions, or -1 for no vertex."""
 
+    is_smooth = False
+
     def __init__(self, graph: Graph, *, is_table: bool) -> None:
         self.graph, self.is_table, self.links = graph, is_table, graph.view.links
         self.departures = graph.view.departures(everyone(graph.num_vertices))

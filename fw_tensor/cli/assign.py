@@ -116,7 +116,7 @@ def _classes(flags: Namespace, graph: Graph) -> dict[str, VehicleClass]:
 
 
 def _skims(found: Assignment, classes: dict[str, VehicleClass]) -> dict[str, Array]:
-    matrices, graph = {}, found.graph
+    matrices, graph = dict[str, Array](), found.graph
     columns = {name: _column(graph, name) for name in ("length", "toll") if name in graph.edges}
     for name, vehicles in classes.items():
         skim, prefix = found.skim(name), f"{name}_" * (len(classes) > 1)

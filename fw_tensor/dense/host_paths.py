@@ -2,9 +2,14 @@
 
 from typing import Protocol
 
+from fw_tensor.errors import BackendError
 from fw_tensor.machine.array_types import Array
 
 Shape = tuple[int, ...]
+
+
+def second_derivative_error() -> BackendError:
+    return BackendError("soft distances have no second derivative here; floyd_warshall has one with backend='jax'")
 
 
 class HostPaths(Protocol):
@@ -16,6 +21,8 @@ class HostPaths(Protocol):
     | along | by entry | by pair: their sums over the paths |
     | flows | by pair | by entry: the loads on the paths |
     """
+
+    is_smooth: bool  # whether its first derivative changes with the weights, so that a second one is not 0
 
     def pair_shape(self, weights: Shape, first: Shape, second: Shape, width: int) -> Shape:
         """`width` is that of a padded result."""

@@ -30,7 +30,8 @@ def shapes_of(values: Any) -> Array:
         return np.asarray(shapely.from_wkt([text and text.rpartition(";")[2] for text in values], on_invalid="ignore"))
     if isinstance(first, str | bytes):
         return np.asarray(shapely.from_wkb(values, on_invalid="ignore"))
-    return np.where(shapely.is_geometry(values), values, None)  # type: ignore[call-overload,no-any-return]
+    values[~shapely.is_geometry(values)] = None
+    return np.asarray(values)
 
 
 def geometry_in(table: Table) -> Array | None:
@@ -63,7 +64,7 @@ def _by_gdal(path: PathLike, layer: str | int | None, kind: str) -> Layer:
                 path, layer=_chosen_layer(path, layer, kind), force_2d=True, on_invalid="ignore"
             )
     except (RuntimeError, UnicodeError) as error:
-        raise InputError(f"it cannot be read as a layer ({error})") from error
+        raise InputError(f"it begins as a shapefile or another layer does, but cannot be read ({error})") from error
     if not hasattr(frame, "crs"):
         raise InputError("its layer has no geometry")
     return Frame(frame.drop(columns=frame.geometry.name)).table, np.asarray(frame.geometry), crs_text(frame.crs)

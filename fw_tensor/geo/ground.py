@@ -38,7 +38,8 @@ class Ground:
     """With a CRS it measures in metres, and with none in the coordinates' own unit."""
 
     def __init__(self, crs: str | None, points: Array) -> None:
-        self.crs, self.scale = crs and crs_of(crs), 1.0
+        self.crs: Any = crs and crs_of(crs)
+        self.scale = 1.0
         self.is_flat = not (self.crs and self.crs.geodetic_crs)
         self.is_on_earth = not self.is_flat
         if self.crs and not self.crs.is_geographic:

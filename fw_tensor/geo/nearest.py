@@ -108,12 +108,18 @@ def nearest_segments(starts: Array, ends: Array, points: Array) -> tuple[Array, 
     if not len(points):
         return nearest, shares
     order, by_place = job.for_cells(8 * len(starts)).map(_in_morton_order, [starts + ends, points])
-    index = _Index(np.hstack([starts, ends])[order], np.empty((2 << (len(order) // LEAF).bit_length(), 6)))
+    index = _Index(np.hstack([starts, ends]).take(order, 0), np.empty((2 << (len(order) // LEAF).bit_length(), 6)))
     _fill_boxes(*index)
 
     def find(part: slice) -> None:
         rows = by_place[part]
-        _find(index, points[rows], np.empty(128, np.int64), found := np.empty_like(rows), along := np.empty(len(rows)))
+        _find(
+            index,
+            points.take(rows, 0),
+            np.empty(128, np.int64),
+            found := np.empty_like(rows),
+            along := np.empty(len(rows)),
+        )
         nearest[rows], shares[rows] = order[found], along
 
     job.map(find, spans(0, len(points), POINTS_PER_CALL))

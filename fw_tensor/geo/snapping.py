@@ -1,6 +1,8 @@
 """`snap`: from points to places on the edges of a graph."""
 
+from functools import partial
 from numbers import Real
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from fw_tensor.geo.nearest import nearest_segments
 from fw_tensor.geo.points import Points, points_of
 from fw_tensor.geo.streets import Streets
 from fw_tensor.graphs.components import largest_strong_part
+from fw_tensor.graphs.edge_table import EdgeTable
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.places import Footholds, Places
@@ -19,6 +22,7 @@ from fw_tensor.graphs.turns import matches
 from fw_tensor.graphs.weights import frozen
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
+from fw_tensor.machine.threads import Job
 from fw_tensor.tables.files import coded
 
 SAMPLE_POINTS = 100
@@ -70,8 +74,7 @@ def _checked_labels(labels: Any, count: int) -> Labels:
     return Labels(names)
 
 
-def _warn_of_islands(graph: Graph, edges: Array, labels: Labels) -> None:
-    is_main, table = largest_strong_part(graph.network.simplified.adjacency, np.empty(0, np.int32)), graph.edge_table
+def _warn_of_islands(table: EdgeTable, is_main: Array, edges: Array, labels: Labels) -> None:
     stranded = np.flatnonzero(~(is_main[table.tails[edges]] | is_main[table.heads[edges]]))
     if len(stranded) and 2 * is_main.sum() > len(is_main):
         warn(
@@ -87,11 +90,14 @@ def _nearest_points(streets: Streets, in_space: Array) -> tuple[Array, Array, Ar
     )
     owners = streets.lines.owners()
     starts = np.flatnonzero(is_chosen[owners[:-1]] & (owners[:-1] == owners[1:]))
-    segments, shares = nearest_segments(streets.in_space[starts], streets.in_space[starts + 1], in_space)
+    segments, shares = nearest_segments(
+        streets.in_space.take(starts, 0), streets.in_space.take(starts + 1, 0), in_space
+    )
     starts, entries = starts[segments], owners[starts[segments]]
     fractions = (streets.before(starts, entries) + shares * streets.steps[starts]) / streets.lengths[entries]
     is_at_end = (shares == 1) & (starts + 2 == streets.lines.bounds[entries + 1])
-    feet = streets.in_space[starts] + shares[:, None] * (streets.in_space[starts + 1] - streets.in_space[starts])
+    first, second = streets.in_space.take(starts, 0), streets.in_space.take(starts + 1, 0)
+    feet = first + shares[:, None] * (second - first)
     fractions = np.where(
         streets.lines.sizes[entries] == 2, shares, np.where(is_at_end, 1, np.nan_to_num(fractions).clip(0, 1))
     )
@@ -102,7 +108,12 @@ def places_of(graph: Graph, points: Points, max_distance: float | None = None, o
     for name, value in (("max_distance", max_distance or 0), ("offset_cost", offset_cost)):
         if not (isinstance(value, Real) and value >= 0) or offset_cost == np.inf:
             raise InputError(f"{name} must be a number of at least 0, not {value!r}")
-    streets, labels = Streets.of(graph, "snap"), _checked_labels(points.labels, len(points.xy))
+    labels, no_zones = _checked_labels(points.labels, len(points.xy)), np.empty(0, np.int32)
+    steps = (
+        partial(Streets.of, graph, "snap"),
+        partial(largest_strong_part, graph.network.simplified.adjacency, no_zones),
+    )
+    streets, is_main = Job().for_cells(8 * graph.num_vertices).map(call, steps)
     if not (streets.is_drawn & (streets.table.weights < np.inf)).any():
         raise InputError("the graph has no open edge with coordinates at both ends")
     if not (is_known := np.isfinite(points.xy).all(1)).all():
@@ -115,7 +126,7 @@ def places_of(graph: Graph, points: Points, max_distance: float | None = None, o
     if max_distance is not None and offsets.max(initial=0) > max_distance:
         farthest = f"{labels[int(offsets.argmax())]!r} is {offsets.max():g} from the nearest edge"
         raise InputError(f"the point {farthest}, and max_distance is {max_distance:g}")
-    _warn_of_islands(graph, edges, labels)
+    _warn_of_islands(streets.table, is_main, edges, labels)
     places, entries = matches(streets.leaders, edges)
     footholds = Footholds(
         places, entries, np.where(streets.is_against[entries], 1 - fractions[places], fractions[places])
@@ -173,10 +184,10 @@ def snap(
            [inf,  0.]])
     """
     points = points_of(x, y)
-    if isinstance(labels, str) and (points.table or hasattr(x, "columns")):
-        names, codes = (
-            coded(points.table[points.table.place_of("labels", labels)], "label") if points.table else (None, None)
-        )
-        labels = x[labels] if names is None else names.take(codes)
+    if isinstance(labels, str) and points.table:
+        names, codes = coded(points.table[points.table.place_of("labels", labels)], "label")
+        labels = names.take(codes)
+    elif isinstance(labels, str) and hasattr(x, "columns"):
+        labels = x[labels]
     points = points._replace(crs=points.crs if crs is None else crs, labels=points.labels if labels is None else labels)
     return places_of(as_graph(graph), points, max_distance, offset_cost)

@@ -97,7 +97,7 @@ class Graph:
         warn_of_spellings(labels)
         graph = graph_of_rows(rows if directed is None else replace(rows, directed=bool(directed)), labels)
         if hasattr(frame.frame, "total_bounds"):
-            return geography("reading").with_shapes_of_table(graph, frame.table, frame.frame.crs)  # type: ignore[no-any-return]
+            return geography("reading").with_shapes_of_table(graph, frame.table, frame.frame.crs)
         return graph
 
     @classmethod

@@ -60,7 +60,7 @@ class Layout(NamedTuple):
 
     def lines_of(self, tails: Array, heads: Array, shapes: Array | None) -> Lines:
         """For each entry, from its tail to its head."""
-        straight = Lines.through(self.points[tails], self.points[heads])
+        straight = Lines.through(self.points.take(tails, 0), self.points.take(heads, 0))
         if self.lines is None or shapes is None:
             return straight
         both = Lines.of(

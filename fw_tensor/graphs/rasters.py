@@ -75,7 +75,7 @@ class RasterNetwork(Network):
         return RasterNetwork, (self.framed, self.moves, self.spacing)
 
     @property
-    def reversed(self) -> "RasterNetwork":
+    def reversed(self) -> "RasterNetwork":  # type: ignore[override]
         return self
 
     def known_order(self) -> Array:

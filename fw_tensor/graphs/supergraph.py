@@ -102,19 +102,21 @@ def with_core_last(order: Array, tails: Array, heads: Array) -> tuple[Array, int
     return np.concatenate([order[~in_core], order[in_core]]), core_start
 
 
-def build_supergraph(order: Array, core_start: int, tails: Array, heads: Array) -> Supergraph | None:
-    """Any order gives right answers. None if this one makes too many shortcuts to be of use."""
+def build_supergraph(
+    order: Array, core_start: int, tails: Array, heads: Array, most_arcs: int = 0
+) -> Supergraph | None:
+    """Any order gives right answers. None if this one makes too many shortcuts: to be of use, or else `most_arcs`."""
     size = len(order)
     earlier, parent, _ = _tree_of(order, tails, heads)
     arrivals, lower = (
         np.zeros(size + 1, np.int64),
-        np.empty(ARCS_PER_VERTEX * size + ARCS_PER_EDGE * len(tails), np.int32),
+        np.empty(most_arcs or ARCS_PER_VERTEX * size + ARCS_PER_EDGE * len(tails), np.int32),
     )
     if not _arriving_arcs(earlier, parent, core_start, np.full(size, NONE, np.int32), arrivals, lower):
         return None
     lower = lower[: arrivals[-1]].copy()
     degrees = np.bincount(lower, minlength=core_start)
-    if np.square(degrees, dtype=np.float64).sum() > 2 * TRIANGLES_PER_ARC * max(len(lower), size):
+    if not most_arcs and np.square(degrees, dtype=np.float64).sum() > 2 * TRIANGLES_PER_ARC * max(len(lower), size):
         return None
     offsets, (upper, arriving) = np.append(0, degrees.cumsum()), np.empty((2, len(lower)), np.int32)
     _number_arcs(arrivals, lower, offsets.copy(), upper, arriving)

@@ -45,7 +45,12 @@ class Turns(NamedTuple):
 def matches(keys: Array, wanted: Array) -> tuple[Array, Array]:
     """All (i, j) for which wanted[i] equals keys[j], in the order of i and then j."""
     order = np.argsort(keys, kind="stable")
-    first, stop = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
+    top = max(keys.max(initial=0), wanted.max(initial=0))
+    if top <= 2 * len(keys) and min(keys.min(initial=0), wanted.min(initial=0)) == 0:  # counting beats searching
+        bounds = np.append(0, np.bincount(keys, minlength=top + 1).cumsum())
+        first, stop = bounds[wanted], bounds[wanted + 1]
+    else:
+        first, stop = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
     asking = np.repeat(np.arange(len(wanted)), stop - first)
     return asking, order[np.arange(len(asking)) + (stop - np.cumsum(stop - first))[asking]]
 

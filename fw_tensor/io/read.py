@@ -108,7 +108,7 @@ def _read_text(text: bytes, asked: str | None, suggested: str | None, options: O
 
 def _read(path: PathLike, asked: str | None, encoding: str | None, options: Options, of_layer: LayerOptions) -> Graph:
     if not asked and (is_layer(path) or is_extract(path)):
-        return geography("reading").read_layer(path, of_layer, options)  # type: ignore[no-any-return]
+        return geography("reading").read_layer(path, of_layer, options)
     of_layer.require_only("crs")
     if asked in (None, "npy") and path != "-" and (matrix := numpy_files.mapped_npy(path)) is not None:
         return noted(graph_of_matrix(matrix, None, options), format="npy")
@@ -118,7 +118,7 @@ def _read(path: PathLike, asked: str | None, encoding: str | None, options: Opti
     refuse_foreign(data, is_text=False)
     header, spelling = [] if asked else header_of_lines(data), Spelling(encoding, Marks(options.decimal))
     if header and not names_ends(header) and options.source is None:
-        return geography("reading").read_lines(data, spelling, of_layer.crs, options)  # type: ignore[no-any-return]
+        return geography("reading").read_lines(data, spelling, of_layer.crs, options)
     graph = noted(_read_content(path, data, asked, encoding, options), compression=compression)
     return geography("reading").with_shapes_of_file(graph, data, spelling) if header and can_read_shapes() else graph
 

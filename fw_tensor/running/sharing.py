@@ -96,7 +96,7 @@ class SharedRun:
         started, token, parcel = time.perf_counter(), secrets.token_hex(8), self._parcel(consumer)
         shares = self._shares(rows or slice(0, len(self.question.sources)), consumer)
         waiting = deque((share, self.is_dask or number < self.workers) for number, share in enumerate(shares))
-        running, finished, done = {}, SimpleQueue[Any](), 0
+        running, finished, done = dict[Any, slice](), SimpleQueue[Any](), 0
         try:
             while done < len(shares):
                 while waiting and (self.is_dask or len(running) < self.workers):

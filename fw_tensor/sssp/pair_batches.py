@@ -78,9 +78,8 @@ def _search_on(links: Links, weights: Array, target: int, search: _Search, size:
             count += np.uint64(offer < distance[head])
             distance[head] = min(distance[head], offer)
         for place in range(count):
-            link = np.uint64(search.better[place])
-            head = np.uint32(links.heads[link])
-            search.arrival[head, 0], search.arrival[head, 1] = tail, links.entries[link]
+            head = np.uint32(links.heads[search.better[place]])
+            search.arrival[head, 0], search.arrival[head, 1] = tail, links.entries[search.better[place]]
             size = push(heap, size, distance[head], wide(head))
     return size
 

@@ -177,7 +177,7 @@ class Assignment:
 
     def _as_start_of(self, loadings: Mapping[Any, Loading]) -> list[Loading | None]:
         ours, theirs = (next(iter(each.values())) for each in (self._loadings, loadings))
-        if not all(map(np.array_equal, (*ours.roads, ours.zones), (*theirs.roads, theirs.zones))):
+        if not all(map(np.array_equal, (*ours.roads[:3], ours.zones), (*theirs.roads[:3], theirs.zones))):
             raise InputError("start has other edges, zones or banned turns; to close a link, give it the weight inf")
         return [ours] if len(loadings) == len(self._loadings) == 1 else list(map(self._loadings.get, loadings))
 

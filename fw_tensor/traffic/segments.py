@@ -30,14 +30,14 @@ class Pairs(NamedTuple):
     links: Int32s  # each segment from its end backwards
     bounds: Int64s
     movable: Matrix[Float64s]  # by pair: the flow that may leave its dear segment, and its cheap one
-    index: Int32s  # a hash table of the pairs
+    buckets: Int32s  # a hash table of the pairs
     filled: Int64s  # how many there are
 
     @classmethod
     def with_room(cls, pairs: int, links: int) -> "Pairs":
-        index = np.full(2 << pairs.bit_length(), NONE, np.int32)
+        buckets = np.full(2 << pairs.bit_length(), NONE, np.int32)
         lists = np.empty(links, np.int32), np.zeros(2 * pairs + 3, np.int64)
-        return cls(*lists, np.empty((pairs + 1, 2)), index, np.zeros(1, np.int64))
+        return cls(*lists, np.empty((pairs + 1, 2)), buckets, np.zeros(1, np.int64))
 
     def trimmed(self) -> "Pairs":
         bounds = self.bounds[: 2 * self.filled[0] + 1].copy()
@@ -45,7 +45,7 @@ class Pairs(NamedTuple):
             self.links[: bounds[-1]].copy(),
             bounds,
             self.movable[: self.filled[0]].copy(),
-            self.index[:0].copy(),
+            self.buckets[:0].copy(),
             self.filled,
         )
 
@@ -107,12 +107,12 @@ def _enter(pairs: Pairs, dear: float, cheap: float) -> int:
     new, digest = pairs.filled[0], np.uint64(0)
     for link in pairs.links[pairs.bounds[2 * new] : pairs.bounds[2 * new + 2]]:
         digest = (digest + np.uint64(link) + np.uint64(1)) * _MIXER
-    place = wide(digest >> np.uint64(32)) & (len(pairs.index) - 1)
-    while pairs.index[place] != NONE and not _is_same(pairs, wide(pairs.index[place]), new):
-        place = (place + 1) & (len(pairs.index) - 1)
-    if pairs.index[place] == NONE:
-        pairs.index[place], pairs.movable[new, DEAR], pairs.movable[new, CHEAP], pairs.filled[0] = new, 0, 0, new + 1
-    pair = wide(pairs.index[place])
+    place = wide(digest >> np.uint64(32)) & (len(pairs.buckets) - 1)
+    while pairs.buckets[place] != NONE and not _is_same(pairs, wide(pairs.buckets[place]), new):
+        place = (place + 1) & (len(pairs.buckets) - 1)
+    if pairs.buckets[place] == NONE:
+        pairs.buckets[place], pairs.movable[new, DEAR], pairs.movable[new, CHEAP], pairs.filled[0] = new, 0, 0, new + 1
+    pair = wide(pairs.buckets[place])
     pairs.movable[pair, DEAR] += dear
     pairs.movable[pair, CHEAP] += cheap
     return pair
@@ -215,7 +215,7 @@ def _begin(roads: Roads, trees: Trees, row: int, links: Array, flows: Array, wal
     walk.latest_in[:], walk.in_tree[:], walk.depth[:], walk.rank[:] = NONE, NONE, UNSEEN, UNSEEN
     walk.depth[trees.starts[row]], ranked, waiting = 0, 0, 0
     for slot in range(len(links)):
-        head = np.uint32(roads.heads[links[slot]])
+        head = wide(roads.heads[links[slot]])
         walk.free[slot], walk.earlier_in[slot], walk.latest_in[head] = flows[slot], walk.latest_in[head], slot
     for slot in range(len(links)):
         head = wide(roads.heads[links[slot]])

@@ -95,7 +95,7 @@ def read_and_snap(path, size, count):
 
 
 def _growth(name, small, large):
-    setup = "from benchmarks.places import *\nfw.snap(fw.Graph.from_geopandas(city(99).to_geopandas().geometry), *random_points(9, 99, 0).T)\nimport pyogrio"
+    setup = "from benchmarks.places import *\nimport pyogrio\nfw.snap(city(99), city(99).to_geopandas().centroid)"
     seconds = [min(read_and_snap(*case) for _ in range(2)) for case in (small, large)]
     memory = [np.subtract(*peak_memory(setup, f"read_and_snap{case}")) for case in (small, large)]
     yield f"Reading and snapping with ten times the {name}: time", *seconds[::-1], at_most(seconds[1] / seconds[0], 13)

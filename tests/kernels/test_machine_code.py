@@ -146,7 +146,7 @@ print(solve([[0, 2, 9], [9, 0, 3], [9, 9, 0]], method="bellman-ford-lanes").dist
 
 
 def doubling_each_weight(copy):
-    path = str(copy / "native" / "arithmetic.py")
+    path = str(copy / "vectors" / "arithmetic.py")
     edited = f"open({path!r}).read().replace('builder.fadd(a, b)', 'builder.fadd(builder.fadd(a, b), b)')"
     return f"text = {edited}; open({path!r}, 'w').write(text)"
 

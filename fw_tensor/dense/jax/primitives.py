@@ -9,6 +9,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from fw_tensor.dense.backend import Tensor
+from fw_tensor.dense.host_paths import second_derivative_error
 
 Rule = Callable[..., Any]
 
@@ -37,6 +38,8 @@ def _make_linear(primitive: Primitive, transpose: Primitive) -> None:
 
     def derivative_rule(primals: Any, tangents: Any, **how: Any) -> tuple[Tensor, Tensor]:
         (paths, _, *ends), result = primals, primitive.bind(*primals, **how)
+        if "solver" in how and how["solver"].is_smooth and not isinstance(tangents[0], ad.Zero):
+            raise second_derivative_error()
         if isinstance(tangents[1], ad.Zero):
             return result, ad.Zero(jax.typeof(result).to_tangent_aval())
         return result, primitive.bind(paths, tangents[1], *ends, **how)

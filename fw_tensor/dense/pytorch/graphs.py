@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 import numpy as np
 import torch
 
-from fw_tensor.dense.host_paths import HostPaths, result_shape
+from fw_tensor.dense.host_paths import HostPaths, result_shape, second_derivative_error
 from fw_tensor.dense.pytorch.operators import define, differentiate, transposes
 
 OPTIONS = "int solver, SymInt width, bool raises"
@@ -64,13 +64,36 @@ def _define(operation: str, operands: str) -> Any:
     return define(operation, f"{operands} first second", OPTIONS, partial(_solve, operation), empty_result)
 
 
+class _NotAgain(torch.autograd.Function):
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(weights: torch.Tensor) -> torch.Tensor:
+        return weights.clone()
+
+    @staticmethod
+    def setup_context(*_: Any) -> None:
+        pass
+
+    @staticmethod
+    def backward(*_: Any) -> Any:
+        raise second_derivative_error()
+
+    jvp = backward
+
+
+def _held(weights: torch.Tensor, *others: Any) -> torch.Tensor:
+    """The weights at which a first derivative is taken. A small change leaves shortest paths as they are."""
+    return _NotAgain.apply(weights) if _solvers[others[2]].is_smooth else weights.detach()
+
+
 _edges = _define("edges", "weights")
 _along, _flows = transposes(_define("along", "weights values"), _define("flows", "weights demand"), 4)
 _distances = differentiate(
     _define("distances", "weights"),
     3,
-    lambda gradient, weights, *others: (_flows(weights.detach(), gradient, *others), None, None),
-    lambda tangents, weights, *others: _along(weights.detach(), tangents[0], *others),
+    lambda gradient, weights, *others: (_flows(_held(weights, *others), gradient, *others), None, None),
+    lambda tangents, weights, *others: _along(_held(weights, *others), tangents[0], *others),
 )
 
 
