@@ -27,6 +27,7 @@ SAMPLE_SOURCES, MOST_SAMPLE_SOURCES = 3, 24
 FEW_EDGES = 16  # a vertex; a denser graph seldom falls into islands
 FAR_SHARE = 1 / 4  # of the graph; a search that meets more gains nothing by ending early
 SHORT_TRY, LONG_TRY, WORTHWHILE_GAIN = 0.02, 0.6, 0.3  # shares of the best estimate so far
+FILLS_FROM = 20_000  # vertices, below which an order of least degree serves meshes too
 MOST_SEPARATOR = 16  # times the root of the number of vertices; nested dissection needs small ones
 GPU_ADVANTAGE = 10  # a cautious guess, not a measurement
 MATRIX_FOR_BLOCKS = 64 << 20  # bytes that a stream of blocks may hold, beside a few times the graph's own
@@ -126,7 +127,7 @@ class Estimates:
         task, separator, fill = self.sparse_task, separator_size(self.sparse_task, seen), 1.0
         if task.network is self.task.network and separator <= MOST_SEPARATOR * task.network.size**0.5:
             self.dissection = costs.dissection(task, separator) + costs.after_dissection(task) + self.for_trees
-            fill = costs.least_degree_fill(task) if self.dissection < self.best else 1.0
+            fill = costs.least_degree_fill(task) if task.network.size > FILLS_FROM else 1.0
         rival = min(self.best, self.dissection) - self.for_trees
         whole = rival + costs.writing(task)
         if costs.elimination(task, 0) > whole and costs.LIST_EDGE * task.network.edge_count > SHORT_TRY * whole:

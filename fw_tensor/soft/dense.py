@@ -64,6 +64,7 @@ class DenseWalks:
 
     def __init__(self, costs: Array) -> None:
         self.diagonal = (slice(None), *np.diag_indices(costs.shape[-1]))
+        costs = np.array(costs, order="C")
         costs[self.diagonal] = np.inf
         self.edges, self.diverges = Scaled.of_costs(costs), np.zeros(len(costs), bool)
         self.walks = Scaled(*map(np.array, self.edges))

@@ -37,7 +37,8 @@ class Scaled(NamedTuple):
         return Scaled(self.mantissas[index], self.exponents[index])  # type: ignore[call-overload]
 
     def costs(self) -> Array:
-        return np.asarray(-np.log(self.mantissas) - LN2 * self.exponents)
+        logs = np.log(self.mantissas, out=np.full(self.mantissas.shape, -np.inf), where=self.mantissas != 0)
+        return np.asarray(-logs - LN2 * self.exponents)
 
     def plain(self) -> Array:
         return np.asarray(np.ldexp(self.mantissas, self.exponents.clip(-4 * BIAS, 4 * BIAS).astype(np.int32)))

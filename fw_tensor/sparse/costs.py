@@ -28,7 +28,7 @@ THIN_START, THIN_CELL, THIN_ROW = 15e-3, 8e-9, 1e-6
 CLIMB_CORE, SWEEP_START = 15e-9, 100e-9  # for each vertex of the core, and of the graph
 LONE_ARC, LONE_VERTEX, SHORTCUT_ARC = 2e-9, 10e-9, 70e-9
 ORDER_START, ORDER_EDGE, ORDER_VERTEX, SEPARATOR_CUBE = 20e-3, 1.2e-6, 5e-6, 0.1e-9
-ARCS_PER_EDGE, CITY_VERTICES = 4, 13_000
+ARCS_PER_EDGE, ROADS_PER_JUNCTION = 4, 3.5
 CACHE_ROWS = 40_000  # larger tables wait for memory
 ENTRIES_PER_EDGE, SHORTCUTS_PER_EDGE = 100, 2  # usual for graphs with small separators
 
@@ -191,5 +191,4 @@ def after_dissection(task: Task) -> float:
 
 def least_degree_fill(task: Task) -> float:
     """How much more than on a city's roads an order of least degree costs, for each edge. Meshes are its bad case."""
-    network = task.network
-    return float(max((network.edge_count / (3 * network.size)) ** 2 * (network.size / CITY_VERTICES) ** 0.3, 1))
+    return (task.network.edge_count / (ROADS_PER_JUNCTION * task.network.size)) ** 1.5

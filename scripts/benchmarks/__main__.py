@@ -15,7 +15,7 @@ BENCHMARKS = {
     "jobs": "training steps, batches of molecules and rasters, beside loops over SciPy, Numba and scikit-image",
     "driving": "turns against the graph without them, and several routes beside SciPy's yen",
     "assign": "the user equilibrium beside AequilibraE",
-    "planner": "auto beside the best method, for all pairs and for one source",
+    "planner": "auto beside the best method, for all pairs, one source and tables; and workers beside threads",
     "sssp": "one source beside SciPy, and the published study of families by methods",
     "compat": "the SciPy drop-in, the NetworkX backend, and reading files",
     "transforms": "batches, gradients, devices and processes",
@@ -36,9 +36,10 @@ for name, summary in BENCHMARKS.items():
         )
         getattr(module, "configure", lambda parser: None)(command)
         command.set_defaults(known=module.PARTS)
-flags = parser.parse_args()
-if unknown := set(flags.parts) - set(flags.known):
-    parser.error(f"there is no part {unknown.pop()}; the parts are {', '.join(flags.known)}")
-print(describe_machine())
-for part in flags.parts or flags.known:
-    flags.known[part](flags)
+if __name__ == "__main__":  # and not in a worker that imports it
+    flags = parser.parse_args()
+    if unknown := set(flags.parts) - set(flags.known):
+        parser.error(f"there is no part {unknown.pop()}; the parts are {', '.join(flags.known)}")
+    print(describe_machine())
+    for part in flags.parts or flags.known:
+        flags.known[part](flags)

@@ -67,6 +67,13 @@ def neighbours_on_a_surface(size: int, count: int = 10) -> fw.Graph:
     )
 
 
+def triangle_mesh(size: int) -> fw.Graph:
+    points = np.random.default_rng(0).random((size, 2))
+    starts, heads = Delaunay(points).vertex_neighbor_vertices
+    tails = np.repeat(np.arange(size), np.diff(starts))
+    return fw.Graph.from_edges(tails, heads, np.linalg.norm(points[tails] - points[heads], axis=1))
+
+
 def as_street_map(graph: fw.Graph) -> fw.Graph:
     """Its two-way roads as OpenStreetMap has them: with bends as vertices, and another whole cost each way."""
     roads, rng = sparse.triu(graph.to_scipy()).tocoo(), np.random.default_rng(0)

@@ -3,12 +3,15 @@
 import json
 import random
 import time
+from contextlib import suppress
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
 import fw_tensor as fw
 from benchmarks import graphs
-from benchmarks.harness import DATA, table
+from benchmarks.harness import DATA, at_least, at_most, table
 from fw_tensor.api.arguments import checked_question
 from fw_tensor.api.compare import solve_within
 from fw_tensor.errors import StoppedError
@@ -113,4 +116,78 @@ def one_source(flags):
     table("One source; the goal is 2×", HEADER, rows)
 
 
-PARTS = {part.__name__: part for part in (all_pairs, one_source)}
+def _shapes():
+    for name, file in (
+        ("ChicagoRegional", "tntp/ChicagoRegional_net.tntp"),
+        ("New York", "dimacs/USA-road-d.NY.gr.gz"),
+    ):
+        yield from ((name, graphs.with_real_weights(graph)) for graph in graphs.public(file))
+    yield "Raster, 300 × 300", graphs.shuffled(fw.Graph.from_raster(np.random.default_rng(0).uniform(1, 9, (300, 300))))
+    yield "Triangle mesh, 50,000", graphs.triangle_mesh(50_000)
+    yield "10 nearest neighbours, 50,000", graphs.neighbours_on_a_surface(50_000)
+
+
+def _once(call):
+    started = time.perf_counter()
+    return call(), time.perf_counter() - started
+
+
+def _cliff_rows():
+    _compile_all()
+    for name, graph in _shapes():
+        sources, targets = np.random.default_rng(0).choice(graph.labels, (2, 100_000))
+        prepared, preparing = _once(lambda graph=graph: fw.prepare(graphs.fresh(graph)))
+        for ask, counts in ((fw.shortest_paths, (10, 100, 1000, 4000)), (fw.routes, (10, 100, 1000, 10_000, 100_000))):
+            for count in counts:
+                ends = {"sources": sources[:count], "targets": targets[:count]}
+                ask(prepared, **ends)  # the first use of so much memory is slow for whoever comes first
+                expected, after = _once(partial(ask, prepared, **ends))
+                found, auto = min(
+                    (_once(partial(ask, graphs.fresh(graph), **ends)) for _ in range(2)), key=itemgetter(1)
+                )
+                np.testing.assert_allclose(found.distances, expected.distances, rtol=1e-10)
+                forced = [] if ask is fw.routes else _forced(graph, ends, min(auto, preparing + after))
+                best = min(preparing + after, auto, *forced)
+                planning = found.stats["planning_seconds"] / auto if ask is not fw.routes else None
+                yield (
+                    name,
+                    f"`{ask.__name__}`, {count:,}",
+                    auto,
+                    at_most(auto / best, 1.5),
+                    at_most(planning, 0.1, "") if planning else "",
+                )
+
+
+def _forced(graph, ends, patience):
+    seconds = []
+    for method in ("dijkstra-heap", "dijkstra-near", "bellman-ford-lanes", "elimination"):
+        with suppress(StoppedError, fw.TooLargeError):
+            question = checked_question(graphs.fresh(graph), job=Job(), method=method, **ends)
+            seconds.append(_once(partial(solve_within, question, patience))[1])
+    return seconds
+
+
+def cliffs(_):
+    header = ["Graph", "Call", "Seconds", "Against the best of a forced method and `prepare`", "Planning, as a share"]
+    table("From an unprepared graph, the better of two calls", header, _cliff_rows())
+
+
+def workers(_):
+    """Two workers of one thread each, against two threads."""
+    from distributed import LocalCluster
+
+    graph = graphs.road_like(100_000)
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        client, rows = cluster.get_client(), []
+        fw.summarize(graphs.road_like(5000), executor=client)
+        for name, ask in (
+            ("`summarize`", lambda **how: fw.summarize(graphs.fresh(graph), **how).total),
+            ("`betweenness`", lambda **how: fw.betweenness(graphs.fresh(graph), sources=range(9000), **how).vertices),
+        ):
+            (expected, threads), (found, shared) = _once(partial(ask, threads=2)), _once(partial(ask, executor=client))
+            np.testing.assert_allclose(found, expected, rtol=1e-9)
+            rows.append((name, threads, shared, at_least(100 * threads / shared, 80, "%")))
+    table("Dask", ["Job", "Two threads, s", "Two workers, s", "Speed"], rows)
+
+
+PARTS = {part.__name__: part for part in (all_pairs, one_source, cliffs, workers)}

@@ -37,7 +37,8 @@ def _primitive(operation: str) -> Primitive:
 
     def at_once(*arrays: Tensor, solver: HostPaths, width: int, raises: bool) -> Tensor:
         out = np.empty(shape_of(arrays, solver, width), dtype_of(arrays[0]))
-        solver.fill(operation, out, *map(np.asarray, arrays), raises=raises)
+        with np.errstate(all="ignore"):
+            solver.fill(operation, out, *map(np.asarray, arrays), raises=raises)
         is_placed = getattr(arrays[0], "committed", False) and len(arrays[0].devices()) == 1
         return jax.device_put(out, arrays[0].device if is_placed else None, may_alias=True)
 
