@@ -71,6 +71,11 @@ def only_shipped_code(request, monkeypatch):
     assert not needed
 
 
+@pytest.fixture(params=["cpu", "jax", pytest.param("triton", marks=needs_triton)])
+def backend(request):
+    return request.param
+
+
 @pytest.fixture
 def data():
     if not DATA.is_dir():

@@ -127,3 +127,31 @@ def distances_of(graph):
 def lines(text):
     """A small file, written with " / " between its lines."""
     return text.replace(" / ", "\n") + "\n"
+
+
+def plain_best_paths(weights, semiring):
+    """Minimax, widest or most reliable values of a float matrix, one pivot at a time and in the widest floats."""
+    values = np.array(weights, np.longdouble)
+    if semiring != "min-max":
+        values[values == np.inf] = 0
+    best, both = {"min-max": (np.minimum, np.maximum), "max-min": (np.maximum, np.minimum)}.get(
+        semiring, (np.maximum, np.multiply)
+    )
+    np.fill_diagonal(values, 0)
+    for pivot in range(len(values)):
+        values = best(values, both(values[:, pivot, None], values[pivot]))
+    np.fill_diagonal(values, {"min-max": 0, "max-min": np.inf, "max-times": 1}[semiring])
+    return values.astype(np.float64)
+
+
+def random_probabilities(seed, size, density, dtype="float64"):
+    """Some are 0, some 1, and many tie."""
+    rng = np.random.default_rng(seed)
+    weights = np.where(rng.random((size, size)) < 0.5, rng.random((size, size)), rng.integers(0, 9, (size, size)) / 8)
+    return np.where(rng.random((size, size)) < density, weights, np.inf).astype(dtype)
+
+
+def assert_best_paths(found, weights, semiring):
+    found = as_float(np.asarray(found))
+    tolerance = (semiring == "max-times") * (1e-5 if np.asarray(weights).dtype == np.float32 else 1e-13)
+    np.testing.assert_allclose(found, plain_best_paths(as_float(np.asarray(weights)), semiring), rtol=tolerance)

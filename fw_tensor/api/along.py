@@ -86,10 +86,12 @@ def finite_values(graph: Graph, values: Any) -> Array:
 
 def along(table: PathTable, columns: Sequence[Any], job: Job | None = None) -> list[Array]:
     """The weights, by either of their names, count with the penalties of turns, so a skim of time includes those."""
-    graph = table.paths.graph
+    table.paths.require_sums("along")
+    graph = table.paths.given
     of_weights = [isinstance(name, str) and name in ("weight", graph.reading.get("weight")) for name in columns]
+    has_penalties = graph.turns and table.paths.semiring.is_usual
     values = [
-        None if graph.turns and is_weight else finite_values(graph, each)
+        None if has_penalties and is_weight else finite_values(graph, each)
         for each, is_weight in zip(columns, of_weights, strict=True)
     ]
     return sum_along(table, values, np.inf, job)
@@ -147,6 +149,7 @@ def _first_pair(table: PathTable, rows: slice, mask: Array) -> tuple[str, tuple[
 
 def flows(table: PathTable, demand: Any, job: Job | None = None, *, is_gradient: bool = False) -> Array:
     """A gradient ignores the pairs that have no path, and lets NaN through."""
+    table.paths.require_sums("flows")
     graph, demand = table.paths.graph, _checked_demand(table, demand)
     totals, lock = np.zeros(len(graph.edge_table)), threading.Lock()
     waiting: dict[int, tuple[int, Array]] = {}

@@ -10,8 +10,10 @@ from fw_tensor.api.convert import as_graph
 from fw_tensor.dense.registry import require_backend_name
 from fw_tensor.errors import InputError, InputTypeError, did_you_mean, require_choice
 from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.keyed import require_meaning
 from fw_tensor.graphs.placed import PlacedGraph, with_places
 from fw_tensor.graphs.places import Places
+from fw_tensor.graphs.semirings import COMPOUND, Semiring, semiring_named
 from fw_tensor.graphs.weights import FLOAT32, FLOAT64
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
@@ -37,16 +39,19 @@ def checked_question(
     negative_cycles: str | None = "raise",
     options: Mapping[str, Any] | None = None,
     room: Room = "memory",
+    semiring: str = "min-plus",
 ) -> Question:
     require_choice("method", method, METHOD_NAMES)
     require_backend_name(backend)
     if negative_cycles is not None:
         require_choice("negative_cycles", negative_cycles, ("raise", "mark"))
     options = _checked_options(method, options)
+    if semiring_named(semiring).prefers_greatest and no_edge is None and not isinstance(graph, Graph):
+        no_edge = np.inf if isinstance(graph, np.ndarray | list) else None  # its zeros need no warning
     graph = as_graph(graph, no_edge)
     if places := [ends for ends in (sources, targets) if isinstance(ends, Places)]:
         graph = with_places(graph, *places)
-    require_summable(graph)
+    algebra = _checked_semiring(semiring, graph, limit, dtype)
     dtype = _checked_dtype(graph, dtype)
     return Question(
         graph,
@@ -61,12 +66,35 @@ def checked_question(
         options,
         None if negative_cycles is None else negative_cycles == "mark",
         room,
+        semiring=algebra,
     )
 
 
-def checked_pairs(graph: Any, sources: Any, targets: Any, no_edge: float | None, threads: int | None) -> Question:
+def _checked_semiring(name: str, graph: Graph, limit: Any, dtype: Any) -> Semiring:
+    if (semiring := semiring_named(name)).is_usual:
+        require_summable(graph)
+        return semiring
+    require_meaning(graph, semiring)
+    if semiring.prefers_greatest and limit is not None:
+        raise InputError(f"limit keeps the pairs with a low value, and has no meaning under semiring={name!r}")
+    if semiring.prefers_greatest and _checked_dtype(graph, dtype).kind != "f":
+        weights = graph.edge_table.weights  # the network has only the least of parallel ones
+        if semiring.extension == COMPOUND or (np.rint(weights) != weights).any():
+            raise InputError(f"under semiring={name!r} these weights give fractions; use a float dtype")
+    return semiring
+
+
+def checked_pairs(
+    graph: Any, sources: Any, targets: Any, no_edge: float | None, threads: int | None, semiring: str = "min-plus"
+) -> Question:
     question = checked_question(
-        graph, sources=sources, targets=targets, no_edge=no_edge, negative_cycles=None, job=Job(threads)
+        graph,
+        sources=sources,
+        targets=targets,
+        no_edge=no_edge,
+        negative_cycles=None,
+        job=Job(threads),
+        semiring=semiring,
     )
     if sources is None or targets is None or len(question.sources) != len(question.targets):
         raise InputError(

@@ -4,16 +4,26 @@ import sys
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from fw_tensor.api.operands import Operands, Tensor, in_library_of, is_at_hand, is_dynamo_tracing, library_of, on_host
+from fw_tensor.api.operands import (
+    Operands,
+    Tensor,
+    dtype_name,
+    in_library_of,
+    is_at_hand,
+    is_dynamo_tracing,
+    library_of,
+    on_host,
+)
 from fw_tensor.dense.handover import require_room_for_result, run_on_numpy
 from fw_tensor.dense.registry import backend_class, require_backend_name
 from fw_tensor.dense.settings import Request
-from fw_tensor.errors import BackendError, InputError, warn
+from fw_tensor.errors import BackendError, InputError, InputTypeError, warn
 from fw_tensor.graphs.matrices import ADJACENCY_WARNING
+from fw_tensor.graphs.semirings import COMPOUND, SemiringName, semiring_named
 from fw_tensor.machine.process import guarded
 
 
@@ -24,6 +34,7 @@ def floyd_warshall(
     method: str = "blocked",
     block_size: int | None = None,
     kappa: int | None = None,
+    semiring: SemiringName = "min-plus",
     temperature: Any = None,
     no_edge: float | None = None,
 ) -> Tensor:
@@ -36,7 +47,7 @@ def floyd_warshall(
     >>> floyd_warshall(np.array([[0, 2, 9], [np.inf, 0, 3], [np.inf, np.inf, 0]]))[0]
     array([0., 2., 5.])
     """
-    return _call("distances", (weights,), backend, no_edge, method, block_size, kappa, temperature)
+    return _call("distances", (weights,), backend, no_edge, method, block_size, kappa, semiring, temperature)
 
 
 def floyd_warshall_with_predecessors(
@@ -46,6 +57,8 @@ def floyd_warshall_with_predecessors(
     method: str = "blocked",
     block_size: int | None = None,
     kappa: int | None = None,
+    semiring: Literal["min-plus"] = "min-plus",
+    temperature: None = None,
     no_edge: float | None = None,
 ) -> tuple[Tensor, Tensor]:
     """Distances as `floyd_warshall` gives them, and int32 predecessors.
@@ -55,6 +68,12 @@ def floyd_warshall_with_predecessors(
     >>> floyd_warshall_with_predecessors(np.array([[0, 2, 9], [9, 0, 3], [9, 9, 0]]))[1][0]
     array([-1,  0,  1], dtype=int32)
     """
+    if temperature is not None:
+        raise InputError("with a temperature every walk counts, so there are no predecessors; use floyd_warshall")
+    if semiring != "min-plus":
+        raise InputError(
+            f"for predecessors under semiring={semiring!r}, use shortest_paths; this takes only 'min-plus'"
+        )
     distances, predecessors = _call("predecessors", (weights,), backend, no_edge, method, block_size, kappa)
     return distances, predecessors
 
@@ -91,21 +110,26 @@ def _answer(
     method: str = "blocked",
     block_size: int | None = None,
     kappa: int | None = None,
+    semiring: str = "min-plus",
     temperature: Any = None,
 ) -> Any:
-    request = Request(method, block_size, kappa)
+    request = Request(method, block_size, kappa, semiring=semiring_named(semiring))
     require_backend_name(backend)
     operands = Operands(a=arrays[0], b=arrays[1]) if question == "minplus" else Operands(weights=arrays[0])
     if no_edge is not None:
         operands.close_marked(no_edge)
-    elif question != "minplus" and operands.looks_like_adjacency():
+    elif question != "minplus" and not request.semiring.prefers_greatest and operands.looks_like_adjacency():
         warn(ADJACENCY_WARNING)
     if temperature is not None:
         return operands.restore(_soft(operands.square(), temperature, backend, request))
     run = partial(_run, operands, backend, request)
     if question == "minplus":
         return operands.restore(run("minplus", *operands.factors()))
-    distances = run("distances", operands.square())
+    if request.semiring.extension == COMPOUND and "int" in dtype_name(operands.square()):
+        raise InputTypeError(
+            f"semiring={semiring!r} multiplies probabilities, and so needs floats, not {operands.dtype}"
+        )
+    distances = run("distances" if request.semiring.is_usual else "best_paths", operands.square())
     if question == "distances":
         return operands.restore(distances)
     return operands.restore(distances), run("predecessors", operands.square(), distances)
@@ -117,6 +141,8 @@ def _soft(weights: Tensor, temperature: Any, backend: str, request: Request) -> 
 
     if backend == "triton" or (backend == "jax" and library_of(weights) == "torch"):
         raise BackendError(f"backend={backend!r} has no soft distances for these weights; use backend='cpu'")
+    if not request.semiring.is_usual:
+        raise InputError(f"a temperature softens sums, and has no meaning under semiring={request.semiring.name!r}")
     if request.block_size or request.kappa:
         raise InputError("a temperature takes one pivot at a time, so block_size and kappa do not apply")
     size = weights.shape[-1]
@@ -149,6 +175,7 @@ def _run(operands: Operands, backend: str, request: Request, operation: str, *ar
     if operands.library == "torch":
         from fw_tensor.dense.pytorch import matrices
 
-        return getattr(matrices, operation)(*arrays, backend, request.method, request.block_size, request.kappa)
+        options = backend, request.method, request.block_size, request.kappa
+        return getattr(matrices, operation)(*arrays, *options, *[request.semiring.name] * (operation == "best_paths"))
     require_room_for_result(*arrays)
     return run_on_numpy(backend_class("cpu" if backend == "auto" else backend)(request), operation, *arrays)

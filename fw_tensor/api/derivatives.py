@@ -9,7 +9,7 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import fits_easily
 from fw_tensor.machine.threads import Job
 from fw_tensor.running.paths import Paths
-from fw_tensor.sparse.hierarchy import prepared_hierarchy
+from fw_tensor.sparse.customising import prepared_hierarchy
 from fw_tensor.sparse.table_paths import TablePaths
 from fw_tensor.vectors.lanes import ROW_BYTES
 

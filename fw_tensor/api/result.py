@@ -12,6 +12,7 @@ from fw_tensor.api.along import matrices_of
 from fw_tensor.errors import InputError, LabelError, NoPathError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.semirings import semiring_named
 from fw_tensor.graphs.weights import to_float
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
@@ -20,6 +21,7 @@ from fw_tensor.machine.optional import import_extra
 from fw_tensor.machine.process import guarded
 from fw_tensor.planning.plan import Plan
 from fw_tensor.planning.question import threshold
+from fw_tensor.running.best_paths import paths_in
 from fw_tensor.running.paths import Path, Paths
 
 
@@ -43,6 +45,7 @@ class ShortestPaths:
         self.graph, self._searched, self._rows, self._columns = graph.without_places, graph, _rows, _columns
         self.distances, self.limit, self.plan, self.stats = distances, limit, plan, stats
         self._paths = _paths or Paths(graph, threshold(limit, distances.dtype))
+        self.semiring = self._paths.semiring.name
 
     @property
     def labels(self) -> Labels:
@@ -160,14 +163,15 @@ class ShortestPaths:
 
         if self._searched is not self.graph:
             raise InputError("a result between places cannot be saved whole; write it as .csv, .parquet or .omx")
-        notes = {"plan": asdict(self.plan), "stats": dict(self.stats)}
+        notes = {"plan": asdict(self.plan), "stats": dict(self.stats), "semiring": self.semiring}
         stored = saved_result.Stored(self.graph, self._rows, self._columns, self.distances, self.limit, notes)
         saved_result.write(path, stored)
 
     def _write(self, path: PathLike, suffix: str, *, pairs: bool = False) -> None:
         from fw_tensor.io.writers.matrices import write_matrices
 
-        write_matrices(path, suffix, self.sources, self.targets, {"distance": self.distances}, pairs=pairs)
+        matrices, no_path = {"distance": self.distances}, self._paths.semiring.no_path
+        write_matrices(path, suffix, self.sources, self.targets, matrices, pairs=pairs, no_path=no_path)
 
     @guarded
     def to_csv(self, path: PathLike, *, pairs: bool = False) -> None:
@@ -220,18 +224,19 @@ class ShortestPaths:
         return pandas.DataFrame(self.distances, index(self.sources, "source"), index(self.targets, "target"))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (
-            self._searched,
-            self._rows,
-            self._columns,
-            self.distances,
-            self.limit,
-            self.plan,
-            self.stats,
-        )
+        table = self._searched, self._rows, self._columns, self.distances, self.limit
+        return result_in, (self.semiring, *table, self.plan, self.stats)
 
     def __repr__(self) -> str:
         return f"ShortestPaths({len(self._rows)} sources by {len(self._columns)} targets, {self.plan.method})"
+
+
+def result_in(
+    semiring: str, graph: Graph, rows: Array, columns: Array, distances: Array, limit: float, *notes: Any
+) -> ShortestPaths:
+    """A result that has nothing of its solve at hand. The notes are its plan and its stats."""
+    paths = paths_in(semiring_named(semiring), graph, threshold(limit, distances.dtype))
+    return ShortestPaths(graph, rows, columns, distances, limit, notes[0], notes[1], paths)
 
 
 @guarded
@@ -242,4 +247,6 @@ def load(path: PathLike) -> ShortestPaths:
 
     stored = saved_result.read(path)
     with damage_errors(path):
-        return ShortestPaths(*stored[:5], Plan(**stored.notes["plan"]), stored.notes["stats"])
+        return result_in(
+            stored.notes.get("semiring", "min-plus"), *stored[:5], Plan(**stored.notes["plan"]), stored.notes["stats"]
+        )

@@ -9,6 +9,7 @@ from fw_tensor.api.arguments import checked_pairs
 from fw_tensor.errors import InputTypeError, NoPathError, PositionError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
+from fw_tensor.graphs.semirings import SemiringName
 from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
@@ -18,13 +19,14 @@ from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Progress
 from fw_tensor.planning.planner import make_plan
 from fw_tensor.planning.question import Question
+from fw_tensor.running.best_paths import paths_in
 from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer
 from fw_tensor.running.legs import Legs, trace_legs
 from fw_tensor.running.paths import Paths
 from fw_tensor.running.steps.finish import finish
 from fw_tensor.running.stream import Stream
-from fw_tensor.sparse.hierarchy import prepared_hierarchy
+from fw_tensor.sparse.customising import prepared_hierarchy
 from fw_tensor.tasks.task import Wanted
 
 
@@ -71,6 +73,10 @@ class Routes:
 
     def __len__(self) -> int:
         return len(self._sources)
+
+    @property
+    def _no_path(self) -> float:
+        return np.inf if isinstance(self._paths, Legs) else self._paths.semiring.no_path
 
     def _legs(self, route: int) -> tuple[Array, Array]:
         """The entries along it, and the vertex to which each leads."""
@@ -149,7 +155,7 @@ class Routes:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        paths = self._paths if isinstance(self._paths, Legs) else Paths(self._paths.graph)
+        paths = self._paths if isinstance(self._paths, Legs) else paths_in(self._paths.semiring, self._paths.given)
         return type(self), (self._searched, self._sources, self._targets, self.distances, paths, self.pairs)
 
     def __repr__(self) -> str:
@@ -180,7 +186,7 @@ def _answered(question: Question) -> tuple[Array, Paths]:
         distances = picking.distances
     has_order = plan.task.network.supergraph and not plan.reduction.is_reversed
     hierarchy = prepared_hierarchy(plan.task.network, question.job) if has_order else None
-    return distances, Paths(question.graph, threads=question.job.threads, hierarchy=hierarchy)
+    return distances, paths_in(question.semiring, question.graph, threads=question.job.threads, hierarchy=hierarchy)
 
 
 @guarded
@@ -192,6 +198,7 @@ def routes(
     no_edge: float | None = None,
     threads: int | None = None,
     progress: bool | Progress | None = None,
+    semiring: SemiringName = "min-plus",
 ) -> Routes:
     """The distances of the pairs (sources[i], targets[i]), and their paths on request. Fastest after `prepare`.
 
@@ -199,7 +206,7 @@ def routes(
     >>> found.distances, found.path(0), found.edges(0)
     (array([ 5., inf]), ['a', 'b', 'c'], array([0, 1]))
     """
-    question = checked_pairs(graph, sources, targets, no_edge, threads)
+    question = checked_pairs(graph, sources, targets, no_edge, threads, semiring)
     with progress_bar(progress, "Routing") as question.job.progress:
         distances, paths = _answered(question)
         question.job.report(1.0)

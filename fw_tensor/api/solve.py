@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.api.arguments import checked_question
-from fw_tensor.api.result import ShortestPaths
+from fw_tensor.api.result import ShortestPaths, result_in
 from fw_tensor.errors import InputError, InputTypeError
+from fw_tensor.graphs.semirings import SemiringName
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike, draft_folder, file_errors, is_special, require_writable
 from fw_tensor.machine.mapped import mapped_result, partial_path
@@ -25,8 +26,8 @@ from fw_tensor.planning import methods
 from fw_tensor.planning.plan import ExecutionPlan, Plan
 from fw_tensor.planning.planner import make_plan
 from fw_tensor.planning.question import Question
+from fw_tensor.running.best_paths import paths_in
 from fw_tensor.running.consumers import IntoMatrix, IntoSharedFile
-from fw_tensor.running.paths import Paths
 from fw_tensor.running.pulling import pull_blocks
 from fw_tensor.running.sharing import SharedRun
 from fw_tensor.running.stream import Stream
@@ -52,6 +53,7 @@ def shortest_paths(
     threads: int | None = None,
     progress: bool | Progress | None = None,
     options: Mapping[str, Any] | None = None,
+    semiring: SemiringName = "min-plus",
     executor: Any = None,
 ) -> ShortestPaths:
     """Exact distances from `sources` to `targets`, which are labels and default to all vertices.
@@ -76,6 +78,7 @@ def shortest_paths(
         no_edge=no_edge,
         negative_cycles=str(negative_cycles),
         options=options,
+        semiring=semiring,
         job=Job(threads, executor=executor),
         room="file" if out is not None and isinstance(out, str | os.PathLike) else "memory",
     )
@@ -100,6 +103,7 @@ def plan(
     negative_cycles: str = "raise",
     threads: int | None = None,
     options: Mapping[str, Any] | None = None,
+    semiring: SemiringName = "min-plus",
 ) -> Plan:
     """What `shortest_paths` would run with these arguments, and why, without solving."""
     arguments = dict(locals())
@@ -121,6 +125,7 @@ def iter_distances(
     threads: int | None = None,
     progress: bool | Progress | None = None,
     options: Mapping[str, Any] | None = None,
+    semiring: SemiringName = "min-plus",
 ) -> Iterator[tuple[Array, Array]]:
     """The rows of `shortest_paths`, a block at a time, as (positions in `sources`, a new array).
 
@@ -144,6 +149,8 @@ def _blocks(stream: Stream, progress: bool | Progress | None) -> Iterator[tuple[
 def fingerprint(plan: ExecutionPlan) -> bytes:
     """Two plans that share this fill a file in the same way."""
     question, reduction, digest = plan.question, plan.reduction, hashlib.sha256()
+    if not question.semiring.is_usual:
+        digest.update(question.semiring.name.encode() + question.graph.edge_table.weights.tobytes())
     for array in (*question.graph.view.network.adjacency, reduction.sources, reduction.targets):
         digest.update(np.ascontiguousarray(array).data)
     may_count_pivots = plan.choice.method is methods.DENSE and plan.task.is_all_pairs
@@ -197,7 +204,8 @@ def _on_workers(question: Question, out: Any) -> ShortestPaths:
         matrix = np.load(out, mmap_mode="r")
     assert run.plan
     stats = {"seconds": run.seconds, "threads": question.job.threads, "workers": run.workers}
-    return ShortestPaths(question.graph, question.sources, question.targets, matrix, question.limit, run.plan, stats)
+    table = question.graph, question.sources, question.targets, matrix, question.limit
+    return result_in(question.semiring.name, *table, run.plan, stats)
 
 
 def solve(question: Question, out: Any = None) -> ShortestPaths:
@@ -213,7 +221,9 @@ def solve(question: Question, out: Any = None) -> ShortestPaths:
     else:
         stats = _into_file(stream, out)
         matrix = np.load(out, mmap_mode="r")
-    paths = Paths(question.graph, stream.plan.reduction.limit, question.job.threads, _hierarchy_of(stream))
+    paths = paths_in(
+        question.semiring, question.graph, stream.plan.reduction.limit, question.job.threads, _hierarchy_of(stream)
+    )
     explained = stream.plan.explained(stream.notes)
     return ShortestPaths(
         question.graph, question.sources, question.targets, matrix, question.limit, explained, stats, paths

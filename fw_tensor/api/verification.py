@@ -186,6 +186,8 @@ def verify(graph: Any, result: ShortestPaths | Any, *, no_edge: float | None = N
     """
     graph = as_graph(graph, no_edge)
     require_summable(graph)
+    if isinstance(result, ShortestPaths) and result.semiring != "min-plus":
+        raise InputError(f"verify checks sums of weights, and takes no result under semiring={result.semiring!r}")
     if isinstance(result, ShortestPaths) and result._searched is not result.graph:
         raise InputError("verify takes no result between places")
     if isinstance(result, ShortestPaths):

@@ -20,6 +20,7 @@ from fw_tensor.graphs.edge_table import DUPLICATE_RULES
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.labels import Labels
 from fw_tensor.graphs.places import Places
+from fw_tensor.graphs.semirings import SEMIRINGS
 from fw_tensor.graphs.zoning import Zoning
 from fw_tensor.io.formats.gmns import links_in
 from fw_tensor.io.layers import is_layer
@@ -185,6 +186,14 @@ def add_solving(parser: ArgumentParser, *, chooses_method: bool = True) -> None:
     add("--dtype", help="of the distances, such as float32 or uint16 (default: float64)")
     add("--negative-cycles", default="raise", choices=["raise", "mark"], help="mark gives -inf instead of an error")
     add_running(parser)
+
+
+def add_semiring(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--semiring",
+        choices=list(SEMIRINGS),
+        help="min-max, max-min and max-times give minimax, widest and most reliable paths",
+    )
 
 
 def add_running(parser: ArgumentParser) -> None:
@@ -357,5 +366,6 @@ def question_from(flags: Namespace, graph: Graph, sources: Any, targets: Any, **
         negative_cycles=given.get("negative_cycles"),
         options=options,
         job=Job(flags.threads, executor=given.get("executor")),
+        semiring=given.get("semiring") or "min-plus",
         room=given.get("room", "memory"),
     )

@@ -9,6 +9,7 @@ import numpy as np
 from fw_tensor.api.result import ShortestPaths
 from fw_tensor.cli.terminal import number
 from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.semirings import SEMIRINGS
 from fw_tensor.graphs.weights import to_float
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, row_chunks
@@ -52,20 +53,22 @@ def of_plan(plan: Plan) -> Summary:
     return {"method": plan.method, "backend": plan.backend, "plan": asdict(plan)}
 
 
-def of_distances(distances: Array) -> Summary:
+def of_distances(distances: Array, no_path: float = np.inf) -> Summary:
     def totals(rows: slice) -> tuple[Any, ...]:
         values = to_float(np.asarray(distances[rows])).ravel()
-        finite = values if np.isfinite(values.sum()) else values[np.isfinite(values)]
-        return len(finite), np.count_nonzero(values == -np.inf), finite.sum(), finite.max(initial=-np.inf)
+        found = values if no_path == np.inf else values[values != no_path]
+        finite = found if np.isfinite(found.sum()) else found[np.isfinite(found)]
+        unreachable = np.count_nonzero(values == no_path) if len(finite) < len(values) else 0
+        return len(finite), np.count_nonzero(values == -np.inf), finite.sum(), finite.max(initial=-np.inf), unreachable
 
-    parts = np.array(Job().map(totals, row_chunks(*distances.shape))).reshape(-1, 4)
+    parts = np.array(Job().map(totals, row_chunks(*distances.shape))).reshape(-1, 5)
     finite, unbounded = int(parts[:, 0].sum()), int(parts[:, 1].sum())
     return {
         "sources": distances.shape[0],
         "targets": distances.shape[1],
         "dtype": distances.dtype.name,
         "finite_entries": finite,
-        "unreachable": distances.size - finite - unbounded,
+        "unreachable": int(parts[:, 4].sum()),
         "unbounded": unbounded,
         "sum": float(parts[:, 2].sum()),
         "max": float(parts[:, 3].max(initial=-np.inf)),
@@ -73,7 +76,8 @@ def of_distances(distances: Array) -> Summary:
 
 
 def of_result(result: ShortestPaths) -> Summary:
-    return {**of_plan(result.plan), **of_distances(result.distances), "stats": dict(result.stats)}
+    distances = of_distances(result.distances, SEMIRINGS[result.semiring].no_path)
+    return {**of_plan(result.plan), **distances, "semiring": result.semiring, "stats": dict(result.stats)}
 
 
 def _read_as(summary: Summary) -> str:
@@ -139,6 +143,8 @@ def as_rows(summary: Summary) -> list[tuple[str, str]]:
         ("Result", f"{summary['sources']:,} sources by {summary['targets']:,} targets, {summary['dtype']}"),
         ("Pairs", pairs + (f", {summary['unbounded']:,} past a negative cycle" if summary["unbounded"] else "")),
     ]
+    if summary.get("semiring", "min-plus") != "min-plus":
+        rows.append(("Semiring", summary["semiring"]))
     if summary["finite_entries"]:
         mean = summary["sum"] / summary["finite_entries"]
         rows.append(("Distances", f"sum {number(summary['sum'])}, mean {mean:.6g}, max {number(summary['max'])}"))

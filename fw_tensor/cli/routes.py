@@ -25,11 +25,12 @@ def configure(parser: ArgumentParser) -> None:
     shared.add_second_file(parser, "pairs", "source", "target")
     parser.add_argument("--paths", "--path", action="store_true", help="add each path, as labels joined by ' > '")
     shared.add_table_output(parser)
+    shared.add_semiring(parser)
     shared.add_running(parser)
 
 
 def path_texts(found: Routes, numbers: range) -> LabelColumn:
-    texts = [" > ".join(map(str, found.path(i))) if found.distances[i] < np.inf else "" for i in numbers]
+    texts = [" > ".join(map(str, found.path(i))) if found.distances[i] != found._no_path else "" for i in numbers]
     return Coded(Labels(texts)).at(np.arange(len(texts)))
 
 
@@ -62,5 +63,11 @@ def run(flags: Namespace) -> None:
     with shared.second_file(flags, "pairs") as spelling:
         sources, targets = read_pairs(flags.pairs, graph.labels, flags.pairs_source, flags.pairs_target, spelling)
     ends = np.asarray(graph.labels)[sources], np.asarray(graph.labels)[targets]
-    found = routes(graph, *ends, threads=flags.threads, progress=shows_progress(flags.progress))
+    found = routes(
+        graph,
+        *ends,
+        semiring=flags.semiring or "min-plus",
+        threads=flags.threads,
+        progress=shows_progress(flags.progress),
+    )
     write_routes(flags, suffix, found, _batches(found, sources, targets, with_paths=flags.paths))

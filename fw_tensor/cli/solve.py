@@ -31,6 +31,7 @@ from fw_tensor.machine.resources import fits_easily, require_disk
 from fw_tensor.machine.threads import Job
 from fw_tensor.planning.planner import make_plan
 from fw_tensor.planning.question import Question
+from fw_tensor.running.best_paths import paths_in
 
 SAMPLE_SOURCES = 500
 SUFFIXES = (".npz", ".npy", ".csv", ".omx", ".parquet", *LAYER_SUFFIXES)
@@ -56,6 +57,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument("--plan", action="store_true", help="say what would run and why, without solving")
     shared.add_ends(parser)
     shared.add_scheduler(parser)
+    shared.add_semiring(parser)
     shared.add_solving(parser)
 
 
@@ -117,11 +119,21 @@ def _solve_and_write(question: Question, flags: Namespace, suffix: str | None, p
         matrices = along.matrices_of(result._table, "distance", flags.along or [], Job(flags.threads))
         if suffix in LAYER_SUFFIXES:
             labels = Coded(question.graph.labels)
-            pairs = pair_records(labels.at(question.sources), labels.at(question.targets), matrices)
+            pairs = pair_records(
+                labels.at(question.sources), labels.at(question.targets), matrices, question.semiring.no_path
+            )
             outputs.write_table(flags, suffix, question.graph, pairs, "distance")
         else:
-            write_matrices(flags.out, str(suffix), result.sources, result.targets, matrices, pairs=flags.pairs)
-    if flags.plot and question.graph.layout and result.distances.size:
+            write_matrices(
+                flags.out,
+                str(suffix),
+                result.sources,
+                result.targets,
+                matrices,
+                pairs=flags.pairs,
+                no_path=question.semiring.no_path,
+            )
+    if flags.plot and question.graph.layout and not question.semiring.prefers_greatest and result.distances.size:
         _draw_map(flags, question, result.distances)
     elif flags.plot:
         plot.draw(flags.plot, Path(flags.file).name, result.sources, result.targets, result.distances)
@@ -135,6 +147,8 @@ def run(flags: Namespace) -> None:
     question = shared.question_from(flags, graph, *shared.ends_from(flags, graph))
     if suffix == ".npz":
         refuse_places(question, "a saved .npz result")
+    if flags.along:
+        paths_in(question.semiring, graph).require_sums("--along")
     facts = report.of_graph(flags.file, graph)
     if flags.plan:
         facts.update(

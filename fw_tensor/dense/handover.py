@@ -7,10 +7,10 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
 from fw_tensor.dense import devices
-from fw_tensor.dense.backend import Backend, Tensor
+from fw_tensor.dense.backend import Backend
 from fw_tensor.dense.cpu.backend import CpuBackend
 from fw_tensor.errors import TooLargeError
-from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.array_types import Array, Tensor
 from fw_tensor.machine.process import require_executable_memory
 from fw_tensor.machine.resources import require_memory
 

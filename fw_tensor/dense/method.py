@@ -27,10 +27,14 @@ def _describe(settings: Settings, lanes: DType) -> Stats:
     return {"block_size": settings.block_size, "kappa": settings.kappa, "lanes": lanes.name, "origin": settings.origin}
 
 
+def _request_of(task: Task) -> Request:
+    return Request.on_keys(task.network.extension, **task.options)
+
+
 def settings_for(task: Task) -> Stats:
     dtype = task.dtype if task.backend == "cpu" else task.lane_dtype
     lanes = dtype if dtype.kind == "f" else np.dtype(f"u{dtype.itemsize}")
-    return _describe(tunable(task.backend).resolve(Request(**task.options), lanes, task.network.size), lanes)
+    return _describe(tunable(task.backend).resolve(_request_of(task), lanes, task.network.size), lanes)
 
 
 def works_in_place(task: Task, dtype: DType) -> bool:
@@ -43,7 +47,7 @@ def works_in_place(task: Task, dtype: DType) -> bool:
 
 
 def _close_on_cpu(task: Task, matrix: Array, checkpoint: Checkpoint | None = None) -> Stats:
-    network, request = task.network, Request(**task.options)
+    network, request = task.network, _request_of(task)
     if checkpoint and network.whole and not network.negative and network.size < RESUMES_FROM:
         checkpoint = None
     if checkpoint:
@@ -57,7 +61,8 @@ def _close_on_cpu(task: Task, matrix: Array, checkpoint: Checkpoint | None = Non
 def _close_elsewhere(task: Task, matrix: Array) -> Array:
     for rows in row_chunks(*matrix.shape):
         matrix[rows] = task.network.rows(rows)
-    return run_on_numpy(backend_class(task.backend)(Request(**task.options), task.job), "distances", matrix)
+    backend = backend_class(task.backend)(_request_of(task), task.job)
+    return run_on_numpy(backend, "distances" if backend.request.semiring.is_usual else "best_paths", matrix)
 
 
 def _cut_at_limit(task: Task, matrix: Array) -> None:
@@ -97,6 +102,7 @@ METHODS = (
             "method": lambda name, value: require_choice(name, value, ["blocked", "scan"]),
         },
         backends=BACKENDS,
+        any_semiring=True,
         in_place=_fill,
     ),
 )

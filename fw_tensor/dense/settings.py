@@ -4,9 +4,11 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
 
 from fw_tensor.dense.schedule import block_count
 from fw_tensor.errors import require_choice, require_count
+from fw_tensor.graphs.semirings import MIN_PLUS, OF_KEYS, SUM, Semiring
 from fw_tensor.machine.array_types import DType
 from fw_tensor.machine.profiles import Knobs, find_profile, profile_path
 
@@ -21,12 +23,22 @@ class Request:
     block_size: int | None = None
     kappa: int | None = None
     knobs: tuple[tuple[str, int | str], ...] = ()
+    semiring: Semiring = MIN_PLUS
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, ["blocked", "scan"])
         for name in ("block_size", "kappa"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, require_count(name, value))
+
+    @property
+    def leaves_all_open(self) -> bool:
+        return self == Request(semiring=self.semiring)
+
+    @classmethod
+    def on_keys(cls, extension: int, **options: Any) -> "Request":
+        """For weights that are keys already."""
+        return cls(**options, semiring=OF_KEYS[extension])
 
     @classmethod
     def exactly(cls, settings: Knobs) -> "Request":
@@ -39,6 +51,7 @@ class Settings:
     kappa: int
     knobs: tuple[tuple[str, int | str], ...]
     origin: str = field(compare=False)
+    extension: int = SUM
 
     def number(self, name: str) -> int:
         return int(dict(self.knobs)[name])
@@ -73,7 +86,7 @@ class Tunable:
             origin = "arguments" if len(given) == 2 else f"{next(iter(given))} argument and {origin}"
         block_size = int(values.pop("block_size"))
         kappa = min(int(values.pop("kappa")), max(block_count(size, block_size), 1))
-        return Settings(block_size, kappa, tuple(sorted(values.items())), origin)
+        return Settings(block_size, kappa, tuple(sorted(values.items())), origin, request.semiring.extension)
 
 
 @cache

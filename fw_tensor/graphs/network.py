@@ -18,6 +18,7 @@ from fw_tensor.graphs.adjacency import (
     with_mirrors,
 )
 from fw_tensor.graphs.components import Components, strong_components
+from fw_tensor.graphs.semirings import COMPOUND, SUM
 from fw_tensor.graphs.supergraph import Supergraph
 from fw_tensor.graphs.weights import exact_below, frozen
 from fw_tensor.machine.array_types import Array
@@ -36,6 +37,8 @@ HUGE = 2_000_000  # vertices and edges
 class Network:
     """A *simple* network has no closed edge and no loop but a negative one. Few methods take any other."""
 
+    extension = SUM  # how a path's weights add up
+
     def __init__(
         self,
         edges: Adjacency,
@@ -43,8 +46,9 @@ class Network:
         *,
         is_simple: bool = True,
         weights_between: tuple[float, float] | None = None,
+        extension: int = SUM,
     ) -> None:
-        self.adjacency = edges.in_kernel_types()
+        self.adjacency, self.extension = edges.in_kernel_types(), extension
         self.size, self.edge_count = len(edges.offsets) - 1, len(edges.heads)
         self.supergraph, self.is_simple = supergraph, is_simple
         self._memory: dict[Hashable, Any] = {}
@@ -57,7 +61,7 @@ class Network:
         self.rough_bound = self.size * max(self.heaviest, -self.lightest)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Network, is_simple=self.is_simple), (self.adjacency,)
+        return partial(Network, is_simple=self.is_simple, extension=self.extension), (self.adjacency,)
 
     def remembers(self, key: Hashable) -> bool:
         return key in self._memory
@@ -82,7 +86,12 @@ class Network:
 
     @cached_property
     def whole(self) -> bool:
-        return not self._any_weight(lambda weights: np.rint(weights) != weights)
+        """Whether the weights are whole numbers, and so are the sums that they make."""
+        return self.extension != COMPOUND and not self._any_weight(lambda weights: np.rint(weights) != weights)
+
+    @cached_property
+    def fits_float32(self) -> bool:
+        return not self._any_weight(lambda weights: weights.astype(np.float32) != weights)
 
     @cached_property
     def path_bound(self) -> float:
@@ -128,7 +137,8 @@ class Network:
 
     @cached_property
     def _simplified(self) -> "Network":
-        return Network(simplify_in_place(Adjacency(*map(np.array, self.adjacency)))[0], self.supergraph)
+        edges, _ = simplify_in_place(Adjacency(*map(np.array, self.adjacency)))
+        return Network(edges, self.supergraph, extension=self.extension)
 
     @property
     def simplified(self) -> "Network":
@@ -144,7 +154,11 @@ class Network:
         return self._with_same_range(with_mirrors(self.adjacency), None, is_simple=False)
 
     def _with_same_range(self, edges: Adjacency, supergraph: Supergraph | None, *, is_simple: bool) -> "Network":
-        return Network(edges, supergraph, is_simple=is_simple, weights_between=(self.lightest, self.heaviest))
+        between = self.lightest, self.heaviest
+        return Network(edges, supergraph, is_simple=is_simple, weights_between=between, extension=self.extension)
+
+    def with_extension(self, extension: int) -> "Network":
+        return Network(self.adjacency, self.supergraph, is_simple=self.is_simple, extension=extension)
 
     def with_supergraph(self, supergraph: Supergraph) -> "Network":
         return self._with_same_range(self.adjacency, supergraph, is_simple=self.is_simple)
@@ -178,6 +192,12 @@ class DenseNetwork(Network):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DenseNetwork, (self.matrix, self.edge_count, self.lightest, self.heaviest, self.whole)
+
+    def with_extension(self, extension: int) -> Network:
+        is_whole = self.whole and extension != COMPOUND
+        network = DenseNetwork(self.matrix, self.edge_count, self.lightest, self.heaviest, is_whole)
+        network.extension = extension
+        return network
 
     def _any_weight(self, test: Callable[[Array], Array]) -> bool:
         return any(test(self.matrix[rows]).any() for rows in row_chunks(self.size, self.size))

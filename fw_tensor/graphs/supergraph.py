@@ -77,14 +77,22 @@ def _number_arcs(arrivals: Int64s, tails: Int32s, free: Out[Int64s], heads: Out[
             heads[arc], free[tails[place]] = head, arc + 1
 
 
-def _tree_of(order: Array, tails: Array, heads: Array) -> tuple[Adjacency, Array, Array]:
-    size = len(order)
-    rank = ranks_of(order)
-    early, late = np.minimum(rank[tails], rank[heads]), np.maximum(rank[tails], rank[heads])
+def elimination_tree(size: int, early: Array, late: Array) -> tuple[Adjacency, Array, Array]:
+    """Of edges between these ranks: each rank's earlier neighbours, its parent, and the size of its subtree."""
     earlier = group_by_tail(late, early, np.zeros(len(late)), size)
     parent, sizes = np.empty(size, np.int32), np.ones(size, np.int32)
     _elimination_tree(earlier, parent, np.empty(size, np.int32), sizes)
     return earlier, parent, sizes
+
+
+def _tree_of(order: Array, tails: Array, heads: Array) -> tuple[Adjacency, Array, Array]:
+    rank = ranks_of(order)
+    return elimination_tree(len(order), np.minimum(rank[tails], rank[heads]), np.maximum(rank[tails], rank[heads]))
+
+
+def below_core(parent: Array, core_start: int) -> Array:
+    """The tree with its whole core as one root."""
+    return np.where((parent == NONE) | (parent > core_start), core_start, parent)[:core_start].astype(np.int32)
 
 
 def ranks_of(order: Array) -> Array:
@@ -121,6 +129,5 @@ def build_supergraph(
     offsets, (upper, arriving) = np.append(0, degrees.cumsum()), np.empty((2, len(lower)), np.int32)
     _number_arcs(arrivals, lower, offsets.copy(), upper, arriving)
     offsets = Adjacency(offsets, upper, np.empty(0)).in_kernel_types().offsets
-    parent = np.where((parent == NONE) | (parent > core_start), core_start, parent)[:core_start].astype(np.int32)
-    parts = offsets, upper, parent, arrivals, arriving, lower
+    parts = offsets, upper, below_core(parent, core_start), arrivals, arriving, lower
     return Supergraph(frozen(order.astype(np.int32)), frozen(ranks_of(order)), core_start, *map(frozen, parts))

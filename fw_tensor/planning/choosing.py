@@ -6,6 +6,7 @@ import numpy as np
 
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.rasters import RasterNetwork
+from fw_tensor.graphs.semirings import SUM
 from fw_tensor.planning import methods
 from fw_tensor.planning.estimates import FEW_EDGES, TOO_QUICK_TO_PLAN, Estimates, estimate_many, truncated_share
 from fw_tensor.planning.methods import METHODS
@@ -29,7 +30,7 @@ def asked_for(task: Task, question: Question) -> Choice | None:
     if question.method != "auto":
         return Choice(METHODS[question.method], "it was asked for", task.network)
     if question.backend not in ("auto", "cpu"):
-        is_dense = question.options or 4 * len(task.sources) >= task.network.size
+        is_dense = question.options or not question.semiring.is_usual or 4 * len(task.sources) >= task.network.size
         method = methods.DENSE if is_dense else methods.FRONTIER
         return Choice(method, f"it suits these sources best on backend={question.backend!r}", task.network)
     if question.options:
@@ -52,7 +53,8 @@ def fastest(task: Task, question: Question, reweighting: Reweighting | None) -> 
     if reweighting and count < min(size, MANY_SOURCES) and _is_shuffled_dag(reweighting) and not question.needs_trees:
         return Choice(methods.SIGNED, "some weights are negative, and there is no cycle", network)
     if size <= ALWAYS_SMALL or (size <= SMALL and 6 * count >= size and not in_order):
-        return Choice(methods.SMALL, "the graph is so small that planning would take longer than solving", network)
+        method = methods.SMALL if network.extension == SUM else methods.DENSE
+        return Choice(method, "the graph is so small that planning would take longer than solving", network)
     if network.supergraph and not in_order and (prepared := _for_prepared(task)):
         return prepared
     if count < MANY_SOURCES:
@@ -112,6 +114,8 @@ def _for_few_sources(task: Task, *, wants_parents: bool) -> Choice:
     network = task.network
     if task.limit < np.inf:
         return Choice(methods.TRUNCATED, "the limit bounds what a search touches", network)
+    if network.extension != SUM:
+        return Choice(methods.TRUNCATED, "it takes any semiring", network)
     if isinstance(network, RasterNetwork):
         return Choice(methods.TRUNCATED, "it searches the cells of a raster, with no list of edges", network)
     is_dense = network.edge_count > FEW_EDGES * network.size  # the queue then matters little

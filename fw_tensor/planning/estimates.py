@@ -7,6 +7,7 @@ import numpy as np
 from fw_tensor.dense import devices
 from fw_tensor.dense.method import works_in_place
 from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.semirings import SUM
 from fw_tensor.machine.resources import fits_easily
 from fw_tensor.planning import methods
 from fw_tensor.planning.methods import refusal
@@ -74,7 +75,8 @@ class Estimates:
         return self.best - self.for_trees
 
     def add(self, method: Method, seconds: float) -> None:
-        self.seconds[method.name] = seconds + self.for_trees * (method is not methods.TRUNCATED)
+        if method.any_semiring or self.task.network.extension == SUM:
+            self.seconds[method.name] = seconds + self.for_trees * (method is not methods.TRUNCATED)
 
     def cheapest(self) -> Choice:
         best, *others = sorted(self.seconds, key=self.seconds.__getitem__)
@@ -184,7 +186,7 @@ def estimate_many(task: Task, question: Question, reweighting: Reweighting | Non
         estimates.add_dense(None)
     if estimates.to_beat < TOO_QUICK_TO_PLAN:
         return estimates
-    if question.wanted is not Wanted.TREES:  # their network is fixed
+    if question.wanted is not Wanted.TREES and question.semiring.is_usual:  # trees have a fixed network
         estimates.try_thinning(reweighting.pruned if reweighting else task.network)
     if reweighting and not reweighting.is_exact:
         estimates.task = estimates.sparse_task  # the exact sums afterwards gain from fewer edges too

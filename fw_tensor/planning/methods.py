@@ -12,6 +12,7 @@ import numpy as np
 from fw_tensor.dense import method as floyd_warshall
 from fw_tensor.dense import plain
 from fw_tensor.errors import InputError, require_choice
+from fw_tensor.graphs.semirings import SUM
 from fw_tensor.sparse import bfs, climbs, elimination, lanes
 from fw_tensor.sssp import (
     bellman_ford,
@@ -37,6 +38,8 @@ ONE_LEVEL_UP_TO = 1 << 14  # so many buckets stay in the second-level cache
 
 
 def refusal(method: Method, task: Task) -> str | None:
+    if not (method.any_semiring or task.network.extension == SUM):
+        return "it only adds weights up, and takes no other semiring"
     if method.negative == "refuses" and task.network.negative:
         return f"the graph has negative weights, down to {task.network.lightest:g}"
     return method.refusal(task)
@@ -44,12 +47,16 @@ def refusal(method: Method, task: Task) -> str | None:
 
 def any_taker(task: Task) -> Method:
     """A method that takes the task, to name in a refusal."""
+    if task.network.extension != SUM:
+        return TRUNCATED
     return SIGNED if task.network.negative else METHODS["dijkstra-heap"]
 
 
 def dependable(task: Task) -> tuple[Method, str]:
     """The single-source method with no bad case on this kind of graph, and why."""
     network = task.network
+    if network.extension != SUM:
+        return TRUNCATED, "it takes any semiring"
     if network.ascending and task.limit == np.inf:
         return METHODS["acyclic"], "every edge leads to a higher vertex, so one pass is enough"
     if network.heaviest < 16 * network.size**2 and not refusal(METHODS["dijkstra-double-buckets"], task):

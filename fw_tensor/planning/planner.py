@@ -34,7 +34,7 @@ def make_plan(question: Question) -> ExecutionPlan:
     reduction = reduce(question)
     reduced = time.perf_counter()
     choice, task = _choose(question, reduction)
-    if question.method != "auto":
+    if question.method != "auto" or not question.semiring.is_usual:
         _require_able(choice.method, task, reduction)
     finished = time.perf_counter()
     return ExecutionPlan(question, reduction, choice, task, finished - started, finished - reduced - choice.head_start)

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.semirings import MIN_PLUS, Semiring
 from fw_tensor.graphs.weights import FLOAT32, FLOAT64, exact_below
 from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
@@ -32,6 +33,7 @@ class Question(NamedTuple):
     room: Room = "memory"  # what holds the rows: all of them at once, or only a block at a time
     hierarchy: Hierarchy | None = None  # one that is to be used
     nearest: int = 0  # how many targets each source wants, or 0 for all within the limit
+    semiring: Semiring = MIN_PLUS
 
     @property
     def shape(self) -> tuple[int, int]:

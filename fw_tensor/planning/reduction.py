@@ -9,6 +9,7 @@ import numpy as np
 
 from fw_tensor.errors import InputError, NegativeCycleError, shown_cycle
 from fw_tensor.graphs.graph import Graph
+from fw_tensor.graphs.keyed import Keys
 from fw_tensor.graphs.network import Network
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job
@@ -31,6 +32,7 @@ class Reduction(NamedTuple):
     is_reversed: bool  # the search starts at the targets, so its rows are the result's columns
     reweighting: Reweighting | None  # where a weight is negative
     has_marks: bool  # some source reaches a negative cycle
+    keys: Keys | None = None  # where the values of paths are not their keys
 
     @property
     def needs_exact_sums(self) -> bool:
@@ -99,14 +101,18 @@ def network_of_trees(graph: Graph, reweighting: Reweighting | None, job: Job) ->
 def reduce(question: Question) -> Reduction:
     graph, limit = question.graph, threshold(question.limit, question.dtype)
     sources, network = graph.view.departures(question.sources), graph.network
-    reweighting, has_marks = None, False
-    if network.negative and (reweighting := reweight(graph.view.network, graph.dtype, question.job)):
+    reweighting, has_marks, keys = None, False, Keys.for_result(question.semiring, question.dtype)
+    if not question.semiring.is_usual:
+        network = keys.network(graph)
+    elif network.negative and (reweighting := reweight(graph.view.network, graph.dtype, question.job)):
         network, has_marks = reweighting.reduced, needs_marks(question, reweighting, sources)
     elif not graph.view.is_plain or graph.supergraph:
         network = graph.view.network
     if question.wanted is Wanted.TREES:
         network = network_of_trees(graph, reweighting, question.job)
     forward = Reduction(network, sources, question.targets, limit, False, reweighting, has_marks)
+    if question.semiring.prefers_greatest:
+        forward = forward._replace(keys=keys)
     if searches_backwards(question) and not _is_refused(question, backward := _reversed(forward)):
         return backward
     return forward

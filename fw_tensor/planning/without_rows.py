@@ -34,7 +34,7 @@ def for_pairs(question: Question) -> Direct | None:
         task = task._replace(network=ordered(task) or task.network)
     if task.network.supergraph:
         return reduction, Choice(methods.CLIMBS, "the graph has an order of elimination", task.network), task
-    if count <= PAIRS_PER_SEARCH * min(distinct):
+    if count <= PAIRS_PER_SEARCH * min(distinct) and question.semiring.is_usual:
         return reduction, Choice(methods.BIDIRECTIONAL, "few pairs share an end", task.network), task
     return None
 

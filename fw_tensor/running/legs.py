@@ -75,7 +75,7 @@ def trace_legs(paths: Paths, sources: Array, targets: Array) -> Legs:
         parts.append(_walk_back(trees, row_of[routes] - rows.start, routes, targets[routes]))
         network = trees.network
 
-    if paths.hierarchy and len(sources) <= TRACES_PER_TREE * len(starts):
+    if not paths.follows_trees or (paths.hierarchy and len(sources) <= TRACES_PER_TREE * len(starts)):
         for route, path in enumerate(map(paths.between, sources.tolist(), targets.tolist())):
             parts.append((np.full(len(path.edges), route), path.edges))
             network = path.network if len(path.edges) else network

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fw_tensor.errors import InputError
 from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.semirings import MIN_PLUS
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.threads import Job
@@ -22,8 +24,9 @@ from fw_tensor.planning.reduction import network_of_trees
 from fw_tensor.running.block import Block, Trees
 from fw_tensor.running.consumers import Consumer
 from fw_tensor.running.stream import Stream
+from fw_tensor.sparse.customising import prepared_hierarchy
 from fw_tensor.sparse.descent import trace_path
-from fw_tensor.sparse.hierarchy import Hierarchy, prepared_hierarchy
+from fw_tensor.sparse.hierarchy import Hierarchy
 from fw_tensor.sssp.potentials import Reweighting, reweight
 from fw_tensor.tasks.task import Wanted, everyone
 
@@ -38,6 +41,15 @@ class Path(NamedTuple):
     network: Network
     edges: Array  # of that network, if the distance is finite
 
+    @classmethod
+    def in_tree(cls, distance: float, network: Network, tree: Array, departure: int, target: int) -> "Path":
+        tails, edges, vertex = network.tails_or(-1), list[int](), target
+        while distance < np.inf and vertex != departure:
+            assert len(edges) < len(tree)
+            edges.append(tree.item(vertex))
+            vertex = tails.item(edges[-1])
+        return cls(distance, network, np.array(edges[::-1], np.int32))
+
 
 class _ForTrees(Consumer):
     def __init__(self, take: TakeTrees) -> None:
@@ -51,12 +63,24 @@ class _ForTrees(Consumer):
 class Paths:
     """`limit` is a threshold on float64 distances. Paths a little past it are still found."""
 
+    semiring = MIN_PLUS
+    follows_trees = True  # whether each path is that of its source's tree
+
     def __init__(
         self, graph: Graph, limit: float = np.inf, threads: int | None = None, hierarchy: Hierarchy | None = None
     ) -> None:
-        self.graph, self.limit, self.threads, self._hierarchy = graph, limit, threads, hierarchy
+        self.given, self.limit, self.threads, self._hierarchy = graph, limit, threads, hierarchy
         self.farthest = limit + MARGIN * limit
         self._kept_trees: dict[int, tuple[Array, Array, Network]] = {}
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The one that is searched. It has the entries of the given one."""
+        return self.given
+
+    def require_sums(self, name: str) -> None:
+        if not self.follows_trees:
+            raise InputError(f"{name} has no meaning under semiring={self.semiring.name!r}, where most paths tie")
 
     @cached_property
     def reweighting(self) -> Reweighting | None:
@@ -112,13 +136,8 @@ class Paths:
         return Path(distance + shift, network, edges)
 
     def _from_tree(self, source: int, departure: int, target: int) -> Path:
-        (distances, tree, network), edges, vertex = self._tree_of(source), list[int](), target
-        tails = network.tails_or(-1)
-        while distances[target] < np.inf and vertex != departure:
-            assert len(edges) < len(tree)
-            edges.append(tree.item(vertex))
-            vertex = tails.item(edges[-1])
-        return Path(float(distances[target]), network, np.array(edges[::-1], np.int32))
+        distances, tree, network = self._tree_of(source)
+        return Path.in_tree(float(distances[target]), network, tree, departure, target)
 
     def _tree_of(self, source: int) -> tuple[Array, Array, Network]:
         """Distances to all vertices, and the edges by which they are reached."""

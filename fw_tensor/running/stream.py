@@ -50,6 +50,8 @@ class Stream:
         if reweighting:
             distances += reweighting.potentials[reduction.targets] - reweighting.potentials[reduction.sources]
         distances[question.sources == question.targets] = 0
+        if reduction.keys:
+            reduction.keys.restore(distances)
         return distances
 
     def _run_nearest(self, consumer: Consumer, rows: slice) -> None:

@@ -12,7 +12,8 @@ from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.signatures import Bools, Float64s, Int32s, Int64s, Matrix, Out
 from fw_tensor.machine.array_types import Array
 from fw_tensor.soft.scaled import DIVERGES_FROM, OF_ZERO, Scaled, normalised, power_of_two, sum_of
-from fw_tensor.sparse.hierarchy import DOWN, UP, arc_between
+from fw_tensor.sparse.customising import arc_between
+from fw_tensor.sparse.hierarchy import DOWN, UP
 
 LANES = 32
 

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from fw_tensor.dense.cpu.backend import CpuBackend
+from fw_tensor.dense.settings import Request
 from fw_tensor.graphs.adjacency import Adjacency, group_by_tail
 from fw_tensor.graphs.weights import frozen
 from fw_tensor.kernels.declare import inline, kernel, wide
@@ -22,6 +23,7 @@ from fw_tensor.sparse.hierarchy import Climber, Hierarchy, climb
 from fw_tensor.tasks.method import Method
 from fw_tensor.tasks.rows import RowSolver, Work
 from fw_tensor.tasks.task import Task
+from fw_tensor.vectors.lanes import extended
 
 PAIRS_PER_BLOCK = 4096
 MOST_ROWS = 240
@@ -53,14 +55,14 @@ def _answer_pairs(
     entries: Out[Matrix[Float64s]],
     out: Out[Float64s],
 ) -> None:
-    following = forward.following
+    following, extension = forward.following, forward.extension
     for pair in range(len(out)):
         source, target = wide(ends[pair, 0]), wide(ends[pair, 1])
         leaving = _take_entries(forward, climb(forward, source), places[0], entries[0])
         arriving = _take_entries(backward, climb(backward, target), places[1], entries[1])
         best = np.inf
         while source < len(following):
-            best = min(best, forward.distance[source] + backward.distance[source])
+            best = min(best, extended(extension, forward.distance[source], backward.distance[source]))
             forward.distance[source], source = np.inf, wide(following[source])
         while target < len(following):
             backward.distance[target], target = np.inf, wide(following[target])
@@ -69,9 +71,9 @@ def _answer_pairs(
         for exit in range(arriving):
             crossing, rest = into_core[places[1, exit]], entries[1, exit]
             for entry in range(leaving):
-                lowest[entry] = min(lowest[entry], crossing[np.uint32(places[0, entry])] + rest)
+                lowest[entry] = min(lowest[entry], extended(extension, crossing[np.uint32(places[0, entry])], rest))
         for entry in range(leaving):
-            best = min(best, entries[0, entry] + lowest[entry])
+            best = min(best, extended(extension, entries[0, entry], lowest[entry]))
         out[pair] = best
 
 
@@ -133,25 +135,29 @@ def _climbs_from(climber: Climber, ranks: Array) -> tuple[Array, Adjacency]:
 
 
 @kernel
-def _meet_below_core(met: Adjacency, buckets: Adjacency, out: Out[Matrix[Float64s]]) -> None:
+def _meet_below_core(extension: int, met: Adjacency, buckets: Adjacency, out: Out[Matrix[Float64s]]) -> None:
     for row in range(len(out)):
         distances = out[row]
         for place in range(met.offsets[row], met.offsets[row + 1]):
             ancestor, base = met.heads[place], met.weights[place]
             for entry in range(buckets.offsets[ancestor], buckets.offsets[ancestor + 1]):
                 column = np.uint32(buckets.heads[entry])
-                distances[column] = min(distances[column], base + buckets.weights[entry])
+                distances[column] = min(distances[column], extended(extension, base, buckets.weights[entry]))
+
+
+def _products_for(task: Task) -> CpuBackend:
+    return CpuBackend(Request.on_keys(task.network.extension), task.job.serial())
 
 
 class Table(RowSolver):
     def __init__(self, task: Task, hierarchy: Hierarchy, to_targets: Array, buckets: Adjacency) -> None:
         self.rank, self.climber = hierarchy.rank, Climber.of(hierarchy, hierarchy.up)
-        self.to_targets, self.buckets, self.dense = to_targets, buckets, CpuBackend(job=task.job.serial())
+        self.to_targets, self.buckets, self.dense = to_targets, buckets, _products_for(task)
 
     def start(self, sources: Array) -> None:
         to_core, met = _climbs_from(self.climber, self.rank[sources])
         self.distances = self.dense.product(to_core, self.to_targets)
-        _meet_below_core(met, self.buckets, self.distances)
+        _meet_below_core(self.climber.extension, met, self.buckets, self.distances)
         self.scans += len(met.heads)
 
     def write(self, first: int, out: Array) -> None:
@@ -168,7 +174,7 @@ def _start(task: Task) -> Work:
 
     def descend_to(columns: slice) -> tuple[Array, ...]:
         from_core, met = _climbs_from(Climber.of(hierarchy, hierarchy.down), ranks[columns])
-        to_targets[:, columns] = CpuBackend(job=job.serial()).product(from_core, into_core).T
+        to_targets[:, columns] = _products_for(task).product(from_core, into_core).T
         return met.heads, met.tails() + columns.start, met.weights
 
     parts = job.map(descend_to, spans(0, width, min(-(-width // job.threads), 4 * MOST_ROWS)))
@@ -198,6 +204,7 @@ METHODS = (
         "climbs from both ends, joined by min-plus products; for pairs and tables on a prepared graph",
         _start,
         "potentials",
+        any_semiring=True,
         pairs=_pairs,
     ),
 )

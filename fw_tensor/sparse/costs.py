@@ -29,6 +29,7 @@ CLIMB_CORE, SWEEP_START = 15e-9, 100e-9  # for each vertex of the core, and of t
 LONE_ARC, LONE_VERTEX, SHORTCUT_ARC = 2e-9, 10e-9, 70e-9
 ORDER_START, ORDER_EDGE, ORDER_VERTEX, SEPARATOR_CUBE = 20e-3, 1.2e-6, 5e-6, 0.1e-9
 ARCS_PER_EDGE, ROADS_PER_JUNCTION = 4, 3.5
+PRUNED_FROM_BLOCKS = 40
 CACHE_ROWS = 40_000  # larger tables wait for memory
 ENTRIES_PER_EDGE, SHORTCUTS_PER_EDGE = 100, 2  # usual for graphs with small separators
 
@@ -192,3 +193,9 @@ def after_dissection(task: Task) -> float:
 def least_degree_fill(task: Task) -> float:
     """How much more than on a city's roads an order of least degree costs, for each edge. Meshes are its bad case."""
     return (task.network.edge_count / (ROADS_PER_JUNCTION * task.network.size)) ** 1.5
+
+
+def pruning_pays(task: Task) -> bool:
+    """Whether enough sweeps will pass enough of the shortcuts."""
+    blocks = len(task.sources) / lane_count(task.lane_dtype)
+    return blocks >= PRUNED_FROM_BLOCKS and 8 * len(task.targets) >= task.network.size and task.limit == math.inf

@@ -18,6 +18,7 @@ from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.sssp.bins import Bins
 from fw_tensor.sssp.search import registers
+from fw_tensor.vectors.lanes import extended
 
 OUT, IN = 0, 1
 START, LENGTH, ROOM, DEGREE = range(4)
@@ -51,6 +52,7 @@ class Lists(NamedTuple):
     seen: Int64s
     by_degree: Bins
     counts: Int64s
+    extension: int
 
 
 @inline
@@ -108,7 +110,8 @@ def _join(lists: Lists, vertex: int, first: int, degree: int, own: int) -> None:
         slot = lists.slot_of[neighbour]
         if slot >= 0:
             lists.seen[slot] = 1
-            out, into = min(out, there + weights[first + slot, OUT]), min(into, weights[first + slot, IN] + back)
+            out = min(out, extended(lists.extension, there, weights[first + slot, OUT]))
+            into = min(into, extended(lists.extension, weights[first + slot, IN], back))
         neighbours[kept], weights[kept, OUT], weights[kept, IN] = neighbour, out, into
         kept += slot != ELIMINATED
     lists.counts[WORK] += spans[vertex, LENGTH] + degree + VERTEX_WORK
@@ -116,7 +119,8 @@ def _join(lists: Lists, vertex: int, first: int, degree: int, own: int) -> None:
     for slot in range(degree):
         if lists.seen[slot]:
             continue
-        out, into = there + weights[first + slot, OUT], weights[first + slot, IN] + back
+        out = extended(lists.extension, there, weights[first + slot, OUT])
+        into = extended(lists.extension, weights[first + slot, IN], back)
         if min(out, into) == np.inf:
             continue
         if spans[vertex, LENGTH] == spans[vertex, ROOM]:
@@ -177,7 +181,9 @@ class Eliminator:
         size, self.prices, self.finished = network.size, prices, False
         pool = _pool(2 * network.edge_count + 32 * size)
         marks = np.full(size, NOWHERE, np.int32), np.empty(size, np.int32), np.full(size, -1, np.int64)
-        self.lists = Lists(np.zeros((size, 4), np.int64), *pool, *marks, Bins.of(size, size), registers())
+        self.lists = Lists(
+            np.zeros((size, 4), np.int64), *pool, *marks, Bins.of(size, size), registers(), network.extension
+        )
         _build(network.adjacency, self.lists)
 
     def advance(self, work: int) -> None:

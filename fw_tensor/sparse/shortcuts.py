@@ -14,7 +14,8 @@ from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, spans
-from fw_tensor.sparse.hierarchy import DOWN, UP, Hierarchy, arc_between
+from fw_tensor.sparse.customising import arc_between
+from fw_tensor.sparse.hierarchy import DOWN, UP, Hierarchy
 
 NONE = -1
 RANKS_PER_SHARE = 1024

@@ -18,9 +18,9 @@ from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.signatures import Bools, Float64s, Floats, Int32s, Matrix, Out, Uint32s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, spans
-from fw_tensor.sparse.elimination import Route, route_to, sweep, sweep_from
 from fw_tensor.sparse.hierarchy import DOWN, UP, Hierarchy
 from fw_tensor.sparse.shortcuts import Shortcuts
+from fw_tensor.sparse.sweeps import Route, route_to, sweep, sweep_from
 from fw_tensor.vectors.lanes import (
     lane_count,
     lane_sum,
@@ -136,7 +136,7 @@ def _find_steps(
     for lane, home in enumerate(homes):
         trace.waiting[home] &= ~(1 << lane)
     count = _trace_across(route, entry_count, trace, _trace_down(down, route.falling, trace))
-    sweep_from(route.up, sources, np.inf, table, reached)  # the way down has overwritten what the climbs found
+    sweep_from(route, sources, np.inf, table, reached)  # the way down has overwritten what the climbs found
     return _trace_up(route.up, trace, count)
 
 

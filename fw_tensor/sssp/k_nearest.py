@@ -214,6 +214,7 @@ METHODS = (
         "Dijkstra that costs only what it touches, for a small limit or near targets",
         truncated.start,
         "potentials",
+        any_semiring=True,
         with_rows=frozenset({Wanted.PARENTS}),
         nearest=_nearest,
     ),

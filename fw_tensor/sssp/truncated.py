@@ -11,6 +11,7 @@ import numpy as np
 
 from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.rasters import RasterNetwork
+from fw_tensor.graphs.semirings import SUM
 from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.intrinsics import is_set
 from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out, Uint8s
@@ -21,6 +22,7 @@ from fw_tensor.sssp.on_raster import RasterSearch
 from fw_tensor.sssp.search import sources_per_call
 from fw_tensor.tasks.rows import NO_PARENT, RowSolver, Work
 from fw_tensor.tasks.task import Task, Wanted, everyone
+from fw_tensor.vectors.lanes import extended
 
 QUICK_WORK = 8_000_000  # vertices and edges that one call scans without delaying Ctrl-C
 WORTH_THREADS_SCANS = 1000
@@ -32,6 +34,7 @@ class Goal(NamedTuple):
     limit: float
     worth: Int32s  # of each vertex, or empty for 1 each
     enough: int
+    extension: int = SUM
 
 
 class Rows(NamedTuple):
@@ -69,7 +72,7 @@ def settle(
         if size + offsets[tail + 1] - offsets[tail] > heap.room:
             return FULL
         for edge in range(np.uint64(offsets[tail]), np.uint64(offsets[tail + 1])):
-            head, offer = np.uint32(heads[edge]), base + weights[edge]
+            head, offer = np.uint32(heads[edge]), extended(goal.extension, base, weights[edge])
             if offer <= goal.limit and offer < distance[head]:  # the easier to predict first
                 distance[head] = offer
                 size = push(heap, size, offer, wide(head))
@@ -113,11 +116,11 @@ class TruncatedSearch(RowSolver):
     def __init__(self, task: Task) -> None:
         self.task, size = task, task.network.size
         self.heap, self.settled = LazyHeap.of(task.network), np.empty(size, np.int32)
-        self.goal, self.distance = Goal(float(task.limit), NOBODY, size + 1), None
+        self.goal, self.distance = Goal(float(task.limit), NOBODY, size + 1, task.network.extension), None
         if not task.to_everyone:
             self.distance = np.full((1, size), np.inf)
             worth = np.bincount(task.targets, minlength=size).astype(np.int32)
-            self.goal = Goal(float(task.limit), worth, len(task.targets))
+            self.goal = self.goal._replace(worth=worth, enough=len(task.targets))
 
     def search(self, starts: Array, rows: Rows) -> int:
         task = self.task

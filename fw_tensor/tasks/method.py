@@ -22,6 +22,7 @@ class Method:
     refusal: Callable[[Task], str | None] = lambda task: None  # why it cannot take a task
     options: Mapping[str, Callable[[str, Any], object]] = field(default_factory=dict)  # a check for each
     backends: tuple[str, ...] = ("cpu",)  # the default first
+    any_semiring: bool = False
     with_rows: frozenset[Wanted] = frozenset()  # what its solvers can add: trees, parents or tallies
     in_place: Callable[[Task, Workspace], Stats | None] | None = None  # None where it cannot work in that memory
     pairs: Callable[[Task], Array] | None = None

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.semirings import LARGEST
 from fw_tensor.graphs.weights import FLOAT32, FLOAT64, exact_below, frozen
 from fw_tensor.kernels.signatures import Float64s, Int32s
 from fw_tensor.machine.array_types import Array, DType
@@ -72,6 +73,8 @@ class Task(NamedTuple):
     def lane_dtype(self) -> DType:
         """float32 where it provably gives the same answer, or where it was asked for and no limit hangs on it."""
         network, exact = self.network, exact_below(FLOAT32)
+        if network.extension == LARGEST and network.fits_float32 and network.heaviest < SAFE_IN_FLOAT32:
+            return FLOAT32
         if network.whole and (self.limit + 1 < exact or network.paths_stay_below(exact)):
             return FLOAT32 if network.paths_stay_below(SAFE_IN_FLOAT32) else FLOAT64
         may_round = self.dtype == FLOAT32 and self.limit == np.inf and not network.negative

@@ -1,4 +1,4 @@
-"""The min-plus semiring as LLVM instructions, for scalars and vectors of every lane type.
+"""A semiring as LLVM instructions, for scalars and vectors of every lane type.
 
 A *form* is one way to write a relaxation:
 
@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from fw_tensor.graphs.semirings import COMPOUND, LARGEST, SUM
 from fw_tensor.graphs.weights import no_path
 from fw_tensor.kernels.intrinsics import i32
 from fw_tensor.kernels.lazy import ir
@@ -54,6 +55,7 @@ def transposed(builder: Any, lines: list[Any]) -> list[Any]:
 class Arithmetic:
     dtype: DType
     form: str
+    extension: int = SUM
 
     @classmethod
     def whole_range(cls, dtype: DType) -> "Arithmetic":
@@ -76,6 +78,13 @@ class Arithmetic:
         return splat(builder, self.type()(self.ceiling.item()), count)
 
     def plus(self, builder: Any, a: Any, b: Any, one: Any = None) -> Any:
+        """The extension of a path."""
+        if self.extension == COMPOUND:
+            return call_intrinsic(builder, "fmuladd", a, b, builder.fadd(a, b))
+        if self.extension == LARGEST and self.dtype.kind != "f":
+            return call_intrinsic(builder, "umax" if self.dtype.kind == "u" else "smax", a, b)
+        if self.extension == LARGEST:
+            return builder.select(self.less(builder, a, b), b, a)
         if self.dtype.kind == "f":
             return builder.fadd(a, b) if one is None else call_intrinsic(builder, "fma", a, one, b)
         if self.form == "add":
@@ -98,7 +107,8 @@ class Arithmetic:
         """Compare and select: one instruction on x86, and a NaN from inf - inf loses."""
         if self.form == "mixed" and isinstance(best.type, ir.VectorType):
             bits = ir.VectorType(ir.IntType(8 * self.dtype.itemsize), best.type.count)
-            least = call_intrinsic(builder, "smin", builder.bitcast(candidate, bits), builder.bitcast(best, bits))
+            name = "umin" if self.extension == COMPOUND else "smin"  # the NaN of 0 × inf has a sign, and so has -0.0
+            least = call_intrinsic(builder, name, builder.bitcast(candidate, bits), builder.bitcast(best, bits))
             return builder.bitcast(least, best.type)
         if self.dtype.kind == "f":
             return builder.select(self.less(builder, candidate, best), candidate, best)

@@ -10,12 +10,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from fw_tensor.graphs.semirings import COMPOUND, LARGEST, SUM
 from fw_tensor.kernels.declare import inline, intrinsic, kernel
 from fw_tensor.kernels.intrinsics import i64
 from fw_tensor.kernels.lazy import cgutils, ir, types
 from fw_tensor.kernels.signatures import Float32s, Float64s, Int32s, Matrix, OneOf, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.vectors.arithmetic import splat, transposed
+from fw_tensor.vectors.arithmetic import Arithmetic, splat, transposed
 
 ROW_BYTES = 256
 WORTH_ALIGNING = 1 << 16  # bytes
@@ -126,6 +127,41 @@ def store_lane(typing: Any, table: Any, row: Any, lane: Any, value: Any) -> Any:
 @intrinsic
 def plus(typing: Any, a: Any, b: Any) -> Any:
     return a(a, a), lambda context, builder, _, values: a.arithmetic.plus(builder, *values)
+
+
+def _extension_of_keys(extension: int) -> Any:
+    """min(a extended by b, best), for floats that are not negative. Those of 32 bits are compared as integers."""
+
+    @intrinsic
+    def relax(typing: Any, a: Any, b: Any, best: Any) -> Any:
+        dtype = a.arithmetic.dtype
+        arithmetic = Arithmetic(dtype, "mixed" if dtype.itemsize == 4 else "add", extension)
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return arithmetic.minimum(builder, arithmetic.plus(builder, *values[:2]), values[2])
+
+        return a(a, a, a), emit
+
+    return relax
+
+
+_relax_sum, _relax_largest, _relax_compound = map(_extension_of_keys, (SUM, LARGEST, COMPOUND))
+
+
+@inline
+def relaxed(extension: int, keys: Any, weights: Any, best: Any) -> Any:
+    """In each lane, the better of `best` and the key of a path that is one edge longer."""
+    if extension == SUM:
+        return _relax_sum(keys, weights, best)
+    return _relax_largest(keys, weights, best) if extension == LARGEST else _relax_compound(keys, weights, best)
+
+
+@inline
+def extended(extension: int, key: float, weight: float) -> float:
+    """The key of a path that is one edge longer."""
+    if extension == SUM:
+        return key + weight
+    return max(key, weight) if extension == LARGEST else key + weight + (key * weight if min(key, weight) > 0 else 0)
 
 
 @intrinsic

@@ -23,11 +23,6 @@ SIZE, BLOCK = (300, 64) if has_gpu() else (19, 4)
 DTYPES = ["float32", "float64", "int32"]
 
 
-@pytest.fixture(params=["cpu", "jax", pytest.param("triton", marks=needs_triton)])
-def backend(request):
-    return request.param
-
-
 def solve(weights, backend, **options):
     return fw.floyd_warshall_with_predecessors(weights, backend=backend, **{"block_size": BLOCK, "kappa": 2, **options})
 

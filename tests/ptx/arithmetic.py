@@ -67,6 +67,7 @@ PLAIN = {
     "mul.lo": operator.mul,
     "mul.wide": partial(_widened, operator.mul),
     "mad.lo": lambda a, b, c: a * b + c,
+    "fma.rn": lambda a, b, c: (np.longdouble(a) * b + c).astype(a.dtype),
     "div": _divide,
     "rem": np.fmod,
     "min": lambda *values: reduce(np.fmin, values),

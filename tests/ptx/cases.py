@@ -6,7 +6,16 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
-from reference import as_dtype, as_float, assert_valid_trees, plain_distances, plain_minplus, random_weights
+from reference import (
+    as_dtype,
+    as_float,
+    assert_best_paths,
+    assert_valid_trees,
+    plain_distances,
+    plain_minplus,
+    random_probabilities,
+    random_weights,
+)
 from simulated import SimulatedDriver
 
 import fw_tensor as fw
@@ -75,6 +84,15 @@ def test_scan_product_and_witness(gpu):
     np.testing.assert_array_equal(fw.minplus(a, b, backend="triton"), plain_minplus(a, b))
 
 
+@pytest.mark.parametrize("gpu", ["sm_80"], indirect=True)
+@pytest.mark.parametrize("semiring", ["max-min", "max-times"])
+def test_another_semiring(gpu, semiring):
+    weights = random_probabilities(5, 40, 0.08, "float32")
+    found = fw.floyd_warshall(weights, backend="triton", block_size=16, kappa=1, semiring=semiring)
+    assert_best_paths(found, weights, semiring)
+    assert "rest_kernel" in {name for name, _ in gpu.launched}
+
+
 def test_frontier(gpu):
     weights = random_weights(3, 30, density=0.1)
     found = fw.shortest_paths(weights, sources=range(5), method="frontier", backend="triton")
@@ -123,8 +141,7 @@ def test_a_planted_slip_in_the_arithmetic_shows(gpu):
 
 @pytest.mark.parametrize("gpu", ["sm_80"], indirect=True)
 def test_a_planted_stride_of_32_bits_is_caught(gpu):
-    for launch in audit.distinct(
-        audit.blocked_launches("float32", 1024, TUNABLE.rule(np.dtype("float32"), 1024), "sm_80")
-    ):
+    settings = TUNABLE.resolve(Request(), np.dtype("float32"), 1024)
+    for launch in audit.distinct(audit.blocked_launches("float32", 1024, settings, "sm_80")):
         ir = audit.compile_for(launch, audit.target_named("sm_80")).asm["ttir"]
         assert not narrow_offsets(ir) and narrow_offsets(ir.replace("i64", "i32"))

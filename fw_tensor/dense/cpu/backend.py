@@ -10,6 +10,7 @@ import numpy as np
 from fw_tensor.dense.backend import Backend
 from fw_tensor.dense.cpu import batch, batch_paths, paths, sums
 from fw_tensor.dense.cpu.blocked import multiply_into
+from fw_tensor.dense.cpu.keyed import close_keyed
 from fw_tensor.dense.cpu.microkernel import Design
 from fw_tensor.dense.cpu.narrowing import Closure, Lanes, run_schedule
 from fw_tensor.dense.cpu.tuning import TUNABLE, design_for
@@ -80,7 +81,7 @@ class CpuBackend(Backend):
         return size <= ONE_THREAD_UP_TO or (size <= LARGEST_IN_BATCH and math.prod(array.shape[:-2]) > 1)
 
     def _closes_as_batch(self, weights: Array) -> bool:
-        return self.request == type(self.request)() and self._is_batch(weights)
+        return self.request.leaves_all_open and self._is_batch(weights)
 
     def _close_batch(self, weights: Array | None, out: Array) -> bool:
         def design_of(dtype: DType) -> Design:
@@ -158,6 +159,21 @@ class CpuBackend(Backend):
         else:
             self._each(lambda w, d, job: Closure(w.__getitem__, d, facts, job).solve(self.request), weights, out)
         return out
+
+    def best_paths(self, weights: Array) -> Array:
+        if weights.dtype.kind != "f" and weights.min() >= 0 and (carrier := _float_that_holds(weights, 1)):
+            store_as(self.best_paths(to_float(weights, carrier)), out := np.empty(weights.shape, weights.dtype))
+            return out
+        if weights.dtype.kind == "f" and not self._is_batch(weights):
+            facts = self._survey(weights)
+            if not (facts.invalid or facts.negative or facts.heaviest > self.request.semiring.heaviest):
+                close = partial(
+                    close_keyed, request=self.request, is_whole=not facts.fractional, heaviest=facts.heaviest
+                )
+                self._each(close, weights, out := aligned_empty(weights.shape, weights.dtype))
+                return out
+        result: Array = super().best_paths(weights)
+        return result
 
     def _solve_signed(self, weights: Array, facts: Survey, out: Array) -> None:
         if weights.dtype.kind == "f" and not (facts.huge or facts.fractional or self.may_cancel(weights).any()):

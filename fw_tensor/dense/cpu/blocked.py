@@ -83,6 +83,10 @@ def _is_symmetric(matrix: Array, code: Microkernel, data: Operands, job: Job) ->
     return not differs[0]
 
 
+def is_symmetric(matrix: Array, design: Design, job: Job) -> bool:
+    return _is_symmetric(matrix, load_microkernel(design), operands_of(design, matrix, matrix, matrix), job)
+
+
 def close_blocked(
     matrix: Array, design: Design, block_size: int, kappa: int, job: Job, checkpoint: Checkpoint | None = None
 ) -> None:
@@ -96,8 +100,8 @@ def close_blocked(
         return
 
     # A half-updated matrix does not show that it was symmetric, so a run that may be resumed updates all of it.
-    is_symmetric = not checkpoint and _is_symmetric(matrix, code, data, job)
-    layout = Layout(code, size, block_size, is_symmetric, job.threads, FILE_BAND_ROWS if checkpoint else size)
+    is_mirrored = not checkpoint and _is_symmetric(matrix, code, data, job)
+    layout = Layout(code, size, block_size, is_mirrored, job.threads, FILE_BAND_ROWS if checkpoint else size)
     waiting = [core_stage(layout, groups[0])]
     for group, next_group in zip(groups, [*groups[1:], range(0)], strict=True):
         waiting += group_stages(layout, group, next_group)

@@ -35,7 +35,8 @@ class Design:
 
     @property
     def variant(self) -> str:
-        return f"{self.arithmetic.dtype.name} {self.arithmetic.form} {self.rows}x{self.vectors}x{self.lanes}"
+        shape = f"{self.rows}x{self.vectors}x{self.lanes}"
+        return f"{self.arithmetic.dtype.name} {self.arithmetic.form} {self.arithmetic.extension} {shape}"
 
     @property
     def unroll(self) -> int:

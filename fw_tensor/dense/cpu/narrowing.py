@@ -11,13 +11,15 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from fw_tensor.dense.cpu.blocked import close_blocked, close_scan
+from fw_tensor.dense.cpu.blocked import close_blocked, close_scan, is_symmetric
 from fw_tensor.dense.cpu.microkernel import Design
+from fw_tensor.dense.cpu.spanning_tree import close_by_spanning_tree
 from fw_tensor.dense.cpu.tuning import TUNABLE, design_for
 from fw_tensor.dense.settings import Request, Settings
 from fw_tensor.dense.survey import Survey
 from fw_tensor.errors import DistanceOverflowError
 from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.semirings import LARGEST
 from fw_tensor.graphs.weights import no_path
 from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.intrinsics import lowest_bit
@@ -30,6 +32,7 @@ from fw_tensor.tasks.task import Checkpoint, everyone, sample_of
 NARROW_FROM = 192  # below this size a row is shorter than a narrow tile
 DIAMETER_PER_ECCENTRICITY = 1.5
 SAMPLED_ROWS = 4
+SYMMETRIC_CORNER = 16  # rows that must look symmetric before all are compared
 FAR = 1 << 30
 
 ShortLanes = Annotated[Array, OneOf(np.uint8, np.uint16)]
@@ -133,12 +136,14 @@ class Closure:
         # Widening in place cannot be resumed, and a tuner's knobs are meant for one lane type.
         narrow = not (self.facts.fractional or checkpoint or request.knobs)
         *narrower, widest = lane_ladder(self.out.dtype, self.size, request, narrow=narrow, negative=self.facts.negative)
+        if request.semiring.extension == LARGEST and not checkpoint and self._solves_by_spanning_tree(request, widest):
+            return widest
         for lanes in narrower:
             matrix, ceiling = self._inside_result(lanes), lanes.design.arithmetic.ceiling
             if min(self.limit, self._longest_first_step) >= ceiling:
                 continue
             self._encode(matrix, ceiling)
-            if self.limit < ceiling or self._looks_exact(matrix, ceiling):
+            if self.limit < ceiling or not request.semiring.is_usual or self._looks_exact(matrix, ceiling):
                 run_schedule(matrix, lanes, request.method, self.job)
                 if self._is_exact(matrix, ceiling):
                     self._widen(matrix, ceiling)
@@ -150,6 +155,15 @@ class Closure:
         if (matrix.dtype.kind != "f" or self.facts.huge) and not self._is_exact(matrix, ceiling):
             raise DistanceOverflowError.of(self.out.dtype)
         return widest
+
+    def _solves_by_spanning_tree(self, request: Request, lanes: Lanes) -> bool:
+        corner = self.read(slice(0, min(SYMMETRIC_CORNER, self.size)))[:, :SYMMETRIC_CORNER]
+        if not (request.leaves_all_open and self.out.dtype.kind == "f" and np.array_equal(corner, corner.T)):
+            return False
+        self._encode(self.out, lanes.design.arithmetic.ceiling)
+        if found := is_symmetric(self.out, lanes.design, self.job):
+            close_by_spanning_tree(self.out, self.job)
+        return found
 
     def _chunks(self, start: int = 0, stop: int | None = None) -> list[slice]:
         return spans(start, self.size if stop is None else stop, max(1, 2 * CHUNK_CELLS // self.size))

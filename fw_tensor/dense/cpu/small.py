@@ -10,6 +10,7 @@ import numpy as np
 
 from fw_tensor.dense.cpu.microkernel import Design, Emitter, unit_of
 from fw_tensor.dense.cpu.tuning import usual_designs
+from fw_tensor.graphs.semirings import SUM
 from fw_tensor.kernels.intrinsics import i64
 from fw_tensor.kernels.isa import InstructionSet
 from fw_tensor.kernels.loader import load
@@ -71,7 +72,7 @@ def _fitted(design: Design, size: int) -> Design:
 
 def _sizes(design: Design) -> range:
     dtype, form = design.arithmetic.dtype, design.arithmetic.form
-    stop = math.isqrt(MOST_BYTES // dtype.itemsize) + 1
+    stop = math.isqrt(MOST_BYTES // dtype.itemsize) + 1 if design.arithmetic.extension == SUM else 0
     if dtype.kind == "f" and form != "mixed":
         return range(1, stop)
     return range(NARROW_FROM, stop) if dtype in NARROW_LANES else range(0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fw_tensor.dense.cpu.microkernel import Design, microkernel_unit
 from fw_tensor.dense.settings import Choices, Settings, Tunable
+from fw_tensor.graphs.semirings import COMPOUND, LARGEST, SUM
 from fw_tensor.kernels.isa import AVX512, InstructionSet, active_set, processor_name
 from fw_tensor.kernels.units import Unit, shipped
 from fw_tensor.machine.array_types import DType
@@ -71,15 +72,22 @@ def device_names() -> tuple[str, ...]:
 TUNABLE = Tunable("cpu", device_names, _rule, _choices, revision=2)
 
 
-def _design(isa: InstructionSet, dtype: DType, form: str, shape: str) -> Design:
-    return Design(isa, Arithmetic(dtype, form), *map(int, shape.split("x")))
+def _design(isa: InstructionSet, dtype: DType, form: str, shape: str, extension: int = SUM) -> Design:
+    return Design(isa, Arithmetic(dtype, form, extension), *map(int, shape.split("x")))
+
+
+def _form_beside_sums(dtype: DType, isa: InstructionSet, form: str) -> str:
+    """For the other extensions. Their keys are never negative, and no `fma` is to be spared."""
+    return form if dtype.kind != "f" else "mixed" if isa == AVX512 else "add"
 
 
 def design_for(dtype: DType, settings: Settings, form: str | None = None, *, may_be_negative: bool = True) -> Design:
     form = form or settings.word("form")
-    if form == "fma" and not may_be_negative and _prefers_mixed():
+    if settings.extension != SUM:
+        form = _form_beside_sums(dtype, active_set(), form)
+    elif form == "fma" and not may_be_negative and _prefers_mixed():
         form = "mixed"
-    return _design(active_set(), dtype, form, settings.word("shape"))
+    return _design(active_set(), dtype, form, settings.word("shape"), settings.extension)
 
 
 def usual_designs(isa: InstructionSet) -> Iterator[Design]:
@@ -87,6 +95,10 @@ def usual_designs(isa: InstructionSet) -> Iterator[Design]:
     for dtype in LANE_DTYPES:
         forms = _forms(dtype, isa, is_amd=False) + ["mixed"] * (isa == AVX512 and dtype.kind == "f")
         yield from (_design(isa, dtype, form, _shapes(isa, form)[0]) for form in forms)
+        for form in _forms(dtype, isa, is_amd=False):
+            shape, other = _shapes(isa, form)[0], _form_beside_sums(dtype, isa, form)
+            for extension in (LARGEST, COMPOUND) if dtype.kind == "f" else (LARGEST,):
+                yield _design(isa, dtype, other, shape, extension)
 
 
 @shipped

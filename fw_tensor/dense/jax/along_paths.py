@@ -12,10 +12,10 @@ import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad
 
-from fw_tensor.dense.backend import Tensor
 from fw_tensor.dense.host_paths import HostPaths, result_shape
 from fw_tensor.dense.jax.callback import call_host
 from fw_tensor.dense.jax.primitives import define, make_transposes
+from fw_tensor.machine.array_types import Tensor
 
 
 def _primitive(operation: str) -> Primitive:

@@ -9,16 +9,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from fw_tensor.dense.backend import Backend, State, Tensor
+from fw_tensor.dense.backend import Backend
 from fw_tensor.dense.jax import closure, minplus, subnormals
 from fw_tensor.dense.jax.tuning import TUNABLE
 from fw_tensor.dense.jax.varying import varying_like
+from fw_tensor.dense.rules.operations import State
 from fw_tensor.dense.settings import Request, Settings
+from fw_tensor.graphs.semirings import LARGEST
 from fw_tensor.graphs.weights import failure_mark
-from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.array_types import Array, Tensor
 
 BANDS = 16
-RAW, ONCE, TWICE, TESTED = range(4)  # the closures that `Backend._steadied` needs
+RAW, ONCE, TWICE, TESTED = range(4)  # the closures that `RoundingRules._steadied` needs
 
 
 def _update_by_bands(rule: Callable[..., list[Tensor]], matrices: list[Tensor], *others: Tensor) -> list[Tensor]:
@@ -56,9 +58,12 @@ class JaxBackend(Backend):
         return TUNABLE.resolve(self.request, like.dtype, like.shape[-1])
 
     def close(self, weights: Tensor) -> Tensor:
+        settings = self.settings(weights)
+        if settings.extension == LARGEST and weights.dtype.kind == "f":  # XLA would flush the subnormal keys
+            return self.close(weights.view(f"i{weights.dtype.itemsize}")).view(weights.dtype)
         if self.request.method == "scan":
-            return _batched(closure.close_scan, weights)
-        return _batched(partial(closure.close_blocked, settings=self.settings(weights)), weights)
+            return _batched(partial(closure.close_scan, extension=settings.extension), weights)
+        return _batched(partial(closure.close_blocked, settings=settings), weights)
 
     def product(self, a: Tensor, b: Tensor) -> Tensor:
         return _batched(partial(minplus.product, settings=self.settings(b)), a, b)
@@ -130,6 +135,13 @@ class JaxBackend(Backend):
         distances, overflow = self._compiled("closure", weights)
         return distances, overflow
 
+    def best_paths(self, weights: Tensor) -> Tensor:
+        if not is_traced(weights):
+            (top, _), semiring = self.marks(weights), self.request.semiring
+            invalid = semiring.is_out_of_range(weights, *self.indices(weights), top)
+            self.refuse(invalid, lambda: self.bad_entry("weights", weights, invalid), weights)
+        return self._compiled("best_paths", weights)
+
     def checked_product(self, a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
         result, overflow = self._compiled("checked_product", a, b)
         return result, overflow
@@ -143,7 +155,7 @@ def _run_compiled(operation: str, request: Request, settings: Settings, *arrays:
     """`settings` is here only as part of the cache key, so that a new profile takes effect."""
     backend = JaxBackend(request)
     run = partial(getattr(Backend, operation), backend)
-    if arrays[0].dtype.kind != "f":
+    if arrays[0].dtype.kind != "f" or operation == "best_paths":
         return run(*arrays)
     flags = subnormals.needs_lifting(*arrays)
     if operation == "closure":

@@ -9,12 +9,13 @@ from jax import Array, lax
 from fw_tensor.dense import schedule
 from fw_tensor.dense.jax.minplus import accumulate, lower, plus
 from fw_tensor.dense.settings import Settings
+from fw_tensor.graphs.semirings import SUM
 
 
-def close_scan(matrix: Array) -> Array:
+def close_scan(matrix: Array, extension: int = SUM) -> Array:
     def pivot(matrix: Array, k: Array) -> tuple[Array, None]:
         column, row = lax.dynamic_slice_in_dim(matrix, k, 1, 1), lax.dynamic_slice_in_dim(matrix, k, 1, 0)
-        return lower(matrix, plus(column, row)), None
+        return lower(matrix, plus(column, row, extension)), None
 
     return lax.scan(pivot, matrix, jnp.arange(len(matrix)))[0]
 
@@ -22,7 +23,7 @@ def close_scan(matrix: Array) -> Array:
 def _close_core(core: Array, settings: Settings) -> Array:
     r = settings.block_size
     if len(core) == r:
-        return close_scan(core)
+        return close_scan(core, settings.extension)
 
     def multitile(core: Array, tile: Any) -> tuple[Array, None]:
         phase, row, column, first, stop = tile
@@ -36,7 +37,7 @@ def _close_core(core: Array, settings: Settings) -> Array:
 
         is_lead = phase == schedule.LEAD_BLOCK
         own = lax.fori_loop(first, stop - is_lead, layer, block(row, column))
-        own = lax.cond(is_lead, close_scan, lambda own: own, own)
+        own = lax.cond(is_lead, lambda own: close_scan(own, settings.extension), lambda own: own, own)
         return lax.dynamic_update_slice(core, own, (row * r, column * r)), None
 
     table = np.array([tile for wave in schedule.core_waves(len(core) // r) for tile in wave], np.int32)
@@ -75,7 +76,7 @@ def _run_group(matrix: Array, start: Array | int, depth: int, settings: Settings
 def close_blocked(weights: Array, settings: Settings) -> Array:
     size, r = len(weights), settings.block_size
     if size <= r:
-        return close_scan(weights)
+        return close_scan(weights, settings.extension)
     depth = r * min(settings.kappa, size // r)
 
     def run_group(group: Array, matrix: Array) -> Array:

@@ -6,13 +6,14 @@ import jax
 import numpy as np
 
 from fw_tensor.dense import devices
-from fw_tensor.dense.backend import Backend, Tensor
+from fw_tensor.dense.backend import Backend
 from fw_tensor.dense.handover import on_fastest, run_on_numpy
 from fw_tensor.dense.jax import transforms
 from fw_tensor.dense.jax.backend import is_traced
 from fw_tensor.dense.registry import backend_class
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import TooLargeError
+from fw_tensor.machine.array_types import Tensor
 
 PROGRAM_MATRICES = 2.2  # the padded matrix, and the result that is cut from it
 

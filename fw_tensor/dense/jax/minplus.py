@@ -9,13 +9,14 @@ from jax import Array, lax
 from fw_tensor.dense.jax.varying import varying_like
 from fw_tensor.dense.settings import Settings
 from fw_tensor.graphs import weights
+from fw_tensor.graphs.semirings import SUM, extend
 from fw_tensor.graphs.weights import no_path
 
 State = TypeVar("State")
 
 
-def plus(a: Array, b: Array) -> Array:
-    return weights.plus(a, b, jnp.where)
+def plus(a: Array, b: Array, extension: int = SUM) -> Array:
+    return weights.plus(a, b, jnp.where) if extension == SUM else extend(extension, a, b, jnp)
 
 
 def lower(best: Array, candidate: Array) -> Array:
@@ -46,9 +47,9 @@ def accumulate(c: Array, a: Array, b: Array, settings: Settings) -> Array:
     def step(c: Array, a: Array, b: Array, _: Array) -> Array:
         if reduction == "unrolled":
             for k in range(len(b)):
-                c = lower(c, plus(a[:, k : k + 1], b[k : k + 1]))
+                c = lower(c, plus(a[:, k : k + 1], b[k : k + 1], settings.extension))
             return c
-        sums = plus(a[:, :, None], b[None])
+        sums = plus(a[:, :, None], b[None], settings.extension)
         return lower(c, lower(jnp.full_like(sums, no_path(c.dtype)), sums).min(1))
 
     return _over_pivots(step, c, a, b, settings.number("pivots"))

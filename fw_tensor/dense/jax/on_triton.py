@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from fw_tensor.dense import devices
-from fw_tensor.dense.backend import Backend, Tensor
+from fw_tensor.dense.backend import Backend
 from fw_tensor.dense.cpu.backend import CpuBackend
 from fw_tensor.dense.jax.backend import JaxBackend
 from fw_tensor.dense.jax.callback import call_device
@@ -19,6 +19,7 @@ from fw_tensor.dense.triton.launches import Blocking, kernel_view
 from fw_tensor.dense.triton.tuning import TUNABLE
 from fw_tensor.errors import BackendError, InputError, TooLargeError
 from fw_tensor.graphs.weights import failure_mark, no_path
+from fw_tensor.machine.array_types import Tensor
 
 
 def _padded(array: Tensor, rows: int, columns: int) -> Tensor:

@@ -7,8 +7,8 @@ from typing import Any
 from jax import lax
 
 from fw_tensor.dense import devices
-from fw_tensor.dense.backend import Tensor
 from fw_tensor.dense.jax.callback import has_buffer_callback
+from fw_tensor.machine.array_types import Tensor
 
 
 def _on_gpus(dtype: str) -> str:

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from fw_tensor.dense.backend import Tensor
 from fw_tensor.dense.host_paths import second_derivative_error
+from fw_tensor.machine.array_types import Tensor
 
 Rule = Callable[..., Any]
 

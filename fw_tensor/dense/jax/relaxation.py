@@ -10,9 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from fw_tensor.dense.backend import Tensor
 from fw_tensor.graphs.junctions import Links
 from fw_tensor.graphs.weights import exact_below, rounding_allowance
+from fw_tensor.machine.array_types import Tensor
 
 
 def _last_edges(size: int, tails: Tensor, heads: Tensor, weights: Tensor, start: Tensor) -> tuple[Tensor, Tensor]:

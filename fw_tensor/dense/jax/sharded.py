@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.sharding import AxisType, NamedSharding, PartitionSpec
 
-from fw_tensor.dense.backend import Backend, Tensor
+from fw_tensor.dense.backend import Backend
 from fw_tensor.dense.cpu.backend import CpuBackend
 from fw_tensor.dense.jax import minplus
 from fw_tensor.dense.jax.backend import JaxBackend, is_traced
@@ -26,7 +26,7 @@ from fw_tensor.dense.jax.platforms import by_platform
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import DistanceOverflowError, InputError
 from fw_tensor.graphs.weights import no_path, unbounded
-from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.array_types import Array, Tensor
 from fw_tensor.machine.resources import usable_cores
 from fw_tensor.machine.threads import Job
 

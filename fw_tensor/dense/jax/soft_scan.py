@@ -3,7 +3,7 @@
 import jax
 import jax.numpy as jnp
 
-from fw_tensor.dense.backend import Tensor
+from fw_tensor.machine.array_types import Tensor
 
 
 def _log_of_sum(a: Tensor, b: Tensor) -> Tensor:

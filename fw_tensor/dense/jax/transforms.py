@@ -4,6 +4,7 @@ The derivative of a distance is the sum of the edge tangents along one shortest 
 loads the cotangents on those paths. Both take O(n²) memory, and nothing is differentiated through the n steps.
 """
 
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -12,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from fw_tensor.dense.backend import Backend, Tensor
+from fw_tensor.dense.backend import Backend
 from fw_tensor.dense.handover import run_on_numpy
 from fw_tensor.dense.jax import sharded
 from fw_tensor.dense.jax.callback import call_host
@@ -20,10 +21,12 @@ from fw_tensor.dense.jax.platforms import by_platform
 from fw_tensor.dense.jax.primitives import define, make_transposes
 from fw_tensor.dense.jax.varying import varying_like
 from fw_tensor.dense.registry import backend_class
+from fw_tensor.dense.rules.bottlenecks import bottleneck_cells
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import InputError
+from fw_tensor.graphs.semirings import LARGEST, MIN_MAX, MIN_PLUS, as_lengths
 from fw_tensor.graphs.weights import failure_mark
-from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.array_types import Array, Tensor
 
 
 def _fill(backend: Backend, operation: str, out: Array, *arrays: Array) -> None:
@@ -120,3 +123,28 @@ def _minplus_jvp(name: str, primals: tuple[Tensor, Tensor], tangents: tuple[Tens
         return jnp.where(jnp.isfinite(result), tangent, 0)
 
     return result, sharded.unsharded(at_pivots, *lax.stop_gradient((result, *primals)), *tangents)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def best_paths(name: str, request: Request, weights: Tensor) -> Tensor:
+    return sharded.unsharded(partial(_apply, name, request, "best_paths"), weights)
+
+
+@best_paths.defjvp
+def _best_paths_jvp(
+    name: str, request: Request, primals: tuple[Tensor], tangents: tuple[Tensor]
+) -> tuple[Tensor, Tensor]:
+    """A bottleneck moves with its one edge, and a product by the relative changes of all its edges."""
+    (weights,), (tangent,), semiring = primals, tangents, request.semiring
+    result, fixed = best_paths(name, request, weights), lax.stop_gradient(weights)
+    if result.dtype.kind != "f":
+        return result, np.zeros(result.shape, jax.dtypes.float0)
+    if semiring.extension == LARGEST:
+        close = partial(best_paths, name, replace(request, semiring=MIN_MAX))
+        cells = bottleneck_cells(fixed, semiring, close, jnp)
+        moved = jnp.take_along_axis(tangent.reshape(cells.shape), cells.clip(0), -1)
+        return result, jnp.where(cells >= 0, moved, 0).reshape(result.shape)
+    usual, lengths = replace(request, semiring=MIN_PLUS), as_lengths(fixed, jnp)
+    parents = predecessors(name, usual, lengths, distances(name, usual, lengths))
+    relative = tangent / jnp.where(lengths < np.inf, weights, 1)
+    return result, result * _along.bind(*varying_like((parents, relative)), name=name, request=usual)

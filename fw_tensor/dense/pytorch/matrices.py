@@ -10,8 +10,10 @@ from fw_tensor.dense.backend import Backend
 from fw_tensor.dense.handover import on_fastest, require_room_for_result, run_on_numpy
 from fw_tensor.dense.pytorch.operators import define, differentiate, transposes
 from fw_tensor.dense.registry import backend_class
+from fw_tensor.dense.rules.bottlenecks import bottleneck_cells
 from fw_tensor.dense.settings import Request
 from fw_tensor.errors import DistanceOverflowError
+from fw_tensor.graphs.semirings import LARGEST, SEMIRINGS, as_lengths
 
 OPTIONS = "str backend, str method, int? block_size, int? kappa"
 
@@ -28,8 +30,10 @@ def on_backend(backend: Backend, operation: str, *tensors: torch.Tensor) -> torc
 
 
 def _solve(operation: str, *arguments: Any) -> Any:
+    semiring, arguments = (arguments[-1], arguments[:-1]) if operation == "best_paths" else ("min-plus", arguments)
     *tensors, backend, method, block_size, kappa = arguments
-    request, dtype = Request(method, block_size, kappa), str(tensors[-1].dtype).removeprefix("torch.")
+    request = Request(method, block_size, kappa, semiring=SEMIRINGS[semiring])
+    dtype = str(tensors[-1].dtype).removeprefix("torch.")
     return on_fastest(
         backend, tensors[0], dtype, lambda name: on_backend(backend_class(name)(request), operation, *tensors)
     )
@@ -90,6 +94,42 @@ distances = differentiate(
     needs_result=True,
 )
 minplus = differentiate(_define("minplus", "a b"), 2, _pull_back_minplus, _push_forward_minplus, needs_result=True)
+
+
+def _bottlenecks(weights: torch.Tensor, *options: Any) -> torch.Tensor:
+    semiring = SEMIRINGS[options[-1]]
+    return bottleneck_cells(weights.detach(), semiring, lambda ranks: _closure(ranks, *options[:-1], "min-max"), torch)
+
+
+def _reliable_paths(weights: torch.Tensor, *options: Any) -> tuple[torch.Tensor, torch.Tensor]:
+    """The predecessors, and the weights in a form that can be divided by."""
+    lengths = as_lengths(weights.detach(), torch)
+    return predecessors(lengths, distances(lengths, *options), *options), torch.where(lengths.isfinite(), weights, 1)
+
+
+def _pull_back_best(gradient: torch.Tensor, result: torch.Tensor, weights: torch.Tensor, *options: Any) -> Any:
+    if SEMIRINGS[options[-1]].extension == LARGEST:
+        flat = gradient.flatten(-2)
+        return (_scatter(flat, -1, _bottlenecks(weights, *options), flat).view_as(weights),)
+    parents, factors = _reliable_paths(weights, *options[:-1])
+    return (_flows(parents, gradient * result, *options[:-1]) / factors,)
+
+
+def _push_forward_best(tangents: Any, result: torch.Tensor, weights: torch.Tensor, *options: Any) -> Any:
+    if SEMIRINGS[options[-1]].extension == LARGEST:
+        return _gather(tangents[0].flatten(-2), -1, _bottlenecks(weights, *options)).view_as(weights)
+    parents, factors = _reliable_paths(weights, *options[:-1])
+    return result * _along(parents, tangents[0] / factors, *options[:-1])
+
+
+_closure = define(
+    "best_paths",
+    "weights",
+    f"{OPTIONS}, str semiring",
+    partial(_solve, "best_paths"),
+    lambda weights, *_: weights.new_empty(weights.shape),
+)
+best_paths = differentiate(_closure, 1, _pull_back_best, _push_forward_best, needs_result=True)
 
 
 def _refuse_overflow(flags: torch.Tensor, dtype: str) -> torch.Tensor:

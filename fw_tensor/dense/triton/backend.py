@@ -10,7 +10,7 @@ import torch
 import triton
 
 from fw_tensor.dense import devices
-from fw_tensor.dense.backend import Backend, Tensor
+from fw_tensor.dense.backend import Backend
 from fw_tensor.dense.devices import TRITON_DTYPES, has_gpu
 from fw_tensor.dense.settings import Request, Settings
 from fw_tensor.dense.triton import launches
@@ -20,13 +20,13 @@ from fw_tensor.dense.triton.tuning import TUNABLE
 from fw_tensor.dense.triton.workspace import Workspace
 from fw_tensor.errors import BackendError, DistanceOverflowError, TooLargeError
 from fw_tensor.graphs.weights import exact_below
-from fw_tensor.machine.array_types import Array, DType
+from fw_tensor.machine.array_types import Array, DType, Tensor
 from fw_tensor.machine.threads import Job
 
 NARROW = torch.int16
 LIGHT_SHARE = 1 / 8  # of the largest narrow value. With heavier weights a narrow run would seldom prove exact
 # What the rules hold beside a workspace, by PyTorch's count: copies of the matrix, and more bytes for each cell.
-CANCELLING, MARKING, READING_TREES = (5.5, 0), (1, 10), (7, 11)
+CANCELLING, MARKING, READING_TREES, KEYED = (5.5, 0), (1, 10), (7, 11), (3.5, 1)
 
 
 def require_triton_dtype(name: str) -> DType:
@@ -127,7 +127,7 @@ class TritonBackend(Backend):
     def close_padded(self, size: int, matrices: Tensor, settings: Settings | None = None) -> None:
         """In place, on matrices that had this size before they were padded."""
         if self.request.method == "scan":
-            return self.launch(launches.scan(kernel_view(matrices)))
+            return self.launch(launches.scan(kernel_view(matrices), self.request.semiring.extension))
         settings = settings or self._settings(matrices.dtype, size)
         family = "" if triton.knobs.runtime.interpret else self.family
         return self.launch(launches.blocked(kernel_view(matrices), Blocking.of(settings, size), settings, family))
@@ -193,6 +193,9 @@ class TritonBackend(Backend):
         with out_of_memory_as_ours():
             if operation == "predecessors":
                 self._require_memory(_held(tensors[0], *READING_TREES))
+            if operation == "best_paths":
+                self._require_memory(_held(tensors[0], *KEYED))
+                tensors = (tensors[0].to(self._place_for(tensors[0])),)
             return super().on_tensors(operation, *tensors)
 
     def on_copies(self, operation: str, *arrays: Array) -> Array:
@@ -237,6 +240,9 @@ class TritonBackend(Backend):
 
     def cast(self, tensor: Tensor, dtype: DType | str) -> Tensor:
         return tensor.to(getattr(torch, str(dtype)))
+
+    def reinterpret(self, tensor: Tensor, dtype: DType | str) -> Tensor:
+        return tensor.view(getattr(torch, str(dtype)))
 
     def indices(self, like: Tensor) -> tuple[Tensor, Tensor]:
         rows, columns = (torch.arange(size, dtype=torch.int32, device=like.device) for size in like.shape[-2:])

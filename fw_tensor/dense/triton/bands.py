@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import torch
 
-from fw_tensor.dense.backend import Tensor
+from fw_tensor.machine.array_types import Tensor
 from fw_tensor.machine.threads import spans
 
 BANDS, LEAST_CELLS = 16, 1 << 19

@@ -7,7 +7,7 @@ import triton
 import triton.language as tl
 
 from fw_tensor.dense import schedule
-from fw_tensor.dense.triton.tiles import Value, close_block, relax, tile_of, wide
+from fw_tensor.dense.triton.tiles import Value, close_block, extended, relax, tile_of, wide
 
 LEAD_BLOCK, REVERSE = tl.constexpr(schedule.LEAD_BLOCK), tl.constexpr(schedule.REVERSE)
 TABLE_WIDTH = tl.constexpr(len(schedule.Multitile._fields))
@@ -25,6 +25,7 @@ def core_kernel(
     BLOCK: tl.constexpr,
     PIVOTS: tl.constexpr,
     STAGES: tl.constexpr,
+    EXTENSION: tl.constexpr,
 ) -> None:
     """Each program runs `length` multitiles of the core in order: lead block, lead row and column, or reverse pass."""
     stride, span = size.to(tl.int64), tl.arange(0, BLOCK)
@@ -41,9 +42,11 @@ def core_kernel(
         is_beside = (phase != REVERSE) & (phase != LEAD_BLOCK)
         for part in range((is_beside & (first == plain)).to(tl.int32), 1 + is_beside.to(tl.int32)):
             pivot, depth = tl.where(part == 0, first, plain) * BLOCK, tl.where(part == 0, plain - first, 1) * BLOCK
-            tile = relax(tile, rows + pivot, corner + pivot * stride + columns, stride, depth, PIVOTS, STAGES)
+            tile = relax(
+                tile, rows + pivot, corner + pivot * stride + columns, stride, depth, PIVOTS, STAGES, EXTENSION
+            )
             if phase == LEAD_BLOCK:
-                tile = close_block(tile)
+                tile = close_block(tile, EXTENSION)
             tl.debug_barrier()
             tl.store(rows + columns, tile)
             tl.debug_barrier()
@@ -62,6 +65,7 @@ def strips_kernel(
     BLOCK: tl.constexpr,
     PIVOTS: tl.constexpr,
     STAGES: tl.constexpr,
+    EXTENSION: tl.constexpr,
 ) -> None:
     """Each program owns the group's rows, or its columns, in one outside block. It reads those and the closed core.
 
@@ -81,7 +85,7 @@ def strips_kernel(
         rows = matrix + (tl.where(is_columns, outside, inside) * BLOCK + span[:, None]) * stride
         columns, pivot = tl.where(is_columns, inside, outside) * BLOCK + span[None, :], (group + first) * BLOCK
         tile, depth = wide(tl.load(rows + columns)), (stop - first) * BLOCK
-        tile = relax(tile, rows + pivot, matrix + pivot * stride + columns, stride, depth, PIVOTS, STAGES)
+        tile = relax(tile, rows + pivot, matrix + pivot * stride + columns, stride, depth, PIVOTS, STAGES, EXTENSION)
         found |= tl.max((tile != TOP).to(tl.int32))
         tl.debug_barrier()  # the tile was its own operand, and other warps may still be reading it
         tl.store(rows + columns, tile)
@@ -118,6 +122,7 @@ def rest_kernel(
     COLUMNS: tl.constexpr,
     PIVOTS: tl.constexpr,
     STAGES: tl.constexpr,
+    EXTENSION: tl.constexpr,
     PAIRED: tl.constexpr,
 ) -> None:
     """The rest takes the group's pivots with one load and one store. Its tiles may span several blocks.
@@ -145,7 +150,7 @@ def rest_kernel(
     matrix = matrices + number * stride * stride
     rows, keep = matrix + i[:, None] * stride, keeps_row[:, None] & keeps_column[None, :]
     tile = wide(tl.load(rows + j[None, :], keep), PAIRED)
-    tile = relax(tile, rows + start, matrix + start * stride + j[None, :], stride, depth, PIVOTS, STAGES)
+    tile = relax(tile, rows + start, matrix + start * stride + j[None, :], stride, depth, PIVOTS, STAGES, EXTENSION)
     tl.store(rows + j[None, :], tile, keep)
     if is_symmetric & (above > 0):
         tl.store(matrix + j[None, :] * stride + i[:, None], tile, keep)
@@ -163,12 +168,14 @@ def asymmetry_kernel(matrices: Value, differs: Value, size: Value, SIDE: tl.cons
 
 
 @triton.jit(do_not_specialize=["pivot"])
-def scan_kernel(matrices: Value, size: Value, pivot: Value, ROWS: tl.constexpr, COLUMNS: tl.constexpr) -> None:
+def scan_kernel(
+    matrices: Value, size: Value, pivot: Value, ROWS: tl.constexpr, COLUMNS: tl.constexpr, EXTENSION: tl.constexpr
+) -> None:
     """One pivot over the whole matrix. Its own row and column, which every program reads, are left alone."""
     number, i, j = tile_of(size, size, ROWS, COLUMNS)
     rows, row = matrices + (number * size + i) * size, matrices + (number * size + pivot) * size
     keep = (i < size) & (j < size)
-    offers = wide(tl.load(rows + pivot, i < size)) + wide(tl.load(row + j, j < size))
+    offers = extended(wide(tl.load(rows + pivot, i < size)), wide(tl.load(row + j, j < size)), EXTENSION)
     tl.store(rows + j, offers, keep & (i != pivot) & (j != pivot) & (offers < wide(tl.load(rows + j, keep))))
 
 
@@ -185,6 +192,7 @@ def product_kernel(
     COLUMNS: tl.constexpr,
     PIVOTS: tl.constexpr,
     STAGES: tl.constexpr,
+    EXTENSION: tl.constexpr,
 ) -> None:
     """c = min(c, a ⊗ b), and in `witnesses`, if given, the first pivot that attains it. `width` is whole tiles."""
     number, i, j = tile_of(height, width, ROWS, COLUMNS)
@@ -193,7 +201,7 @@ def product_kernel(
     cells = (number * height + i) * width + j
     tile = wide(tl.load(c + cells, i < height))  # the layout of this load is the one that the loop needs
     if witnesses is None:
-        tile = relax(tile, a, b, width.to(tl.int64), depth, PIVOTS, STAGES)
+        tile = relax(tile, a, b, width.to(tl.int64), depth, PIVOTS, STAGES, EXTENSION)
     else:
         pivots = tl.full((ROWS, COLUMNS), -1, tl.int32)
         for k in range(depth):

@@ -13,6 +13,7 @@ from triton import cdiv, knobs, next_power_of_2
 from fw_tensor.dense import schedule
 from fw_tensor.dense.settings import Settings
 from fw_tensor.dense.triton import kernels
+from fw_tensor.graphs.semirings import SUM
 
 SMALLEST_SIDE = 4
 LARGEST_BLOCK = 64  # a larger one would spill, so it runs as several layers
@@ -33,7 +34,7 @@ class Launch(NamedTuple):
 
     @property
     def options(self) -> dict[str, Any]:
-        return {**self.constants, "enable_fp_fusion": False}  # nothing multiplies; left open, Triton warns
+        return {**self.constants, "enable_fp_fusion": False}  # left open, Triton warns
 
     def run(self) -> None:
         with _one_at_a_time if knobs.runtime.interpret else nullcontext():
@@ -77,7 +78,8 @@ def tile_of(settings: Settings) -> tuple[int, int]:
 def _tuned(settings: Settings, most_pivots: int) -> dict[str, Any]:
     rows, columns = tile_of(settings)
     pivots, warps, stages = (settings.number(name) for name in ("pivots", "warps", "stages"))
-    return {"ROWS": rows, "COLUMNS": columns, "PIVOTS": min(pivots, most_pivots), "STAGES": stages, "num_warps": warps}
+    loop = {"PIVOTS": min(pivots, most_pivots), "STAGES": stages, "EXTENSION": settings.extension}
+    return {"ROWS": rows, "COLUMNS": columns, **loop, "num_warps": warps}
 
 
 def _for_blocks(side: int, dtype: torch.dtype, family: str, most_warps: int) -> dict[str, Any]:
@@ -102,10 +104,11 @@ def blocked(matrices: torch.Tensor, blocking: Blocking, settings: Settings, fami
     groups = schedule.groups(size // side, blocking.kappa)
     tables = {len(group): _tables(len(group), matrices.device) for group in groups}
     of_core, of_strips = (
-        _for_blocks(side, dtype, family, 8),
-        {**_for_blocks(side, dtype, family, 4), "TOP": _no_path(dtype)},
+        {**_for_blocks(side, dtype, family, 8), "EXTENSION": settings.extension},
+        {**_for_blocks(side, dtype, family, 4), "EXTENSION": settings.extension, "TOP": _no_path(dtype)},
     )
-    of_rest = {**_tuned(settings, side), "BLOCK": side, "PAIRED": has_pairs(family) and dtype == torch.int16}
+    is_paired = has_pairs(family) and dtype == torch.int16 and settings.extension == SUM
+    of_rest = {**_tuned(settings, side), "BLOCK": side, "PAIRED": is_paired}
     differs = torch.zeros(batch, dtype=torch.int32, device=matrices.device)
     has_path = torch.empty((batch, size // side, 2), dtype=torch.int32, device=matrices.device)
     if len(groups) > 1:
@@ -135,13 +138,12 @@ def identity(settings: Settings, size: int) -> tuple[int | str, ...]:
     return blocking.side, layers, *of_rest
 
 
-def scan(matrices: torch.Tensor) -> Iterator[Launch]:
+def scan(matrices: torch.Tensor, extension: int = SUM) -> Iterator[Launch]:
     (batch, size, _), (rows, columns) = matrices.shape, SCAN_TILE
+    constants = {"ROWS": rows, "COLUMNS": columns, "EXTENSION": extension, "num_warps": 4}
     for pivot in range(size):
         programs = batch * cdiv(size, rows) * cdiv(size, columns)
-        yield Launch(
-            kernels.scan_kernel, programs, (matrices, size, pivot), {"ROWS": rows, "COLUMNS": columns, "num_warps": 4}
-        )
+        yield Launch(kernels.scan_kernel, programs, (matrices, size, pivot), constants)
 
 
 def padded_product(settings: Settings, depth: int, width: int) -> tuple[int, int]:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import torch
 
-from fw_tensor.dense.backend import Tensor
 from fw_tensor.dense.triton.bands import TEMPORARIES, band_cells, bands_of, converted, top_of
+from fw_tensor.machine.array_types import Tensor
 from fw_tensor.machine.threads import spans
 
 ALIGNMENT = 256

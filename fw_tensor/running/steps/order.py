@@ -1,5 +1,9 @@
 """The steps that a plan needs, in their order. Most plans need none."""
 
+import numpy as np
+
+from fw_tensor.graphs.keyed import Keys
+from fw_tensor.machine.threads import row_chunks
 from fw_tensor.planning.plan import ExecutionPlan
 from fw_tensor.running.block import Block, Step, Trees
 from fw_tensor.running.steps import marks, signs, zones
@@ -17,9 +21,19 @@ def _read_trees(task: Task) -> Step:
     return read
 
 
+def _restore_values(keys: Keys) -> Step:
+    def restore(block: Block) -> Block:
+        values = block.distances.astype(np.result_type(block.distances, keys.dtype), copy=False)
+        for rows in row_chunks(*values.shape):
+            keys.restore(values[rows])
+        return block._replace(distances=values)
+
+    return restore
+
+
 def steps_for(plan: ExecutionPlan) -> list[Step]:
     question, task, steps = plan.question, plan.task, list[Step]()
-    _, sources, targets, _, is_reversed, reweighting, has_marks = plan.reduction
+    _, sources, targets, _, is_reversed, reweighting, has_marks, keys = plan.reduction
     if reweighting and not reweighting.is_exact:
         steps.append(signs.ExactSums(reweighting, task.network, sources, task.job))
     elif task.wanted is Wanted.ROWS and question.needs_trees:
@@ -33,4 +47,4 @@ def steps_for(plan: ExecutionPlan) -> list[Step]:
         steps.append(zones.zero_own_zones(*ends))
     if reweighting and has_marks:
         steps.append(marks.mark_unbounded(reweighting, sources, targets))
-    return steps
+    return [*steps, _restore_values(keys)] if keys else steps
