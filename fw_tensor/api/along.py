@@ -16,6 +16,7 @@ from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job
 from fw_tensor.running.block import Trees
 from fw_tensor.running.paths import Paths, TakeTrees
+from fw_tensor.running.unique_paths import UniquePaths
 from fw_tensor.tasks.task import everyone
 from fw_tensor.trees.reader import write_parents
 from fw_tensor.trees.rule import NO_EDGE
@@ -38,6 +39,9 @@ class PathTable(NamedTuple):
             take(rows, distances, trees)
 
         self.paths.run(self.sources, targets, without_round_trips, job)
+
+    def unique_paths(self, job: Job | None) -> UniquePaths | None:
+        return UniquePaths.of(self.paths, self.sources, self.targets, job or Job(self.paths.threads))
 
     def was_reported(self, rows: slice) -> Array:
         assert self.reported is not None
@@ -110,6 +114,10 @@ def sum_along(table: PathTable, columns: Sequence[Array | None], no_path_value: 
     graph, shape = table.paths.graph, (len(table.sources), len(table.targets))
     require_memory(8 * len(columns) * shape[0] * shape[1], "the sums along paths", "ask for fewer sources")
     outs, by_edge = [np.empty(shape) for _ in columns], list[Array | None]()
+    left = np.arange(shape[0])
+    if unique := table.unique_paths(job):
+        unique.write_sums(columns, no_path_value, outs)
+        left, table = left[unique.is_left], table._replace(sources=table.sources[unique.is_left])
 
     def take(rows: slice, distances: Array, trees: Trees) -> None:
         if not by_edge:
@@ -117,10 +125,10 @@ def sum_along(table: PathTable, columns: Sequence[Array | None], no_path_value: 
         lacks_path = ~table.has_path(rows, distances)
         for values, out in zip(by_edge, outs, strict=True):
             tails = trees.network.tails_or(-1)
-            out[rows] = distances if values is None else sums_along(trees.edges, tails, values, table.targets)
-            out[rows][lacks_path] = no_path_value
+            sums = distances if values is None else sums_along(trees.edges, tails, values, table.targets)
+            out[left[rows]] = np.where(lacks_path, no_path_value, sums)
 
-    if len(table.targets):
+    if len(table.targets) and len(left):
         table.run(table.targets, take, job)
     return outs
 
@@ -142,9 +150,9 @@ def _checked_demand(table: PathTable, demand: Any) -> Any:
     return demand
 
 
-def _first_pair(table: PathTable, rows: slice, mask: Array) -> tuple[str, tuple[int, int]]:
+def _first_pair(table: PathTable, rows: Array, mask: Array) -> tuple[str, tuple[int, int]]:
     (row, column), labels = np.argwhere(mask)[0].tolist(), table.paths.graph.labels
-    return f"from {labels[table.sources[rows.start + row]]!r} to {labels[table.targets[column]]!r}", (row, column)
+    return f"from {labels[table.sources[rows[row]]]!r} to {labels[table.targets[column]]!r}", (row, column)
 
 
 def flows(table: PathTable, demand: Any, job: Job | None = None, *, is_gradient: bool = False) -> Array:
@@ -155,10 +163,10 @@ def flows(table: PathTable, demand: Any, job: Job | None = None, *, is_gradient:
     waiting: dict[int, tuple[int, Array]] = {}
     next_row = 0
 
-    def take(rows: slice, distances: Array, trees: Trees) -> None:
-        network, given = trees.network, demand[rows]
+    def amounts_of(rows: Array, has_path: Array) -> Array:
+        given = demand[rows]
         amounts = np.array(given.toarray() if hasattr(given, "toarray") else given, np.float64, order="C")
-        is_stranded = (amounts != 0) & ~table.has_path(rows, distances)
+        is_stranded = (amounts != 0) & ~has_path
         if is_gradient:
             amounts[is_stranded] = 0
         elif not np.isfinite(amounts).all():
@@ -167,6 +175,10 @@ def flows(table: PathTable, demand: Any, job: Job | None = None, *, is_gradient:
         elif is_stranded.any():
             pair, cell = _first_pair(table, rows, is_stranded)
             raise NoPathError(f"there is a demand of {amounts[cell]:g} {pair}, but no shortest path for it")
+        return amounts
+
+    def take(rows: slice, distances: Array, trees: Trees) -> None:
+        network, amounts = trees.network, amounts_of(left[rows], table.has_path(rows, distances))
         by_edge = np.zeros(network.edge_count)
         load_paths(trees.edges, network.tails_or(-1), amounts, table.targets, by_edge)
         add_in_order(rows, graph.view.by_entry(network, by_edge, len(totals)))
@@ -180,6 +192,10 @@ def flows(table: PathTable, demand: Any, job: Job | None = None, *, is_gradient:
                 next_row, loads = waiting.pop(next_row)
                 np.add(totals, loads, out=totals)
 
-    if len(table.targets):
-        table.run(table.targets, take, job)
+    left = np.arange(len(table.sources))
+    if unique := table.unique_paths(job):
+        totals += graph.view.by_entry(graph.view.network, unique.flows(amounts_of), len(totals))
+        left = left[unique.is_left]
+    if len(table.targets) and len(left):
+        table._replace(sources=table.sources[left]).run(table.targets, take, job)
     return totals

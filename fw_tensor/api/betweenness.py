@@ -12,11 +12,13 @@ from fw_tensor.errors import InputError
 from fw_tensor.graphs.adjacency import Adjacency, simplify_in_place
 from fw_tensor.graphs.junctions import NO_ENTRY
 from fw_tensor.graphs.network import Network
+from fw_tensor.graphs.vicinity import in_compact_blocks
 from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
-from fw_tensor.machine.threads import Job, Progress
+from fw_tensor.machine.resources import fits_easily, usable_cores
+from fw_tensor.machine.threads import Job, Progress, spans
 from fw_tensor.planning.planner import MARGIN
 from fw_tensor.planning.question import Question
 from fw_tensor.running.block import Block
@@ -25,9 +27,13 @@ from fw_tensor.running.sharing import runner_for
 from fw_tensor.tasks.task import SparseRows, Wanted, everyone
 from fw_tensor.trees import dependencies
 from fw_tensor.trees.dependencies import Scratch
+from fw_tensor.trees.lane_dependencies import LANES, LaneScratch, add_block
+from fw_tensor.trees.reader import has_flat_cycle
 from fw_tensor.trees.ties import Counting
+from fw_tensor.vectors.lanes import ROW_BYTES
 
 LEVELS_FROM_DEGREE = 5  # with fewer edges a vertex, a loop over the edges of each is over too soon to pay
+LANES_FROM_SOURCES = 12
 EPSILON = float(np.finfo(np.float64).eps)
 
 
@@ -70,6 +76,10 @@ class _Splitting(Consumer):
         self._merged_flows, self._merged_ties = np.zeros((2, len(self.counting.tails))), False
         self.starts = np.stack([question.sources, question.graph.view.departures(question.sources)], 1).astype(np.int32)
         self._of_thread: dict[int, tuple[Scratch, Array, Array]] = {}
+        self._lanes_of_thread: dict[int, LaneScratch] = {}
+        network = question.graph.view.network
+        has_room = fits_easily(4 * ROW_BYTES * network.size * usable_cores())
+        self.rows_together = LANES if has_room and not (network.negative or has_flat_cycle(network)) else 1
 
     def _memory(self) -> tuple[Scratch, Array, Array]:
         if (thread := threading.get_ident()) not in self._of_thread:
@@ -79,7 +89,24 @@ class _Splitting(Consumer):
 
     def take(self, block: Block) -> None:
         (scratch, reached, _), starts = self._memory(), self.starts[block.rows]
-        self._check(starts, dependencies.add_whole_rows(self.counting, starts, block.distances, reached, scratch))
+        for part in spans(0, len(starts), LANES):
+            ends, rows = starts[part], block.distances[part]
+            if self.rows_together > 1 and len(ends) >= LANES_FROM_SOURCES:
+                is_left = self._count_in_lanes(ends, rows, scratch)
+                ends, rows = ends[is_left], rows[is_left]
+            self._check(ends, dependencies.add_whole_rows(self.counting, ends, rows, reached, scratch))
+
+    def _count_in_lanes(self, starts: Array, rows: Array, scratch: Scratch) -> Array:
+        """Returns a mask of the sources that it leaves out."""
+        if (thread := threading.get_ident()) not in self._lanes_of_thread:
+            self._lanes_of_thread[thread] = LaneScratch.of(self.counting)
+        row_of_lane = np.minimum(np.arange(LANES, dtype=np.int32), len(rows) - 1)
+        left, has_ties = add_block(
+            self.counting, starts, rows, row_of_lane, self._lanes_of_thread[thread], scratch.flows
+        )
+        if has_ties:
+            self._merged_ties = True
+        return np.asarray(left >> np.arange(len(rows)) & 1, bool)
 
     def take_sparse(self, rows: slice, found: SparseRows) -> None:
         (scratch, reached, distance), starts = self._memory(), self.starts[rows]
@@ -112,6 +139,9 @@ class _Splitting(Consumer):
 
 def betweenness_of(question: Question) -> Betweenness:
     refuse_places(question, "betweenness")
+    view = question.graph.view
+    order = in_compact_blocks(view.network.adjacency, view.departures(question.sources), LANES)
+    question = question._replace(sources=question.sources[order])
     splitting = _Splitting(question, targets=question.targets, limit=question.limit)
     graph, counting = question.graph, splitting.counting
     # With negative weights a path may pass the limit and come back.
@@ -119,7 +149,7 @@ def betweenness_of(question: Question) -> Betweenness:
     targets = everyone(len(counting.worth) if len(question.targets) else 0)
     runner_for(question._replace(targets=targets, limit=farthest, dtype=FLOAT64, wanted=Wanted.NEAREST)).run(splitting)
     passing, starting = splitting.flows() / (1 if graph.directed else 2)
-    view, counted = graph.view, Network(counting.edges)
+    counted = Network(counting.edges)
     passing *= view.entries_of(counted) != NO_ENTRY
     return Betweenness(
         np.bincount(view.originals(counting.tails), passing, graph.num_vertices).astype(np.float64),

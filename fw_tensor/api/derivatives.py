@@ -55,4 +55,6 @@ class Derivatives:
         if self.table is None:
             return along.flows(self.trees, demand, is_gradient=True)
         amounts = np.asarray(demand, np.float64, order="C")
-        return self.graph.view.by_entry(self.graph.view.network, self.table.flows(amounts), len(self.graph.edge_table))
+        return self.graph.view.by_entry(
+            self.graph.view.network, self.table.flows(lambda block: amounts[block.rows]), len(self.graph.edge_table)
+        )

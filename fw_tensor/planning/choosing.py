@@ -8,7 +8,8 @@ from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.rasters import RasterNetwork
 from fw_tensor.graphs.semirings import SUM
 from fw_tensor.planning import methods
-from fw_tensor.planning.estimates import FEW_EDGES, TOO_QUICK_TO_PLAN, Estimates, estimate_many, truncated_share
+from fw_tensor.planning.appraisal import appraise
+from fw_tensor.planning.estimates import FEW_EDGES, TOO_QUICK_TO_PLAN, Estimates, truncated_share
 from fw_tensor.planning.methods import METHODS
 from fw_tensor.planning.plan import Choice
 from fw_tensor.planning.question import Question
@@ -61,7 +62,7 @@ def fastest(task: Task, question: Question, reweighting: Reweighting | None) -> 
         return _for_few_sources(task, wants_parents=question.wanted is Wanted.PARENTS)
     if not in_order and network.is_simple and network.remembers(ORDERED) and (prepared := _after_ordering(task)):
         return prepared
-    estimates = estimate_many(task, question, reweighting, in_order=in_order)
+    estimates = appraise(task, question, reweighting, in_order=in_order)
     return (estimates.dissection < estimates.best and _after_ordering(estimates.task)) or estimates.cheapest()
 
 
@@ -71,7 +72,7 @@ def ordered(task: Task) -> Network | None:
 
     def order() -> Network | None:
         ends = network.adjacency.tails(), network.adjacency.heads
-        supergraph = supergraph_of(network.size, *ends, task.job.part(), network.known_order())
+        supergraph = supergraph_of(network.size, *ends, task.job.part(), network.known_order(), in_haste=True)
         return supergraph and network.with_supergraph(supergraph)
 
     return network.remember(ORDERED, order)

@@ -1,37 +1,26 @@
-"""Prices the methods for many sources, looking ever more closely at the graph while that can still pay."""
-
-import time
+"""Prices the methods for many sources. It looks at a sample of searches, and starts nothing."""
 
 import numpy as np
 
-from fw_tensor.dense import devices
-from fw_tensor.dense.method import works_in_place
-from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.semirings import SUM
 from fw_tensor.machine.resources import fits_easily
 from fw_tensor.planning import methods
 from fw_tensor.planning.methods import refusal
 from fw_tensor.planning.plan import Choice
-from fw_tensor.planning.question import Question
-from fw_tensor.sparse import costs, thinning
-from fw_tensor.sparse.elimination import WORK_BETWEEN_CHECKS, Elimination
+from fw_tensor.sparse import costs
+from fw_tensor.sparse.elimination import Elimination
 from fw_tensor.sparse.eliminator import Eliminator
-from fw_tensor.sparse.probe import Probe, probe, separator_size
+from fw_tensor.sparse.probe import Probe
 from fw_tensor.sssp import truncated
-from fw_tensor.sssp.potentials import Reweighting
 from fw_tensor.tasks.method import Method
-from fw_tensor.tasks.task import Task, Wanted, sample_of
+from fw_tensor.tasks.task import Task, sample_of
 from fw_tensor.vectors.lanes import ROW_BYTES
 
 TOO_QUICK_TO_PLAN = 2e-3
 SAMPLE_SOURCES, MOST_SAMPLE_SOURCES = 3, 24
 FEW_EDGES = 16  # a vertex; a denser graph seldom falls into islands
 FAR_SHARE = 1 / 4  # of the graph; a search that meets more gains nothing by ending early
-SHORT_TRY, LONG_TRY, WORTHWHILE_GAIN = 0.02, 0.6, 0.3  # shares of the best estimate so far
-FILLS_FROM = 20_000  # vertices, below which an order of least degree serves meshes too
-MOST_SEPARATOR = 16  # times the root of the number of vertices; nested dissection needs small ones
 GPU_ADVANTAGE = 10  # a cautious guess, not a measurement
-MATRIX_FOR_BLOCKS = 64 << 20  # bytes that a stream of blocks may hold, beside a few times the graph's own
 
 
 def truncated_share(task: Task, rival: float = np.inf) -> float | None:
@@ -120,82 +109,3 @@ class Estimates:
         else:
             self.add(methods.BITS, costs.breadth_first(task, seen))
         return True
-
-    def try_elimination(self, seen: Probe) -> None:
-        """Eliminate until the rest is seen to cost less than the best so far.
-
-        Fill is hard to foretell, so every graph gets a short try, and one with small separators a long one.
-        """
-        task, separator, fill = self.sparse_task, separator_size(self.sparse_task, seen), 1.0
-        if task.network is self.task.network and separator <= MOST_SEPARATOR * task.network.size**0.5:
-            self.dissection = costs.dissection(task, separator) + costs.after_dissection(task) + self.for_trees
-            fill = costs.least_degree_fill(task) if task.network.size > FILLS_FROM else 1.0
-        rival = min(self.best, self.dissection) - self.for_trees
-        whole = rival + costs.writing(task)
-        if costs.elimination(task, 0) > whole and costs.LIST_EDGE * task.network.edge_count > SHORT_TRY * whole:
-            return
-        is_promising = rival - costs.elimination(task, separator, fill) > WORTHWHILE_GAIN * whole * (
-            self.best < self.dissection
-        )
-        budget = LONG_TRY * rival if is_promising else SHORT_TRY * whole
-        work = int((budget - costs.LIST_EDGE * task.network.edge_count) / costs.LIST_ENTRY)
-        if work <= 0:
-            return
-        task.job.check()
-        started = time.perf_counter()
-        eliminator = self.eliminator = Eliminator(task.network, costs.prices(task))
-        while eliminator.work < work and not eliminator.finished and eliminator.seconds_if_stopped() > 0.8 * rival:
-            task.job.check()
-            eliminator.advance(min(work // 6 + 1, WORK_BETWEEN_CHECKS))
-        self.add(methods.SWEEPS, eliminator.seconds_if_stopped())
-        if self.to_beat < rival:
-            self.head_start += time.perf_counter() - started
-
-    def try_thinning(self, as_given: Network) -> None:
-        """Drop the edges that lie on no shortest path, if that may leave a graph for the sparse methods."""
-        task = self.task
-        rival = self.to_beat if methods.DENSE.name in self.seconds else min(self.to_beat, 2 * costs.least_sparse(task))
-        if 2 * costs.thinning(task) > rival or not thinning.looks_promising(task.network):
-            return
-        started = time.perf_counter()
-        self.sparse_task = task._replace(network=thinning.thinned(task.network, as_given.rough_bound, task.job))
-        self.head_start += time.perf_counter() - started
-
-
-def _has_room_for_matrix(task: Task, question: Question) -> bool:
-    needed = task.network.size**2 * task.lane_dtype.itemsize
-    if question.room == "blocks":
-        return needed <= max(MATRIX_FOR_BLOCKS, 64 * task.network.edge_count) and fits_easily(needed)
-    return works_in_place(task, task.dtype) or fits_easily(needed)
-
-
-def estimate_many(task: Task, question: Question, reweighting: Reweighting | None, *, in_order: bool) -> Estimates:
-    estimates = Estimates(task)
-    if question.wanted is Wanted.PARENTS and not reweighting:
-        estimates.for_trees = costs.trees(task)
-    estimates.add_truncated_search()
-    if estimates.best < TOO_QUICK_TO_PLAN or estimates.to_beat < costs.least_sparse(task) + costs.probing(task):
-        return estimates
-
-    estimates.task = estimates.sparse_task = task = task._replace(network=task.network.simplified)
-    # Only signs of a GPU count here, because asking its driver would spoil a later `fork`.
-    is_large = task.network.size >= devices.GPU_FROM_SIZE
-    estimates.counts_on_gpu = question.backend == "auto" and is_large and devices.expects_gpu()
-    may_be_dense = not in_order and _has_room_for_matrix(task, question)
-    if may_be_dense:
-        estimates.add_dense(None)
-    if estimates.to_beat < TOO_QUICK_TO_PLAN:
-        return estimates
-    if question.wanted is not Wanted.TREES and question.semiring.is_usual:  # trees have a fixed network
-        estimates.try_thinning(reweighting.pruned if reweighting else task.network)
-    if reweighting and not reweighting.is_exact:
-        estimates.task = estimates.sparse_task  # the exact sums afterwards gain from fewer edges too
-    if estimates.to_beat < costs.least_sparse(estimates.sparse_task):
-        return estimates
-
-    seen = probe(estimates.sparse_task)
-    if may_be_dense:
-        estimates.add_dense(seen)
-    if estimates.add_sparse_methods(seen, in_order=in_order) and not in_order:
-        estimates.try_elimination(seen)
-    return estimates

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from fw_tensor.dense.method import settings_for
 from fw_tensor.errors import TooLargeError
 from fw_tensor.graphs.network import Network
+from fw_tensor.machine.array_types import Array
 from fw_tensor.planning import methods
 from fw_tensor.planning.question import Question
 from fw_tensor.planning.reduction import Reduction
@@ -58,6 +59,15 @@ class ExecutionPlan(NamedTuple):
     def has_potentials(self) -> bool:
         reweighting = self.reduction.reweighting
         return reweighting is not None and self.task.network is not reweighting.pruned
+
+    def with_sources_in(self, order: Array) -> "ExecutionPlan":
+        question, reduction, task = self.question, self.reduction, self.task
+        ends = {"targets": question.targets[order]} if reduction.is_reversed else {"sources": question.sources[order]}
+        return self._replace(
+            question=question._replace(**ends),  # type: ignore[arg-type]
+            reduction=reduction._replace(sources=reduction.sources[order]),
+            task=task._replace(sources=task.sources[order]),
+        )
 
     def start(self) -> Work:
         """Do what all sources share."""

@@ -2,14 +2,18 @@
 
 import numpy as np
 
+from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.planning import methods
 from fw_tensor.planning.choosing import ORDERED, ordered
 from fw_tensor.planning.plan import Choice
 from fw_tensor.planning.question import Question, threshold
 from fw_tensor.planning.reduction import Reduction, reduce
 from fw_tensor.sparse import costs
-from fw_tensor.sssp import truncated
+from fw_tensor.sssp import nearest_backwards, truncated
+from fw_tensor.sssp.k_nearest import MOST_LABELS
+from fw_tensor.sssp.potentials import reweight
 from fw_tensor.tasks.task import Task, Wanted, sample_of
+from fw_tensor.trees.reader import has_flat_cycle
 
 TABLE_CELLS_PER_PAIR = 64
 PAIRS_PER_SEARCH = 3  # so many searches from both ends cost as much as one whole row
@@ -43,8 +47,19 @@ def _ends_early(task: Task, count: int) -> bool:
     """Judged by the share of targets that is wanted, or else by a sample of searches."""
     if count <= max(SHORT_SHARE * len(task.targets), 4) or len(task.sources) <= SAMPLE_SOURCES:
         return True
-    reached = list(truncated.vertices_in_reach(task, sample_of(task.sources, SAMPLE_SOURCES), task.network.size))
-    return bool(np.median(reached) < SHORT_SHARE * task.network.size)
+    samples = min(SAMPLE_SOURCES + len(task.sources) // 500, 3 * SAMPLE_SOURCES)
+    reached = list(truncated.vertices_in_reach(task, sample_of(task.sources, samples), task.network.size))
+    return bool(np.mean(reached) < SHORT_SHARE * task.network.size)
+
+
+def _takes_signs(task: Task, count: int) -> bool:
+    """The search backwards does, unless rounding could lower a distance on its way round a cycle."""
+    if count > MOST_LABELS or count > len(task.sources) or not nearest_backwards.takes(task, count):
+        return False
+    reweighting = reweight(task.network, FLOAT64, task.job)
+    if reweighting is None or reweighting.cycles or reweighting.is_rounding.any():
+        return False
+    return reweighting.is_exact or not has_flat_cycle(reweighting.reduced)
 
 
 def for_nearest(question: Question) -> Direct | None:
@@ -57,7 +72,9 @@ def for_nearest(question: Question) -> Direct | None:
         limit=limit,
         wanted=Wanted.NEAREST,
     )
-    if 0 in question.shape or task.network.negative or not _ends_early(task, question.nearest or len(task.targets)):
+    count = question.nearest or len(task.targets)
+    reweight(task.network, question.graph.dtype, question.job)  # it is kept, with the precision of the given weights
+    if 0 in question.shape or not (_takes_signs if task.network.negative else _ends_early)(task, count):
         return None
     reduction = Reduction(task.network, task.sources, task.targets, limit, False, None, False)
     return reduction, Choice(methods.TRUNCATED, "each source needs only a few targets", task.network), task

@@ -19,6 +19,7 @@ class Consumer:
     matrix: Array | None = None  # all rows, for one that keeps them so
     parents: Array = NO_PARENTS  # of all rows, for a question that wants them
     checkpoint: Checkpoint | None = None  # told how many of the first rows are finished
+    rows_together = 1  # it is quicker with a multiple of so many in a block
 
     def room(self, rows: slice) -> Array | None:
         """Memory in which these rows belong, which saves a copy."""
@@ -32,6 +33,10 @@ class Consumer:
 
     def take_sparse(self, rows: slice, found: SparseRows) -> None:
         """In place of `take`, if the question wants the nearest targets and the sources need few."""
+
+    def in_order(self, order: Array) -> "Consumer | None":
+        """One whose row i is the row order[i] of this one, if the order does not matter to it."""
+        return None
 
     # For a run that is shared among workers.
 
@@ -67,11 +72,23 @@ class IntoMatrix(Consumer):
     def room(self, rows: slice) -> Array:
         return self.matrix[rows]
 
+    def in_order(self, order: Array) -> Consumer | None:
+        is_free = self.matrix.flags.carray and not self.checkpoint and not len(self.parents)
+        return _IntoScatteredRows(self.matrix, order) if is_free else None
+
     def recipe(self) -> Recipe:
         return IntoRows.of
 
     def merge(self, rows: slice, outcome: Array) -> None:
         self.matrix[rows] = outcome
+
+
+class _IntoScatteredRows(Consumer):
+    def __init__(self, rows: Array, order: Array) -> None:
+        self.rows, self.order = rows, order
+
+    def take(self, block: Block) -> None:
+        self.rows[self.order[block.rows]] = block.distances
 
 
 class IntoRows(Consumer):

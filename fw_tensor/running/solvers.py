@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from copy import copy
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from fw_tensor.running.consumers import Consumer
 from fw_tensor.tasks.rows import RowSolver
 from fw_tensor.tasks.task import Checkpoint, Wanted
 
-ROWS_TOGETHER = 8  # lanes are transposed this many at a time
+LINE_BYTES = 64  # lanes are turned into rows a whole cache line at a time
 
 
 class Solvers:
@@ -28,6 +29,12 @@ class Solvers:
         self._are_final = self.task.targets is plan.reduction.targets and not (
             plan.reduction.reweighting or reads_trees
         )
+
+    def for_plan(self, plan: ExecutionPlan) -> "Solvers":
+        """The same solvers, for a plan that has the sources in another order."""
+        other = copy(self)
+        other.plan, other.task = plan, plan.task
+        return other
 
     @property
     def scans(self) -> int:
@@ -64,14 +71,16 @@ class Solvers:
         team = job.part(self.work.threads) if self.work.threads else job
         team.map(solve_block, spans(rows.start, rows.stop, self.work.block), slow=self.work.slow)
 
-    def _places(self, solver: RowSolver, rows: slice, room: Array | None) -> Iterator[tuple[slice, Array]]:
+    def _places(self, solver: RowSolver, rows: slice, consumer: Consumer) -> Iterator[tuple[slice, Array]]:
         """The consumer's own room if that will do. Else a few rows at a time, which stay in the cache for the steps."""
+        room = consumer.room(rows)
         is_wide_enough = room is not None and room.dtype.kind == "f" and room.itemsize >= solver.dtype.itemsize
         if room is not None and is_wide_enough and self._are_final and room.flags.carray:
             yield rows, room
             return
         question, width = self.plan.question, len(self.task.targets)
-        height = self.work.block if question.needs_trees else ROWS_TOGETHER * max(CHUNK_CELLS // (8 * width or 1), 1)
+        together = max(LINE_BYTES // solver.dtype.itemsize, consumer.rows_together)
+        height = self.work.block if question.needs_trees else together * max(CHUNK_CELLS // (together * width or 1), 1)
         if solver.buffer is None:
             dtype = solver.dtype if self._are_final and question.dtype != FLOAT64 else FLOAT64
             solver.buffer = np.empty((min(height, self.work.block), width), dtype)
@@ -81,7 +90,7 @@ class Solvers:
     def blocks(self, solver: RowSolver, rows: slice, consumer: Consumer) -> Iterator[Block]:
         """The rows that a solver has just solved."""
         task = self.task
-        for part, distances in self._places(solver, rows, consumer.room(rows)):
+        for part, distances in self._places(solver, rows, consumer):
             if task.wanted is Wanted.PARENTS:
                 solver.parents(part.start - rows.start, distances, consumer.parents[part])
             else:

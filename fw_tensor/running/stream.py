@@ -69,9 +69,22 @@ class Stream:
         )
 
     def _run(self, consumer: Consumer, rows: slice) -> None:
-        if not self._solves_in_place(consumer):
+        if not (self._solves_in_place(consumer) or self._solves_in_best_order(consumer, rows)):
             first = max(rows.start, consumer.checkpoint.done) if consumer.checkpoint else rows.start
             self.run_part(consumer, slice(first, rows.stop), rows)
+
+    def _solves_in_best_order(self, consumer: Consumer, rows: slice) -> bool:
+        """Sources that lie near each other share most of their work, if they come in one block."""
+        solvers, sources = self.start(), self.plan.task.sources
+        if solvers.work.vicinity is None or rows.stop - rows.start < max(len(sources), 4 * solvers.work.block):
+            return False
+        order = np.argsort(solvers.work.vicinity[sources], kind="stable")
+        if (reordered := consumer.in_order(order)) is None:
+            return False
+        stream = Stream(self.plan.with_sources_in(order))
+        stream.solvers = solvers.for_plan(stream.plan)
+        stream.run_part(reordered, rows, rows)
+        return True
 
     def start(self) -> Solvers:
         with self._starting:

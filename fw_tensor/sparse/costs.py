@@ -27,8 +27,8 @@ PROBE_START, PROBE_ITEM = 0.5e-3, 15e-9  # for each vertex and edge
 THIN_START, THIN_CELL, THIN_ROW = 15e-3, 8e-9, 1e-6
 CLIMB_CORE, SWEEP_START = 15e-9, 100e-9  # for each vertex of the core, and of the graph
 LONE_ARC, LONE_VERTEX, SHORTCUT_ARC = 2e-9, 10e-9, 70e-9
-ORDER_START, ORDER_EDGE, ORDER_VERTEX, SEPARATOR_CUBE = 20e-3, 1.2e-6, 5e-6, 0.1e-9
-ARCS_PER_EDGE, ROADS_PER_JUNCTION = 4, 3.5
+ORDER_START, ORDER_EDGE, ORDER_VERTEX, SEPARATOR_CUBE = 5e-3, 1.2e-6, 5e-6, 0.1e-9
+ARCS_PER_EDGE, ROADS_PER_JUNCTION, SMALL_MESH = 4, 3.5, 5000
 PRUNED_FROM_BLOCKS = 40
 CACHE_ROWS = 40_000  # larger tables wait for memory
 ENTRIES_PER_EDGE, SHORTCUTS_PER_EDGE = 100, 2  # usual for graphs with small separators
@@ -62,12 +62,10 @@ def prices(task: Task) -> Prices:
     return Prices(LIST_ENTRY, SWEEP_EDGE * rounds, _relaxation(task, task.lane_dtype.itemsize), CORE_CELL * rounds)
 
 
-def elimination(task: Task, core: int, fill: float = 1.0) -> float:
+def elimination(task: Task, core: int) -> float:
     """A guess, for before any vertex is eliminated."""
     edges = task.network.edge_count
-    return (LIST_EDGE + fill * ENTRIES_PER_EDGE * LIST_ENTRY) * edges + prices(task).of_rest(
-        SHORTCUTS_PER_EDGE * edges, core
-    )
+    return (LIST_EDGE + ENTRIES_PER_EDGE * LIST_ENTRY) * edges + prices(task).of_rest(SHORTCUTS_PER_EDGE * edges, core)
 
 
 def searches(task: Task, reached: float) -> float:
@@ -180,19 +178,26 @@ def least_sparse(task: Task) -> float:
 def dissection(task: Task, separator: int) -> float:
     """Ordering the network, and making its shortcuts."""
     network = task.network
-    return ORDER_START + ORDER_EDGE * network.edge_count + ORDER_VERTEX * network.size + SEPARATOR_CUBE * separator**3
+    by_vertex = ORDER_VERTEX * network.size * math.sqrt(_waiting_for_memory(network.size))
+    return ORDER_START + ORDER_EDGE * network.edge_count + by_vertex + SEPARATOR_CUBE * separator**3
+
+
+def usual_sweeps(task: Task) -> float:
+    """A guess, for before there is an order."""
+    network = task.network
+    return (SWEEP_EDGE * ARCS_PER_EDGE * network.edge_count + CORE_CELL * network.size) * _lane_rounds(task) / 4
 
 
 def after_dissection(task: Task) -> float:
-    """A guess at the quicker of climbs and sweeps, for before there is an order."""
-    size, core = task.network.size, min(1.5 * task.network.size**0.5, MOST_CORE)
-    sweeps = (SWEEP_EDGE * ARCS_PER_EDGE * task.network.edge_count + CORE_CELL * size) * _lane_rounds(task) / 2
-    return min(_climbs(task, core), sweeps)
+    return min(_climbs(task, min(1.5 * task.network.size**0.5, MOST_CORE)), usual_sweeps(task))
 
 
-def least_degree_fill(task: Task) -> float:
-    """How much more than on a city's roads an order of least degree costs, for each edge. Meshes are its bad case."""
-    return (task.network.edge_count / (ROADS_PER_JUNCTION * task.network.size)) ** 1.5
+def least_degree_order(task: Task) -> float:
+    """On roads its cost for each edge is constant. On meshes it grows with their degree and their size."""
+    size, edges = task.network.size, task.network.edge_count
+    thickness = edges / (ROADS_PER_JUNCTION * size)
+    fill = thickness**1.5 * (math.sqrt(max(size / SMALL_MESH, 1)) if thickness > 1 else 1)
+    return (LIST_EDGE + fill * ENTRIES_PER_EDGE * LIST_ENTRY) * edges
 
 
 def pruning_pays(task: Task) -> bool:

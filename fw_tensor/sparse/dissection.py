@@ -1,4 +1,4 @@
-"""Nested dissection by minimum cuts, for platforms without METIS.
+"""Nested dissection by minimum cuts, for a graph that is ordered for one call, and for platforms without METIS.
 
 Two breadth-first searches find a ball at each far end of a component. The fewest vertices that part the balls are its
 separator, and by Menger's theorem they are found with as many disjoint paths between the two. This is inertial flow

@@ -33,6 +33,10 @@ class TableSolver(RowSolver):
 
     def trees(self) -> Array:
         """Straight from the table, which saves turning all of it into rows and back."""
+        if (reader := TreeReader.of(self.task.network)).prefers_rows:
+            rows = np.empty((len(self.sources), len(self.table)))
+            transpose_rows(self.table, reader.vertices if self.row_of is None else self.row_of, rows)
+            return reader.trees(self.sources, rows, float(self.ceiling))
         self._tree_reader.read(self.sources, trees := np.empty((len(self.sources), len(self.table)), np.int32))
         return trees
 

@@ -27,18 +27,20 @@ def _order_by_metis(neighbours: Adjacency, job: Job) -> Array:
     return order
 
 
-def dissection_order(size: int, tails: Array, heads: Array, job: Job) -> Array | None:
-    """None where there are no small separators."""
+def dissection_order(size: int, tails: Array, heads: Array, job: Job, *, in_haste: bool = False) -> Array | None:
+    """None where there are no small separators. METIS takes up to twice as long, and makes fewer shortcuts."""
     both_ways = np.concatenate([tails, heads]), np.concatenate([heads, tails]), np.ones(2 * len(tails))
     neighbours, _ = simplify_in_place(group_by_tail(*both_ways, size))
     if not has_small_separators(neighbours):
         return None
-    return _order_by_metis(neighbours, job) if find_spec("pymetis") else dissect(neighbours, job)
+    return _order_by_metis(neighbours, job) if find_spec("pymetis") and not in_haste else dissect(neighbours, job)
 
 
-def supergraph_of(size: int, tails: Array, heads: Array, job: Job, order: Array | None = None) -> Supergraph | None:
+def supergraph_of(
+    size: int, tails: Array, heads: Array, job: Job, order: Array | None = None, *, in_haste: bool = False
+) -> Supergraph | None:
     """None where its shortcuts would explode."""
-    if order is None and (order := dissection_order(size, tails, heads, job)) is None:
+    if order is None and (order := dissection_order(size, tails, heads, job, in_haste=in_haste)) is None:
         return None
     job.report(0.9)
     return build_supergraph(*with_core_last(order, tails, heads), tails, heads)

@@ -12,10 +12,13 @@ import numpy as np
 from fw_tensor.graphs.adjacency import Adjacency
 from fw_tensor.graphs.semirings import COMPOUND, LARGEST, SUM
 from fw_tensor.kernels.declare import inline, kernel, subroutine, wide
+from fw_tensor.kernels.intrinsics import prefetch_address
 from fw_tensor.kernels.signatures import Bools, Floats, Int32s, Int64s, Matrix, Offsets, Out
 from fw_tensor.machine.array_types import Array
 from fw_tensor.sparse.hierarchy import Hierarchy
-from fw_tensor.vectors.lanes import any_less, load, relaxed, spread, store
+from fw_tensor.vectors.lanes import ROW_BYTES, any_less, load, relaxed, spread, store
+
+ROWS_AHEAD = 6  # the rows that a sweep writes have left the cache since the last
 
 
 class Route(NamedTuple):
@@ -59,6 +62,12 @@ def route_to(targets: Array, hierarchy: Hierarchy, into_core: Array) -> Route:
     used = _list_open(down, falling, (offsets, tails, weights))
     needed_core, kept = np.flatnonzero(needed[hierarchy.core_start :]), (offsets, tails[:used], weights[:used])
     return Route(hierarchy.up, into_core, needed_core, falling, *kept, hierarchy.core.extension)
+
+
+@inline
+def prefetch_row(table: Array, row: int) -> None:
+    for byte in range(0, ROW_BYTES, 64):
+        prefetch_address(wide(table.ctypes.data) + row * ROW_BYTES + byte)
 
 
 @inline
@@ -106,6 +115,7 @@ def _cross_core(
 def _sweep_down(route: Route, extension: int, ceiling: float, table: Array, reached: Array) -> None:
     far = spread(ceiling, table)
     for row, head in enumerate(route.falling):
+        prefetch_row(table, wide(route.falling[min(row + ROWS_AHEAD, len(route.falling) - 1)]))
         best, found = far, reached[head]
         if found:
             best = load(table, head)

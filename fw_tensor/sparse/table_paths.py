@@ -19,7 +19,7 @@ from fw_tensor.kernels.signatures import Bools, Float64s, Floats, Int32s, Matrix
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sparse.hierarchy import DOWN, UP, Hierarchy
-from fw_tensor.sparse.shortcuts import Shortcuts
+from fw_tensor.sparse.shortcuts import NEARLY, Shortcuts
 from fw_tensor.sparse.sweeps import Route, route_to, sweep, sweep_from
 from fw_tensor.vectors.lanes import (
     lane_count,
@@ -31,6 +31,7 @@ from fw_tensor.vectors.lanes import (
     plus,
     spread,
     store,
+    times,
     transpose_rows,
     where_lanes,
 )
@@ -51,20 +52,34 @@ class Trace(NamedTuple):
     steps: Matrix[Uint32s]  # from the targets back to the sources
     waiting: Uint32s  # the lanes that need a way into each rank
     entering: Uint32s  # those that enter the core at each of its vertices
+    climbed: Matrix[Floats]  # the table as the sweep up left it
+    has_climbed: Bools
+    taken: Uint32s  # the lanes that have found their way up into each rank
+    tied: Uint32s  # one word: the lanes for which another path may be as short
 
     @classmethod
     def of(cls, hierarchy: Hierarchy) -> "Trace":
         size, core = len(hierarchy.rank), hierarchy.core.size
         sweeps = lane_table(size, FLOAT64), np.empty(size, bool), lane_table(core, FLOAT64), np.empty(core, np.int32)
+        climbs = lane_table(size, FLOAT64), np.empty(size, bool)
         steps = np.empty((2 * len(hierarchy.up.heads) + core * LANES + 1, 4), np.uint32)
-        return cls(*sweeps, steps, np.empty(size, np.uint32), np.empty(core, np.uint32))
+        return cls(
+            *sweeps,
+            steps,
+            np.empty(size, np.uint32),
+            np.empty(core, np.uint32),
+            *climbs,
+            np.empty(size, np.uint32),
+            np.empty(1, np.uint32),
+        )
 
 
 @inline
-def _attaining(lanes: int, tails: Array, tail: int, weight: float, table: Array, head: int) -> int:
-    """Those of the lanes in which this link gives the head its distance."""
-    offer = plus(load(tails, tail), spread(table.dtype.type(weight), table))
-    return np.uint32(lanes & ~lanes_less(load(table, head), offer))  # type: ignore[return-value]
+def _rivals(lanes: int, tails: Array, tail: int, weight: float, table: Array, head: int) -> tuple[int, int]:
+    """Those of the lanes in which this link gives the head its distance, and those in which it nearly does."""
+    offer, known = plus(load(tails, tail), spread(table.dtype.type(weight), table)), load(table, head)
+    nearly = np.uint32(lanes & ~lanes_less(times(known, spread(table.dtype.type(NEARLY), table)), offer))
+    return np.uint32(nearly & ~lanes_less(known, offer)) if nearly else nearly, nearly  # type: ignore[return-value]
 
 
 @inline
@@ -79,16 +94,18 @@ def _trace_down(down: Adjacency, falling: Array, trace: Trace) -> int:
     table, waiting, count = trace.table, trace.waiting, 0
     for row in range(len(falling) - 1, -1, -1):
         head = wide(falling[row])
-        lanes = waiting[head]
-        for arc in range(down.offsets[head], down.offsets[head + 1]):
-            if not lanes:
-                break
+        lanes = left = waiting[head]
+        served = _rivals(lanes, trace.climbed, head, 0.0, table, head)[1] if trace.has_climbed[head] else lanes ^ lanes
+        for arc in range(down.offsets[head], down.offsets[head + 1] if lanes else 0):
             tail = wide(down.heads[arc])
             if down.weights[arc] < np.inf and trace.reached[tail]:
-                takers = _attaining(lanes, table, tail, down.weights[arc], table, head)
-                count = _note(trace.steps, count, tail, head, 2 * arc + DOWN, takers)
-                lanes, waiting[tail] = lanes ^ takers, waiting[tail] | takers
-        waiting[head] = lanes
+                takers, nearly = _rivals(lanes, table, tail, down.weights[arc], table, head)
+                if nearly:
+                    count = _note(trace.steps, count, tail, head, 2 * arc + DOWN, takers & left)
+                    waiting[tail] |= takers & left
+                    trace.tied[0] |= nearly & served
+                    left, served = left & ~takers, served | nearly
+        waiting[head] = left
     return count
 
 
@@ -98,14 +115,19 @@ def _trace_across(route: Route, entry_count: int, trace: Trace, count: int) -> i
     start, first_link = len(trace.table) - core, 2 * len(route.up.heads)
     trace.entering[:] = 0
     for exit in range(core):
-        lanes = trace.waiting[start + exit]
-        for entry in range(entry_count):
-            if not lanes:
-                break
+        lanes = left = trace.waiting[start + exit]
+        served = lanes ^ lanes
+        for entry in range(entry_count if lanes else 0):
             place = wide(trace.places[entry])
-            takers = _attaining(lanes, trace.entries, entry, route.into_core[exit, place], trace.table, start + exit)
-            count = _note(trace.steps, count, start + place, start + exit, first_link + exit * core + place, takers)
-            lanes, trace.entering[place] = lanes ^ takers, trace.entering[place] | takers
+            takers, nearly = _rivals(
+                lanes, trace.entries, entry, route.into_core[exit, place], trace.table, start + exit
+            )
+            if nearly:
+                link = first_link + exit * core + place
+                count = _note(trace.steps, count, start + place, start + exit, link, takers & left)
+                trace.entering[place] |= takers & left
+                trace.tied[0] |= nearly & served
+                left, served = left & ~takers, served | nearly
     for place in range(core):
         trace.waiting[start + place] = trace.entering[place]
     return count
@@ -113,14 +135,17 @@ def _trace_across(route: Route, entry_count: int, trace: Trace, count: int) -> i
 
 @inline
 def _trace_up(up: Adjacency, trace: Trace, count: int) -> int:
-    table, waiting = trace.table, trace.waiting
+    climbed, waiting, taken = trace.climbed, trace.waiting, trace.taken
+    taken[:] = 0
     for tail in range(len(up.offsets) - 2, -1, -1):
-        for arc in range(up.offsets[tail], up.offsets[tail + 1] if trace.reached[tail] else 0):
+        for arc in range(up.offsets[tail], up.offsets[tail + 1] if trace.has_climbed[tail] else 0):
             head = wide(up.heads[arc])
             if waiting[head]:
-                takers = _attaining(waiting[head], table, tail, up.weights[arc], table, head)
-                count = _note(trace.steps, count, tail, head, 2 * arc + UP, takers)
-                waiting[head], waiting[tail] = waiting[head] ^ takers, waiting[tail] | takers
+                takers, nearly = _rivals(waiting[head], climbed, tail, up.weights[arc], climbed, head)
+                count = _note(trace.steps, count, tail, head, 2 * arc + UP, takers & ~taken[head])
+                waiting[tail] |= takers & ~taken[head]
+                trace.tied[0] |= (nearly & taken[head]) | (nearly & ~takers)
+                taken[head] |= takers
     return count
 
 
@@ -128,15 +153,15 @@ def _trace_up(up: Adjacency, trace: Trace, count: int) -> int:
 def _find_steps(
     route: Route, down: Adjacency, sources: Int32s, homes: Int32s, targets: Int32s, trace: Out[Trace]
 ) -> int:
-    table, reached = trace.table, trace.reached
-    entry_count = sweep(route, sources, np.inf, table, reached, trace.entries, trace.places)
-    trace.waiting[:] = 0
+    table = trace.table
+    sweep_from(route, sources, np.inf, trace.climbed, trace.has_climbed)
+    entry_count = sweep(route, sources, np.inf, table, trace.reached, trace.entries, trace.places)
+    trace.waiting[:], trace.tied[0] = 0, 0
     for target in targets:
         trace.waiting[target] = lanes_less(load(table, target), no_paths(table))
     for lane, home in enumerate(homes):
         trace.waiting[home] &= ~(1 << lane)
     count = _trace_across(route, entry_count, trace, _trace_down(down, route.falling, trace))
-    sweep_from(route, sources, np.inf, table, reached)  # the way down has overwritten what the climbs found
     return _trace_up(route.up, trace, count)
 
 
@@ -171,6 +196,12 @@ def _start_table(
         store(table, targets[column], plus(load(table, targets[column]), load(given, column)))
 
 
+class TracedBlock(NamedTuple):
+    rows: Array  # among the sources
+    steps: Array
+    trace: Trace
+
+
 class TablePaths:
     """`sources` and `targets` are positions in the network, on whose supergraph the hierarchy was made.
 
@@ -180,48 +211,69 @@ class TablePaths:
     def __init__(
         self, network: Network, hierarchy: Hierarchy, sources: Array, homes: Array, targets: Array, job: Job
     ) -> None:
-        self.hierarchy, self.job, self.shortcuts = hierarchy, job, Shortcuts(network, hierarchy, job)
+        self.hierarchy, self.job = hierarchy, job
+        self.shortcuts = network.remember("shortcuts", lambda: Shortcuts(network, hierarchy, Job(job.threads)))
         self.sources, self.homes, self.targets = (hierarchy.rank[ends] for ends in (sources, homes, targets))
         self.route = route_to(self.targets, hierarchy, hierarchy.into_core(job))
         self.order = np.argsort(self.sources).astype(np.int32)  # neighbours in the order take the same links
 
-    def _on_threads(self, work: Callable[[Iterator[tuple[Array, Array, Array]]], Outcome]) -> list[Outcome]:
-        """Each gets blocks of sources: their rows, their steps, and a table of lanes to work in."""
+    def on_threads(self, work: Callable[[Iterator[TracedBlock]], Outcome]) -> list[Outcome]:
+        """Each thread gets the same blocks of sources every time."""
 
-        def blocks(share: list[slice]) -> Iterator[tuple[Array, Array, Array]]:
-            trace = Trace.of(self.hierarchy)
-            for rows in (self.order[part] for part in share):
-                self.job.check()
-                ends = self.sources[rows], self.homes[rows], self.targets
-                count = _find_steps(self.route, self.hierarchy.down, *ends, trace)
-                yield rows, trace.steps[:count], trace.table
+        def blocks(share: list[slice]) -> Iterator[TracedBlock]:
+            with self.hierarchy.borrowed(Trace.of) as trace:
+                for rows in (self.order[part] for part in share):
+                    self.job.check()
+                    ends = self.sources[rows], self.homes[rows], self.targets
+                    yield TracedBlock(
+                        rows, trace.steps[: _find_steps(self.route, self.hierarchy.down, *ends, trace)], trace
+                    )
 
         parts, threads = spans(0, len(self.order), LANES), self.job.threads
         return self.job.map(work, [blocks(parts[first::threads]) for first in range(min(threads, len(parts)))])
 
+    def at_targets(self, block: TracedBlock) -> Array:
+        """The distances, until the table is used for something else."""
+        transpose_rows(block.trace.table, self.targets, rows := np.empty((len(block.rows), len(self.targets))))
+        return rows
+
+    def has_ties(self, block: TracedBlock) -> Array:
+        """For each of its sources, whether some target may have another shortest path."""
+        on_tied_links = block.steps[self.shortcuts.is_tied[block.steps[:, LINK]], TAKERS]
+        lanes = int(block.trace.tied[0] | np.bitwise_or.reduce(on_tied_links))
+        return np.asarray(lanes >> np.arange(len(block.rows)) & 1, bool)
+
+    def sums_of(self, block: TracedBlock, by_link: Array) -> Array:
+        """Its sources by the targets; 0 where there is no path."""
+        table = block.trace.table
+        _start_table(block.steps, self.targets, table[:0], table)
+        _sum_forwards(block.steps, by_link, table)
+        return self.at_targets(block)
+
+    def load(self, block: TracedBlock, demand: Array, by_link: Array) -> None:
+        """`demand` has the rows of its sources. Any that has no path is left out."""
+        lanes = np.resize(np.arange(len(demand), dtype=np.int32), LANES)
+        transpose_rows(demand, lanes, given := lane_table(len(self.targets), FLOAT64))
+        _start_table(block.steps, self.targets, given, block.trace.table)
+        _load_backwards(block.steps, block.trace.table, by_link)
+
     def sums(self, by_edge: Array) -> Array:
-        """Sources by targets; 0 where there is no path."""
         by_link, out = self.shortcuts.sums(by_edge), np.empty((len(self.sources), len(self.targets)))
 
-        def add_up(blocks: Iterator[tuple[Array, Array, Array]]) -> None:
-            for rows, steps, table in blocks:
-                _start_table(steps, self.targets, table[:0], table)
-                _sum_forwards(steps, by_link, table)
-                transpose_rows(table, self.targets, sums := np.empty((len(rows), len(self.targets))))
-                out[rows] = sums
+        def add_up(blocks: Iterator[TracedBlock]) -> None:
+            for block in blocks:
+                out[block.rows] = self.sums_of(block, by_link)
 
-        self._on_threads(add_up)
+        self.on_threads(add_up)
         return out
 
-    def flows(self, demand: Array) -> Array:
-        """For each edge of the network. Demand that has no path is left out."""
+    def flows(self, demand_of: Callable[[TracedBlock], Array]) -> Array:
+        """For each edge of the network."""
 
-        def load_links(blocks: Iterator[tuple[Array, Array, Array]]) -> Array:
-            by_link, given = np.zeros(self.shortcuts.link_count), lane_table(len(self.targets), FLOAT64)
-            for rows, steps, table in blocks:
-                transpose_rows(demand, np.resize(rows, LANES), given)
-                _start_table(steps, self.targets, given, table)
-                _load_backwards(steps, table, by_link)
+        def load_links(blocks: Iterator[TracedBlock]) -> Array:
+            by_link = np.zeros(self.shortcuts.link_count)
+            for block in blocks:
+                self.load(block, demand_of(block), by_link)
             return by_link
 
-        return self.shortcuts.flows(reduce(np.add, self._on_threads(load_links)))
+        return self.shortcuts.flows(reduce(np.add, self.on_threads(load_links)))

@@ -1,7 +1,7 @@
 """For each source, only its targets within a limit, or its nearest few.
 
-Where targets lie thick, each source searches until it has enough. Where they are few, one search
-spreads backwards from all of them at once, and each vertex keeps the first few that arrive.
+Where targets lie thick, each source searches until it has enough. Where they are few, where hubs would be scanned
+again and again, or where weights are negative, `nearest_backwards.py` takes over.
 """
 
 import threading
@@ -12,12 +12,11 @@ import numpy as np
 from fw_tensor.graphs.adjacency import Adjacency, group_by_tail
 from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.intrinsics import is_set, lowest_bit
-from fw_tensor.kernels.signatures import Float64s, Int32s, Int64s, Matrix, Out, Uint8s, Uint64s
+from fw_tensor.kernels.signatures import Float64s, Int32s, Matrix, Out, Uint8s, Uint64s
 from fw_tensor.machine.array_types import Array
-from fw_tensor.machine.resources import fits_easily
 from fw_tensor.machine.threads import spans
-from fw_tensor.sssp import truncated
-from fw_tensor.sssp.lazy_heap import FULL, LazyHeap, pop, push
+from fw_tensor.sssp import nearest_backwards, truncated
+from fw_tensor.sssp.lazy_heap import FULL, LazyHeap
 from fw_tensor.sssp.truncated import NOBODY, Goal, settle
 from fw_tensor.tasks.method import Method, TakeSparse
 from fw_tensor.tasks.task import SparseRows, Task, Wanted
@@ -26,6 +25,7 @@ SOURCES_PER_BLOCK = 2048
 ENTRIES_PER_CALL = 1 << 18
 SOURCES_PER_TARGET = 4  # from this many on, searching backwards is cheaper
 MOST_LABELS = 32  # of a vertex, in the search backwards
+HUB_DEGREE, BACKWARD_EDGE = 256, 8  # the second is what an edge costs on the way backwards, in edges of a search
 ONE = np.uint64(1)
 
 
@@ -130,82 +130,20 @@ def _forwards(task: Task, owns: Array, count: int, take: TakeSparse) -> None:
     job.map(solve, spans(0, len(owns), block), slow=True)
 
 
-class _LabelHeap(NamedTuple):
-    """A `LazyHeap` whose item is a column in its upper half, and a vertex in its lower."""
-
-    keys: Float64s
-    items: Int64s
-    room: int
-
-
-@kernel
-def _spread(
-    edges: Adjacency,
-    seeds: Int64s,
-    limit: float,
-    heap: Out[_LabelHeap],
-    labels: Out[tuple[Int32s, Matrix[Int32s], Matrix[Float64s]]],
-    stop: Uint8s,
-) -> int:
-    counts, columns, distances = labels
-    size, most = 0, columns.shape[1]
-    for seed in seeds:
-        size = push(heap, size, 0.0, seed)
-    while size and not is_set(stop):
-        base, column, tail = heap.keys[0], heap.items[0] >> 32, heap.items[0] & 0xFFFFFFFF
-        size = pop(heap, size)
-        is_new = counts[tail] < most
-        for known in columns[tail, : counts[tail]]:
-            is_new &= known != column
-        if not is_new:
-            continue
-        columns[tail, counts[tail]], distances[tail, counts[tail]] = column, base
-        counts[tail] += 1
-        if size + edges.offsets[tail + 1] - edges.offsets[tail] > heap.room:
-            return FULL
-        for edge in range(edges.offsets[tail], edges.offsets[tail + 1]):
-            head, offer = wide(edges.heads[edge]), base + edges.weights[edge]
-            if counts[head] < most and offer <= limit and offer < np.inf:
-                size = push(heap, size, offer, column << 32 | head)
-    return 0
-
-
-def _put_own_first(labels: SparseRows, own_column: Array) -> None:
-    """Ties at distance 0 may have crowded a source's own column out."""
-    lacks = (own_column >= 0) & ~(labels.columns == own_column[:, None]).any(1)
-    rows = np.flatnonzero(lacks)
-    last = np.minimum(labels.counts[rows], labels.columns.shape[1] - 1)
-    labels.columns[rows, last], labels.distances[rows, last], labels.counts[rows] = own_column[rows], 0, last + 1
-
-
-def _backwards(task: Task, owns: Array, count: int, take: TakeSparse) -> None:
-    network, size = task.network.reversed, task.network.size
-    column_of = np.full(size, -1, np.int64)
-    column_of[task.targets] = np.arange(len(task.targets))
-    own_column = column_of[owns]
-    is_copy = (own_column >= 0) & (owns != task.sources)
-    seeds = np.concatenate([column_of[task.targets] << 32 | task.targets, (own_column << 32 | task.sources)[is_copy]])
-    heap = LazyHeap.with_room(len(seeds) + 16 * count * LazyHeap.of(network).room, np.int64)
-    labels = SparseRows(np.zeros(size, np.int32), np.full((size, count), -1, np.int32), np.empty((size, count)))
-
-    def spread() -> int:
-        return int(_spread(network.adjacency, seeds, float(task.limit), heap, labels, task.job.stop_flag))
-
-    while task.job.call(spread, slow=True) == FULL:
-        heap = heap.larger()
-        labels.counts.fill(0)
-    labels = SparseRows(*(part[task.sources] for part in labels))
-    _put_own_first(labels, own_column)
-    is_kept = np.arange(count) < labels.counts[:, None]
-    take(slice(0, len(owns)), SparseRows(labels.counts, labels.columns[is_kept], labels.distances[is_kept]))
-    task.job.report(1.0)
+def _meets_hubs(task: Task, count: int) -> bool:
+    """Whether the searches from the sources would scan more edges than that from the targets."""
+    offsets, heads, _ = task.network.adjacency
+    if (degrees := np.diff(offsets)).max() < HUB_DEGREE:
+        return False
+    return bool(len(task.sources) * degrees[heads].mean() > (BACKWARD_EDGE + count) * len(heads))
 
 
 def _nearest(task: Task, owns: Array, count: int, take: TakeSparse) -> None:
-    targets = task.targets
-    has_few_targets = SOURCES_PER_TARGET * len(targets) <= len(owns) and len(np.unique(targets)) == len(targets)
-    goes_backwards = has_few_targets and count <= MOST_LABELS and fits_easily(24 * count * task.network.size)
-    (_backwards if goes_backwards else _forwards)(task, owns, count, take)
+    has_few_targets = SOURCES_PER_TARGET * len(task.targets) <= len(owns) and count <= MOST_LABELS
+    goes_backwards = task.network.negative or has_few_targets or _meets_hubs(task, count)
+    (nearest_backwards.search if goes_backwards and nearest_backwards.takes(task, count) else _forwards)(
+        task, owns, count, take
+    )
 
 
 METHODS = (

@@ -65,6 +65,7 @@ class Work:
     slow: bool = False
     threads: int | None = None  # solvers at once, if not one for each thread
     stats: Stats = field(default_factory=dict)
+    vicinity: Array | None = None  # a number for each vertex; a block is quicker where those of its sources are close
 
 
 def all_rows(work: Work, sources: Array, width: int) -> tuple[Array, int]:

@@ -25,6 +25,7 @@ from fw_tensor.trees.rule import (
 from fw_tensor.vectors.lanes import HALVES, aligned_empty, half_of, lane_count, lane_table, transpose_rows
 
 LANES_FROM_ROWS, LANES_FROM_REACH = 8, 1 / 8  # lanes pass over every edge that any of their rows reaches
+LARGE_CLUSTER = 1 / 4  # of the vertices
 
 
 @kernel
@@ -76,6 +77,10 @@ def _light_edges(network: Network) -> Array:
     return is_light
 
 
+def has_flat_cycle(network: Network) -> bool:
+    return bool(_light_edges(network).any()) and len(TreeReader.of(network).structure.clusters.members) > 0
+
+
 class TreeReader:
     """`is_whole` says that all sums are exact whole numbers. Only then may a light edge be negative."""
 
@@ -88,6 +93,11 @@ class TreeReader:
     def of(network: Network) -> "TreeReader":
         """For a network with no closed edge and no loop."""
         return network.remember("trees", lambda: TreeReader(network.adjacency, _light_edges(network)))
+
+    @property
+    def prefers_rows(self) -> bool:
+        """Each lane crosses a cluster in rounds of its own, so in a large one the others idle."""
+        return self.structure.clusters.largest > max(self.size * LARGE_CLUSTER, 1000)
 
     def weights(self, dtype: DType) -> Weights:
         if dtype not in self._weights:
@@ -109,7 +119,7 @@ class TreeReader:
         """A tree for each source into `out`. A distance of `ceiling` or more stands for no path."""
         dtype = distances.dtype
         is_few = len(sources) < LANES_FROM_ROWS or (distances[::LANES_FROM_ROWS] < ceiling).mean() < LANES_FROM_REACH
-        if is_few and dtype == np.float64:
+        if (is_few or self.prefers_rows) and dtype == np.float64:
             rows, scratch = (distances, self.vertices), self.scratch(np.empty)
             _read_rows(self.structure, self.weights(dtype), self.margins(dtype, ceiling), sources, rows, scratch, out)
             return

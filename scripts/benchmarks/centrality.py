@@ -31,6 +31,7 @@ def _near(expected):
 def _beside_peers(name, edges, weights, goal):
     """The peers take no zones and no zeros. NetworKit breaks ties by rounding, so it agrees only on whole weights."""
     size = edges.shape[0]
+    edges.coords = tuple(np.random.default_rng(0).permutation(size)[ends] for ends in edges.coords)
     graph = fw.Graph.from_edges(*edges.coords, weights, num_vertices=size)
     peer = igraph.Graph(size, np.stack(edges.coords, 1), directed=True)
     kit = networkit.Graph(size, weighted=weights is not None, directed=True)
@@ -61,13 +62,13 @@ def betweenness(flags):
         for name in ROADS + SOCIAL:
             for edges in (graph.to_scipy().tocoo() for graph in public(name)):
                 weights = np.maximum(edges.data, 0.01) if name in ROADS else None
-                yield _beside_peers(name, edges, weights, 8 if name in ROADS else 4)
+                yield _beside_peers(name, edges, weights, 25 if name in ROADS else 8)
         for edges in (graph.to_scipy().tocoo() for graph in public(ROADS[1])):
-            order = np.random.default_rng(0).permutation(edges.shape[0])
-            edges.coords = tuple(order[ends] for ends in edges.coords)
-            yield _beside_peers("Austin, rounded up and shuffled", edges, np.floor(edges.data) + 1, 8)
+            yield _beside_peers("Austin, rounded up", edges, np.floor(edges.data) + 1, 25)
 
-    table("Betweenness", ["Graph", "Seconds", "igraph", "NetworKit", "Against the faster"], rows())
+    table(
+        "Betweenness, with shuffled vertices", ["Graph", "Seconds", "igraph", "NetworKit", "Against the faster"], rows()
+    )
 
 
 def local(flags):

@@ -194,3 +194,19 @@ def test_a_limit_cuts_the_predecessors_and_changes_none(limit):
     whole = fw.shortest_paths(graph, sources=sources)
     cut = fw.shortest_paths(graph, sources=sources, targets=list(range(0, 900, 3)), limit=limit)
     np.testing.assert_array_equal(cut.predecessors, np.where(whole.distances <= limit, whole.predecessors, -1))
+
+
+@pytest.mark.parametrize("decimals", [1, 3, 12])
+def test_shortcuts_give_the_sums_and_flows_of_the_result_s_own_paths(decimals):
+    """With few decimals most sources have ties, with more only some, and with many none."""
+    rng, cells = np.random.default_rng(decimals), np.arange(900).reshape(30, 30)
+    ends = np.append(cells[:-1], cells[:, :-1]), np.append(cells[1:], cells[:, 1:])
+    weights = rng.uniform(1, 2, len(ends[0])).round(decimals)
+    zones = rng.choice(900, 140, replace=False)
+    graph = fw.prepare(fw.Graph.from_edges(*ends, weights, directed=False).with_zones(zones[:30]))
+    result, values = fw.shortest_paths(graph, sources=zones, targets=zones[:60]), rng.random(len(weights))
+    incidence = fw.routes(graph, zones.repeat(60), np.tile(zones[:60], 140)).incidence()
+    demand = rng.random((140, 60)) * np.isfinite(result.distances)
+    np.testing.assert_allclose(result.flows(demand), demand.ravel() @ incidence, atol=1e-9)
+    np.testing.assert_allclose(np.nan_to_num(result.along(values), posinf=0).ravel(), incidence @ values, atol=1e-9)
+    assert decimals < 3 or graph.view.network.remembers("shortcuts")

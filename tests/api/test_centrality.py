@@ -233,3 +233,21 @@ def test_the_busiest_street_of_the_example_is_a_bridge(tmp_path):
     example = runpy.run_path(str(ROOT / "examples" / "busiest_streets.py"))
     tail, head = example["draw"](example["made_up_town"](), tmp_path / "map.png")
     assert (tail[0], head[0]) == (15, 16) and (tmp_path / "map.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("kind", ["real", "tenths", "whole", "equal", "zones", "turns"])
+@pytest.mark.parametrize("degree", [2, 7])
+def test_lanes_count_as_single_sources_do(kind, degree, monkeypatch):
+    rng, size = np.random.default_rng(degree), 150
+    tails, heads = rng.integers(0, size, (2, degree * size))
+    weights = {"real": rng.uniform(1, 2, len(tails)), "tenths": rng.integers(1, 9, len(tails)) / 10, "equal": None}
+    graph = fw.Graph.from_edges(tails, heads, weights.get(kind, rng.integers(1, 4, len(tails))), num_vertices=size)
+    graph = graph.with_zones(range(20)) if kind == "zones" else graph.with_turns(None, u_turns=kind != "turns")
+    for arguments in ({}, {"sources": rng.integers(0, size, 77), "targets": range(90), "limit": 6}):
+        with monkeypatch.context() as patch:
+            patch.setattr("fw_tensor.api.betweenness.LANES_FROM_SOURCES", size)
+            expected = fw.betweenness(graph, **arguments)
+        found = fw.betweenness(graph, **arguments)
+        np.testing.assert_allclose(found.edges, expected.edges, rtol=1e-12)
+        np.testing.assert_allclose(found.vertices, expected.vertices, rtol=1e-12)
+        assert found._has_ties == expected._has_ties

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from reference import streets
+from scipy.sparse.csgraph import dijkstra
 
 import fw_tensor as fw
 
@@ -48,3 +49,22 @@ def test_the_last_vertices_are_the_narrowest_waist():
 def test_a_grid_fills_in_n_log_n():
     supergraph = fw.prepare(fw.Graph.from_networkx(nx.grid_2d_graph(100, 100))).supergraph
     assert len(supergraph.heads) < 25 * 100**2  # row by row it would be 100 a vertex
+
+
+@pytest.mark.parametrize("kind", ["symmetric", "one-way", "ties and zeros", "tiny"])
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_pruned_sweeps_in_any_order_of_sources_give_the_distances(kind, dtype):
+    rng = np.random.default_rng(0)
+    edges = fw.Graph.from_raster(rng.uniform(1, 9, (52, 52))).to_scipy().tocoo()
+    weights = edges.data * (1e-42 if kind == "tiny" and dtype == "float64" else 1)
+    if kind == "one-way":
+        weights = np.where(rng.random(edges.nnz) < 0.3, np.inf, weights * rng.uniform(1, 2, edges.nnz))
+    weights = np.floor(weights / 4) if kind == "ties and zeros" else weights
+    graph = fw.prepare(fw.Graph.from_edges(*rng.permutation(52 * 52)[np.array(edges.coords)], weights))
+    result = fw.shortest_paths(graph, dtype=dtype, method="elimination")
+    np.testing.assert_allclose(
+        result.distances[::40],
+        dijkstra(graph.to_scipy(), indices=range(0, 52 * 52, 40)),
+        1e-5 if dtype == "float32" else 1e-13,
+    )
+    assert result.stats["edges"] < 1.95 * len(graph.supergraph.heads) or kind == "tiny"

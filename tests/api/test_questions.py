@@ -13,7 +13,11 @@ from reference import INF, distances_of, graph_of, plain_distances, streets
 from scipy.sparse import csgraph
 
 import fw_tensor as fw
+from fw_tensor.api.arguments import checked_question
+from fw_tensor.machine.threads import Job
+from fw_tensor.planning.planner import make_plan
 from fw_tensor.running import pulling
+from fw_tensor.tasks.task import Wanted
 
 KINDS = {
     "ties": {},
@@ -175,7 +179,7 @@ def test_a_graph_whose_fill_explodes_is_left_as_it_is():
 
 @pytest.mark.parametrize("share", [1, 7, 60])
 def test_threads_share_the_subtrees_of_new_weights(plain, share, monkeypatch):
-    monkeypatch.setattr("fw_tensor.sparse.hierarchy.RANKS_PER_SHARE", share)
+    monkeypatch.setattr("fw_tensor.sparse.customising.RANKS_PER_SHARE", share)
     monkeypatch.setattr(
         "fw_tensor.machine.threads.Job.map", lambda _, work, items, **__: [*map(work, items[::-1])][::-1]
     )
@@ -251,3 +255,23 @@ def test_nearby_lists_columns_in_order_however_far_apart_they_lie():
     found = fw.nearby(graph, sources=sources, targets=targets, limit=1.5)
     np.testing.assert_array_equal(found.indices, np.nonzero(table < INF)[1])
     np.testing.assert_array_equal(found.data, table[table < INF])
+
+
+@pytest.mark.parametrize("kind", ["hub", "whole signs", "real signs"])
+def test_the_nearest_few_need_no_whole_rows(kind):
+    rng, size = np.random.default_rng(0), 600
+    tails, heads = rng.integers(0, size, (2, 4 * size))
+    weights, heights = rng.uniform(1, 9, 4 * size), rng.uniform(0, 30, size) * (kind != "hub")
+    if kind == "hub":
+        tails[:size], heads[:size], heads[size : 2 * size] = 0, np.arange(size), 0
+    weights, heights = (weights.round(), heights.round()) if kind == "whole signs" else (weights, heights)
+    graph = fw.Graph.from_edges(tails, heads, weights + heights[tails] - heights[heads], num_vertices=size)
+    for limit in (None, 3):
+        found, table = fw.nearby(graph, count=5, limit=limit), fw.shortest_paths(graph, limit=limit).distances
+        np.fill_diagonal(others := table.copy(), np.inf)
+        for source, row in enumerate(np.sort(others)[:, :4]):
+            cells = slice(*found.indptr[source : source + 2])
+            np.testing.assert_allclose(found.data[cells], table[source, found.indices[cells]], atol=1e-12)
+            np.testing.assert_allclose(np.sort(found.data[cells]), np.sort([0, *row[row < np.inf]]), atol=1e-12)
+    question = checked_question(graph, job=Job())._replace(wanted=Wanted.NEAREST, nearest=5)
+    assert make_plan(question).task.wanted is Wanted.NEAREST
