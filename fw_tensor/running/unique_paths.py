@@ -29,7 +29,7 @@ class UniquePaths:
         self.table = TablePaths(
             self.view.network, paths.hierarchy, self.view.departures(sources), sources, targets, job
         )
-        self.is_left = np.ones(len(sources), bool)
+        self.table.finds_ties, self.is_left = True, np.ones(len(sources), bool)
 
     @classmethod
     def of(cls, paths: Paths, sources: Array, targets: Array, job: Job) -> "UniquePaths | None":

@@ -55,7 +55,7 @@ class Trace(NamedTuple):
     climbed: Matrix[Floats]  # the table as the sweep up left it
     has_climbed: Bools
     taken: Uint32s  # the lanes that have found their way up into each rank
-    tied: Uint32s  # one word: the lanes for which another path may be as short
+    tied: Uint32s  # one word: the lanes for which another path may be as short, or all if nobody asks
 
     @classmethod
     def of(cls, hierarchy: Hierarchy) -> "Trace":
@@ -97,6 +97,8 @@ def _trace_down(down: Adjacency, falling: Array, trace: Trace) -> int:
         lanes = left = waiting[head]
         served = _rivals(lanes, trace.climbed, head, 0.0, table, head)[1] if trace.has_climbed[head] else lanes ^ lanes
         for arc in range(down.offsets[head], down.offsets[head + 1] if lanes else 0):
+            if not (left or lanes & ~trace.tied[0]):
+                break
             tail = wide(down.heads[arc])
             if down.weights[arc] < np.inf and trace.reached[tail]:
                 takers, nearly = _rivals(lanes, table, tail, down.weights[arc], table, head)
@@ -118,6 +120,8 @@ def _trace_across(route: Route, entry_count: int, trace: Trace, count: int) -> i
         lanes = left = trace.waiting[start + exit]
         served = lanes ^ lanes
         for entry in range(entry_count if lanes else 0):
+            if not (left or lanes & ~trace.tied[0]):
+                break
             place = wide(trace.places[entry])
             takers, nearly = _rivals(
                 lanes, trace.entries, entry, route.into_core[exit, place], trace.table, start + exit
@@ -156,7 +160,7 @@ def _find_steps(
     table = trace.table
     sweep_from(route, sources, np.inf, trace.climbed, trace.has_climbed)
     entry_count = sweep(route, sources, np.inf, table, trace.reached, trace.entries, trace.places)
-    trace.waiting[:], trace.tied[0] = 0, 0
+    trace.waiting[:] = 0
     for target in targets:
         trace.waiting[target] = lanes_less(load(table, target), no_paths(table))
     for lane, home in enumerate(homes):
@@ -208,6 +212,8 @@ class TablePaths:
     `homes` are the sources as targets. A zone takes no path to itself, though its climbs may find a way round.
     """
 
+    finds_ties = False
+
     def __init__(
         self, network: Network, hierarchy: Hierarchy, sources: Array, homes: Array, targets: Array, job: Job
     ) -> None:
@@ -224,6 +230,7 @@ class TablePaths:
             with self.hierarchy.borrowed(Trace.of) as trace:
                 for rows in (self.order[part] for part in share):
                     self.job.check()
+                    trace.tied[0] = 0 if self.finds_ties else 2**LANES - 1
                     ends = self.sources[rows], self.homes[rows], self.targets
                     yield TracedBlock(
                         rows, trace.steps[: _find_steps(self.route, self.hierarchy.down, *ends, trace)], trace

@@ -181,8 +181,9 @@ def _list_steps_by_level(counting: Counting, sources: Array, scratch: LaneScratc
 @inline
 def _count_paths(counting: Counting, steps: Array, paths: Array) -> None:
     for step in range(len(steps)):
-        _prefetch(paths, wide(counting.edges.heads[steps[min(step + STEPS_AHEAD, len(steps) - 1), EDGE]]))
-        edge, takers = steps[step]
+        if not counting.by_level:  # there the same few rows come again and again
+            _prefetch(paths, wide(counting.edges.heads[steps[min(step + STEPS_AHEAD, len(steps) - 1), EDGE]]))
+        edge, takers = steps[step, EDGE], steps[step, TAKERS]
         tail, head = counting.tails[edge], counting.edges.heads[edge]
         store(paths, head, where_lanes(takers, plus(load(paths, head), load(paths, tail)), load(paths, head)))
 
@@ -204,19 +205,22 @@ def _start_shares(counting: Counting, scratch: LaneScratch) -> tuple[int, int]:
 @inline
 def _split_units(counting: Counting, steps: Array, lanes: int, scratch: LaneScratch, flows: Array) -> None:
     shares, nothing = scratch.table, spread(0.0, scratch.table)
-    for step in range(len(steps) - 1, -1, -1):
+    tails, heads, step = counting.tails, counting.edges.heads, len(steps) - 1
+    while step >= 0:
+        tail = tails[steps[step, EDGE]]
         coming = steps[max(step - STEPS_AHEAD, 0), EDGE]
-        _prefetch(shares, wide(counting.edges.heads[coming]))
-        _prefetch(scratch.paths, wide(counting.tails[coming]))
-        edge, takers = steps[step, EDGE], steps[step, TAKERS] & lanes
-        tail, share = counting.tails[edge], where_lanes(takers, load(shares, counting.edges.heads[edge]), nothing)
-        store(shares, tail, plus(load(shares, tail), share))
-        carried = where_lanes(takers, times(load(scratch.paths, tail), share), nothing)
-        starting = scratch.starting[tail] & takers
-        if starting:
-            flows[1, edge] += lane_sum(where_lanes(starting, carried, nothing))
-            carried = where_lanes(starting, nothing, carried)
-        flows[0, edge] += lane_sum(carried)
+        _prefetch(shares, wide(heads[coming]))
+        _prefetch(scratch.paths, wide(tails[coming]))
+        total, paths, starting = load(shares, tail), load(scratch.paths, tail), scratch.starting[tail]
+        passing = where_lanes(starting | ~lanes, nothing, paths)
+        while step >= 0 and tails[steps[step, EDGE]] == tail:  # its sum stays in registers meanwhile
+            edge = steps[step, EDGE]
+            share = where_lanes(steps[step, TAKERS] & lanes, load(shares, heads[edge]), nothing)
+            total, step = plus(total, share), step - 1
+            flows[0, edge] += lane_sum(times(passing, share))
+            if starting:
+                flows[1, edge] += lane_sum(where_lanes(starting, times(paths, share), nothing))
+        store(shares, tail, total)
 
 
 @kernel

@@ -15,6 +15,7 @@ BENCHMARKS = {
     "jobs": "training steps, batches of molecules and rasters, beside loops over SciPy, Numba and scikit-image",
     "driving": "turns against the graph without them, and several routes beside SciPy's yen",
     "assign": "the user equilibrium beside AequilibraE",
+    "algebras": "soft distances beside SciPy's sparse LU and autodiff, and the other semirings beside min-plus",
     "planner": "auto beside the best method, for all pairs, one source and tables; and workers beside threads",
     "sssp": "one source beside SciPy, and the published study of families by methods",
     "compat": "the SciPy drop-in, the NetworkX backend, and reading files",

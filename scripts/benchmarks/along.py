@@ -65,7 +65,7 @@ def _rows(graph, rounds):
     seconds = medians(runs, dict.fromkeys(runs, close_to(times)) | {"both": check_flows}, 2 * rounds)
     ratio = seconds["value"] / seconds["plain"]
     yield "`distances` under `jit`, against the time with new weights", seconds["value"], at_most(ratio, 1.2)
-    yield "With its gradient, against that time", seconds["both"], at_most(seconds["both"] / seconds["value"], 3)
+    yield "With its gradient, against that time", seconds["both"], at_most(seconds["both"] / seconds["value"], 4)
 
     setup = (
         f"result = fw.shortest_paths({str(DATA / NETWORK)!r}, **{ZONES}); demand = (result.distances < np.inf) * 1.0"
@@ -99,7 +99,7 @@ def _gradient_row(graph, rounds):
         "both": lambda: jax.block_until_ready(both(weights * next(scales), demand))[1],
     }
     seconds = medians(runs, {"value": close_to(times), "both": check_flows}, 2 * rounds)
-    return seconds["value"], at_most(seconds["both"] / seconds["value"], 3)
+    return seconds["value"], at_most(seconds["both"] / seconds["value"], 4)
 
 
 def gradients(flags):

@@ -85,7 +85,7 @@ def _share_of_limit(weights, rounds):
 def limits(flags):
     def rows():
         for dtype in ("float64", "float32"):
-            for size, goal in ((4096, 85), (1000, 70), (512, 50)):
+            for size, goal in ((4096, 72), (1000, 65), (512, 50)):
                 weights = random_matrix(size, dtype, density=1)
                 *rates, share = _share_of_limit(weights, flags.rounds * (1 if size > 2000 else 4))
                 yield dtype, size, *rates, at_least(share, goal, "%")

@@ -67,6 +67,14 @@ def neighbours_on_a_surface(size: int, count: int = 10) -> fw.Graph:
     )
 
 
+def neighbours_in_a_cube(size: int, dimensions: int) -> fw.Graph:
+    points = np.random.default_rng(0).random((size, dimensions))
+    lengths, nearest = KDTree(points).query(points, 11)
+    return fw.Graph.from_edges(
+        np.arange(size).repeat(10), nearest[:, 1:].ravel(), lengths[:, 1:].ravel(), directed=False
+    )
+
+
 def triangle_mesh(size: int) -> fw.Graph:
     points = np.random.default_rng(0).random((size, 2))
     starts, heads = Delaunay(points).vertex_neighbor_vertices

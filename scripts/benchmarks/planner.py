@@ -8,10 +8,11 @@ from functools import partial
 from operator import itemgetter
 
 import numpy as np
+from scipy.sparse import csgraph
 
 import fw_tensor as fw
 from benchmarks import graphs
-from benchmarks.harness import DATA, at_least, at_most, table
+from benchmarks.harness import DATA, at_least, at_most, close_to, medians, table
 from fw_tensor.api.arguments import checked_question
 from fw_tensor.api.compare import solve_within
 from fw_tensor.errors import StoppedError
@@ -172,6 +173,89 @@ def cliffs(_):
     table("From an unprepared graph, the better of two calls", header, _cliff_rows())
 
 
+def loading(flags):
+    def rows():
+        for name, graph in _shapes():
+            graph, rng = fw.prepare(graphs.with_real_weights(graph)), np.random.default_rng(0)
+            zones, weights = rng.choice(graph.labels, 1000, replace=False), graph.edges["weight"]
+            solve = partial(fw.shortest_paths, graph, sources=zones, targets=zones)
+            demand = rng.random((1000, 1000)) * ((times := solve().distances) < np.inf)
+            first = _once(lambda solve=solve, demand=demand: solve().flows(demand))[1]
+            runs = {
+                "table": solve,
+                "flows": lambda solve=solve, demand=demand, weights=weights: solve().flows(demand) @ weights,
+                "along": lambda solve=solve, weights=weights: solve().along(weights),
+            }
+            cost = np.array([[demand[demand > 0] @ times[demand > 0]]])
+            checks = dict.fromkeys(runs, close_to(times)) | {"flows": partial(np.testing.assert_allclose, cost)}
+            seconds = medians(runs, checks, flags.rounds)
+            ratios = (at_most(seconds[call] / seconds["table"], 8) for call in ("flows", "along"))
+            yield name, seconds["table"], *ratios, first
+
+    header = ["Graph", "Table, s", "With `flows`", "With `along`", "First `flows`, s"]
+    table("1,000 zones on a prepared graph with no ties, as a multiple of the table's time", header, rows())
+
+
+def awkward(flags):
+    rng = np.random.default_rng(0)
+
+    def star(size):
+        return fw.Graph.from_edges(
+            np.zeros(size, int), np.arange(1, size + 1), rng.integers(1, 4, size), directed=False
+        )
+
+    def hilly(size):
+        edges, heights = graphs.with_real_weights(graphs.road_like(size)).to_directed().edges, rng.uniform(0, 200, size)
+        rises = heights[edges["target"]] - heights[edges["source"]]
+        return fw.Graph.from_edges(edges["source"], edges["target"], edges["weight"] + rises)
+
+    def check_nearest(graph, found):
+        others = np.sort(fw.shortest_paths(graph, sources=[1]).distances[0, np.arange(graph.num_vertices) != 1])
+        np.testing.assert_allclose(np.sort(found[[1]].data), np.sort([0, *others[:4]]), atol=1e-9)
+
+    def rows():
+        for name, make in (("round a hub", star), ("with negative weights", hilly)):
+            made = {size: make(size) for size in (20_000, 200_000)}
+            runs = {size: lambda graph=graph: fw.nearby(graphs.fresh(graph), count=5) for size, graph in made.items()}
+            seconds = medians(runs, {size: partial(check_nearest, graph) for size, graph in made.items()}, 3)
+            yield (
+                f"`nearby(count=5)` {name}: ten times the output",
+                seconds[200_000],
+                at_most(seconds[200_000] / seconds[20_000], 20),
+            )
+        for share in (0.7, 1):
+            grid, ends = graphs.square_grid(300), rng.choice(300**2, 256)
+            grid = grid.with_weights(
+                rng.uniform(1, 9, len(grid.edge_table)) * (rng.random(len(grid.edge_table)) > share)
+            )
+            runs = {
+                "scipy": partial(csgraph.dijkstra, grid.to_scipy(), indices=ends, return_predecessors=True),
+                "predecessors": lambda grid=grid, ends=ends: (
+                    fw.shortest_paths(graphs.fresh(grid), sources=ends).predecessors
+                ),
+                "flows": lambda grid=grid, ends=ends: fw.shortest_paths(
+                    graphs.fresh(grid), sources=ends, targets=ends
+                ).flows(np.ones((256, 256))),
+            }
+            total = csgraph.dijkstra(grid.to_scipy(), indices=ends)[:, ends].sum()
+            checks = {
+                "scipy": len,
+                "predecessors": lambda found: np.testing.assert_equal((found < 0).sum(), 256),
+                "flows": lambda found, grid=grid, total=total: np.testing.assert_allclose(
+                    found @ grid.edges["weight"], total
+                ),
+            }
+            seconds = medians(runs, checks, 2)
+            for call in ("predecessors", "flows"):
+                yield (
+                    f"`{call}` with {share:.0%} zeros, against SciPy's trees",
+                    seconds[call],
+                    at_least(seconds["scipy"] / seconds[call], 1),
+                )
+
+    table("Hubs, negative weights and clusters of zeros", ["Case", "Seconds", "Measured"], rows())
+
+
 def workers(_):
     """Two workers of one thread each, against two threads."""
     from distributed import LocalCluster
@@ -190,4 +274,4 @@ def workers(_):
     table("Dask", ["Job", "Two threads, s", "Two workers, s", "Speed"], rows)
 
 
-PARTS = {part.__name__: part for part in (all_pairs, one_source, cliffs, workers)}
+PARTS = {part.__name__: part for part in (all_pairs, one_source, cliffs, loading, awkward, workers)}

@@ -127,6 +127,48 @@ def peers(flags):
     )
 
 
+def meshes(flags):
+    """SciPy's time is that of a sample of sources, scaled up."""
+
+    def rows():
+        raster = fw.Graph.from_raster(np.random.default_rng(0).uniform(1, 10, (140, 140)))
+        for name, graph, goal in (
+            ("Triangle mesh", graphs.triangle_mesh(20_000), 120),
+            ("Raster", raster, 120),
+            ("Neighbours in a plane", graphs.neighbours_in_a_cube(20_000, 2), 120),
+            ("Neighbours in a cube", graphs.neighbours_in_a_cube(10_000, 3), 40),
+        ):
+            matrix, size = (graph := graphs.shuffled(graph)).to_scipy(), graph.num_vertices
+            runs = {
+                "ours": partial(_solve, graph, dtype="float32"),
+                "scipy": partial(csgraph.dijkstra, matrix, indices=range(size // 100)),
+            }
+            seconds = medians(runs, {"ours": like_scipy(matrix, SAMPLE), "scipy": len}, flags.rounds)
+            yield name, f"{size:,}", seconds["ours"], at_least(100 * seconds["scipy"] / seconds["ours"], goal)
+
+    table("All pairs in float32, with shuffled vertices", ["Graph", "Vertices", "Seconds", "Against SciPy"], rows())
+
+
+def writing(flags):
+    def rows():
+        for name in ("ChicagoRegional", "Austin"):
+            for graph in map(graphs.shuffled, public(f"tntp/{name}_net.tntp")):
+                runs = {
+                    "ours": partial(_solve, graph),
+                    "fill": lambda size=graph.num_vertices: np.full((size, size), 1.0),
+                }
+                runs["threads"] = partial(_fill, graph.num_vertices, "float64")
+                seconds = medians(runs, dict.fromkeys(runs, id) | {"ours": like_scipy(graph.to_scipy())}, flags.rounds)
+                yield (
+                    name,
+                    seconds["ours"],
+                    *(at_most(seconds["ours"] / seconds[fill], 2) for fill in ("fill", "threads")),
+                )
+
+    header = ["Graph", "Seconds", "Against `numpy.full`", "Against filling on all threads"]
+    table("All pairs in float64, with shuffled vertices, as a multiple of the time to fill a new array", header, rows())
+
+
 def density(flags):
     from matplotlib.figure import Figure
 
@@ -199,4 +241,4 @@ def disk(flags):
     )
 
 
-PARTS = {part.__name__: part for part in (peers, density, scale, disk)}
+PARTS = {part.__name__: part for part in (peers, meshes, writing, density, scale, disk)}
