@@ -17,7 +17,21 @@ LEAST_NOISE = 0.02
 
 @dataclass(frozen=True)
 class Verdict:
-    """Times are medians. `gain`, `noise` and the spreads are fractions."""
+    """How the best candidate did against the built-in rule, when the two took turns.
+
+    Attributes
+    ----------
+    best : mapping
+        The candidate's settings.
+    default_seconds, best_seconds : float
+        The median time of each.
+    default_spread, best_spread : float
+        Half the range of the middle half of those times, as a fraction of the median.
+    gain, noise : float
+        The fraction of the time that the candidate saves, and how much of that could be chance.
+    rounds : int
+        How many turns each took.
+    """
 
     default_seconds: float
     default_spread: float
@@ -30,6 +44,7 @@ class Verdict:
 
     @property
     def beats_default(self) -> bool:
+        """Whether the gain is more than the noise."""
         return self.gain > self.noise
 
 

@@ -19,10 +19,28 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
+    """What `tune` gives.
+
+    Attributes
+    ----------
+    problem : Problem
+        The back end, dtype and size that were tuned.
+    trials : list
+        Each has its `settings`, its `state` and its `seconds`. Those of earlier runs are included.
+    resumed : int
+        How many trials come from earlier runs.
+    verdict : Verdict or None
+        None if the budget ended before the final.
+    kept : bool
+        Whether a winner went into the profile.
+    profile_path, study_path : pathlib.Path
+        Where the profiles and the study are stored.
+    """
+
     problem: Problem
-    trials: list[Trial]  # those of earlier runs too
-    resumed: int  # how many those are
-    verdict: Verdict | None  # None if the budget ended before a final
-    kept: bool  # whether a winner went into the profile
+    trials: list[Trial]
+    resumed: int
+    verdict: Verdict | None
+    kept: bool
     profile_path: Path
     study_path: Path

@@ -35,7 +35,7 @@ class Problem:
         if target is not None:
             if backend != "triton":
                 raise InputError("a target is a GPU architecture, so it needs backend='triton'")
-            from fw_tensor.dense.triton.audit import target_named
+            from autotune.audit import target_named
 
             target_named(target)
         elif backend == "triton" and not has_gpu():

@@ -152,7 +152,7 @@ class TritonModel(Runner):
         self.reports: dict[object, Any] = {}
 
     def seconds(self, knobs: Knobs, cutoff: float) -> float:
-        from fw_tensor.dense.triton import audit, model
+        from autotune import audit, model
 
         target = str(self.problem.target)
         launches = audit.blocked_launches(self.problem.dtype, self.problem.size, self.settings(knobs), target)

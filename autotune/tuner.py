@@ -75,11 +75,44 @@ def tune(
     fresh: bool = False,
     progress: bool | Progress | None = None,
 ) -> Outcome:
-    """Search for `budget` seconds, and keep settings that beat the built-in rule by more than the noise.
+    """Search for the best block size, κ and kernel, and keep them if they beat the built-in rule.
 
-    An earlier search of the same problem goes on, unless `fresh` sets it aside. With a `target` such as
-    "sm_90", Triton's settings are ranked by a model and nothing is timed. `report` is a folder for the
-    trials as CSV and two plots.
+    A winner is kept only if it gains more than the noise. The library uses it from then on.
+
+    Parameters
+    ----------
+    backend : {"cpu", "jax", "triton"}
+        The back end to tune.
+    dtype : dtype
+        The type of the weights.
+    size : int
+        The number of vertices.
+    budget : float
+        How many seconds to search.
+    target : str, optional
+        A GPU architecture such as "sm_90". Triton's settings are then ranked by a model, and nothing is timed.
+    report : str or path, optional
+        A folder for the trials as CSV, and two plots.
+    fresh : bool
+        If True, set aside an earlier search of the same problem, which would otherwise go on.
+    progress : bool or function, optional
+        True shows a bar. A function is called with the fraction that is done.
+
+    Returns
+    -------
+    Outcome
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+    BackendError
+        If the back end cannot run.
+
+    Examples
+    --------
+    >>> tune("cpu", "float32", 64, budget=1).problem.size
+    64
     """
     started = time.monotonic()
     require_positive("budget", budget)

@@ -46,6 +46,11 @@ def pytest_configure(config):
         sys.meta_path.insert(0, SkipsJax())
 
 
+def pytest_collection_modifyitems(items):
+    """The files that compile most go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_triton_compile.py", "test_machine_code.py"))
+
+
 @pytest.fixture(autouse=True)
 def cache(tmp_path, monkeypatch):
     """No test sees or changes the user's tuned profiles or compiled kernels."""

@@ -16,9 +16,9 @@ from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.planning.question import Question
-from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer, Recipe
 from fw_tensor.running.sharing import runner_for
+from fw_tensor.tasks.block import Block
 from fw_tensor.tasks.sparse_rows import as_csr
 from fw_tensor.tasks.task import SparseRows, Wanted
 
@@ -126,10 +126,47 @@ def accessibility(
     progress: bool | Progress | None = None,
     executor: Any = None,
 ) -> Array:
-    """For each source, the sum of `amounts[t] * decay(distance)` over the targets within `limit`, itself included.
+    """Give, for each source, the sum of `amounts[t] * decay(distance)` over the targets within reach.
 
-    `amounts` has a value or a row for each target. `decay` maps an array of distances to factors, from several threads.
+    A source that is a target counts itself. It holds a block of rows at a time.
 
+    Parameters
+    ----------
+    graph : Graph, matrix, NetworkX graph or path
+        A dense or sparse matrix, a labelled frame and the path of a graph file all stand for their `Graph`.
+    amounts : array, Series or frame
+        A value or a row for each target, such as its jobs. A Series or a frame goes by label where it can.
+    sources : labels, "zones" or Places, optional
+        Where paths start. By default that is every vertex.
+    targets : labels, "zones" or Places, optional
+        Where paths end. By default that is every vertex.
+    limit : float or list of floats, optional
+        Only the targets that are no farther count. A list takes one pass.
+    decay : function, optional
+        It maps an array of distances to factors, which are 1 by default. Several threads may call it at once.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
+    threads : int, optional
+        By default, all that the process may use.
+    progress : bool or function, optional
+        True shows a bar. A function is called with the fraction that is done.
+    executor : Dask Client or concurrent.futures.Executor, optional
+        The sources are shared out among its workers.
+
+    Returns
+    -------
+    numpy.ndarray
+        A value for each source, or a row where `amounts` has rows. A list of limits adds a last axis.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, such as a weight that is NaN or a label that names no vertex.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight.
+
+    Examples
+    --------
     >>> accessibility([[0, 2, 9], [2, 0, 3], [9, 3, 0]], [1, 10, 100], limit=3)
     array([ 11., 111., 110.])
     """

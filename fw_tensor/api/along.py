@@ -14,9 +14,9 @@ from fw_tensor.graphs.weights import no_path, rectangular
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job
-from fw_tensor.running.block import Trees
 from fw_tensor.running.paths import Paths, TakeTrees
 from fw_tensor.running.unique_paths import UniquePaths
+from fw_tensor.tasks.block import Trees
 from fw_tensor.tasks.task import everyone
 from fw_tensor.trees.reader import write_parents
 from fw_tensor.trees.rule import NO_EDGE

@@ -16,7 +16,7 @@ from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job, Progress, spans
 from fw_tensor.planning.question import Question
-from fw_tensor.planning.reduction import needs_marks
+from fw_tensor.reductions.potentials import Potentials
 from fw_tensor.running.legs import Legs
 from fw_tensor.running.paths import NO_EDGES
 from fw_tensor.sssp.lazy_heap import FULL
@@ -83,8 +83,7 @@ def _networks(question: Question, view: View, request: Request) -> tuple[Network
         return view.network, view.network
     if request.overlap < 1 or request.stretch < np.inf:
         raise InputError("overlap and stretch are fractions of a route's weight, so no weight may be negative")
-    if in_graph := reweight(graph.view.network, graph.dtype, question.job):
-        needs_marks(question, in_graph, graph.view.departures(question.sources))
+    Potentials.of(graph, graph.view.departures(question.sources), question.job, None)  # raises for a negative cycle
     return reweighting.pruned, reweighting.reduced
 
 

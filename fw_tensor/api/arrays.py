@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from fw_tensor.api.hints import BackendName, Rows, SameKind, Schedule
 from fw_tensor.api.operands import (
     Operands,
     Tensor,
@@ -28,22 +29,58 @@ from fw_tensor.machine.process import guarded
 
 
 def floyd_warshall(
-    weights: Tensor,
+    weights: SameKind | Rows,
     *,
-    backend: str = "auto",
-    method: str = "blocked",
+    backend: BackendName = "auto",
+    method: Schedule = "blocked",
     block_size: int | None = None,
     kappa: int | None = None,
     semiring: SemiringName = "min-plus",
     temperature: Any = None,
     no_edge: float | None = None,
-) -> Tensor:
-    """All-pairs distances for weights of shape [..., n, n], in n³ relaxations and O(n²) memory.
+) -> SameKind:
+    """Give the distances between all pairs of a matrix of weights, in n³ steps and n² memory.
 
-    Floats mark "no edge" and "unreachable" with inf, integers with their dtype's maximum. A pair
-    whose walks can pass a negative cycle gets -inf, or the minimum. NumPy, JAX and PyTorch arrays
-    come back as the same kind, dtype and device, and the input is never changed.
+    It works under `jit`, `vmap`, `grad` and `jvp`, and with PyTorch's autograd and `torch.compile`.
 
+    Parameters
+    ----------
+    weights : array of NumPy, JAX or PyTorch
+        Of shape `[..., n, n]`, whose leading axes are a batch. Floats mark a missing edge with `inf`, and integers with
+        their maximum. It is never changed.
+    backend : {"auto", "cpu", "jax", "triton"}
+        Vector kernels on threads, plain XLA, or GPU kernels. A named one runs, or says why it cannot.
+    method : {"blocked", "scan"}
+        Whether to work in blocks, or to take one pivot at a time over the whole matrix.
+    block_size : int, optional
+        The side r of a block. By default it comes from the tuned profile, or else from a built-in rule.
+    kappa : int, optional
+        How many layers of pivots a block takes with one load and one store. It defaults as `block_size` does.
+    semiring : {"min-plus", "min-max", "max-min", "max-times"}
+        How a path is valued. The last three give minimax, widest and most reliable paths, and under the last two 0
+        marks a pair with no path.
+    temperature : float, optional
+        Above 0, it gives the soft distance: `-temperature * log(sum(exp(-cost / temperature)))` over all walks that
+        meet the target only at their end. Its gradient is the expected use of each edge.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
+
+    Returns
+    -------
+    array
+        Of the kind, dtype and device of `weights`, with the same mark where there is no path. A pair whose walks can
+        pass a negative cycle gets `-inf`, or the minimum for integers.
+
+    Raises
+    ------
+    InputError
+        If a weight is NaN or out of the semiring's range, a distance overflows, or a sum over walks diverges. Under
+        JAX's tracing that matrix is filled with NaN instead, or with the maximum for integers.
+    BackendError
+        If a named back end cannot run.
+
+    Examples
+    --------
     >>> floyd_warshall(np.array([[0, 2, 9], [np.inf, 0, 3], [np.inf, np.inf, 0]]))[0]
     array([0., 2., 5.])
     """
@@ -51,20 +88,53 @@ def floyd_warshall(
 
 
 def floyd_warshall_with_predecessors(
-    weights: Tensor,
+    weights: SameKind | Rows,
     *,
-    backend: str = "auto",
-    method: str = "blocked",
+    backend: BackendName = "auto",
+    method: Schedule = "blocked",
     block_size: int | None = None,
     kappa: int | None = None,
     semiring: Literal["min-plus"] = "min-plus",
     temperature: None = None,
     no_edge: float | None = None,
-) -> tuple[Tensor, Tensor]:
-    """Distances as `floyd_warshall` gives them, and int32 predecessors.
+) -> tuple[SameKind, SameKind]:
+    """Give the distances as `floyd_warshall` does, and a tree of shortest paths for each source.
 
-    predecessors[i, j] is the vertex before j on a shortest path from i, or -1 where there is none.
+    Parameters
+    ----------
+    weights : array of NumPy, JAX or PyTorch
+        Of shape `[..., n, n]`, whose leading axes are a batch. Floats mark a missing edge with `inf`, and integers with
+        their maximum. It is never changed.
+    backend : {"auto", "cpu", "jax", "triton"}
+        Vector kernels on threads, plain XLA, or GPU kernels. A named one runs, or says why it cannot.
+    method : {"blocked", "scan"}
+        Whether to work in blocks, or to take one pivot at a time over the whole matrix.
+    block_size : int, optional
+        The side r of a block. By default it comes from the tuned profile, or else from a built-in rule.
+    kappa : int, optional
+        How many layers of pivots a block takes with one load and one store. It defaults as `block_size` does.
+    semiring : {"min-plus"}
+        For trees under the others, use `shortest_paths`.
+    temperature : None
+        Soft distances have no predecessors.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
 
+    Returns
+    -------
+    (distances, predecessors)
+        `predecessors[..., i, j]` is the vertex before j on a shortest path from i, or -1 where there is none, as int32.
+
+    Raises
+    ------
+    InputError
+        If a weight is NaN or out of the semiring's range, a distance overflows, or a sum over walks diverges. Under
+        JAX's tracing that matrix is filled with NaN instead, or with the maximum for integers.
+    BackendError
+        If a named back end cannot run.
+
+    Examples
+    --------
     >>> floyd_warshall_with_predecessors(np.array([[0, 2, 9], [9, 0, 3], [9, 9, 0]]))[1][0]
     array([-1,  0,  1], dtype=int32)
     """
@@ -78,9 +148,34 @@ def floyd_warshall_with_predecessors(
     return distances, predecessors
 
 
-def minplus(a: Tensor, b: Tensor, *, backend: str = "auto", no_edge: float | None = None) -> Tensor:
-    """The min-plus product: c[i, j] = min over k of a[i, k] + b[k, j]. Leading axes broadcast.
+def minplus(
+    a: SameKind | Rows, b: SameKind | Rows, *, backend: BackendName = "auto", no_edge: float | None = None
+) -> SameKind:
+    """Give the min-plus product, `c[i, j] = min over k of a[i, k] + b[k, j]`, with no table of all the sums.
 
+    Parameters
+    ----------
+    a : array of NumPy, JAX or PyTorch
+        Of shape `[..., m, k]`.
+    b : array
+        Of shape `[..., k, n]`. Its leading axes broadcast with those of `a`.
+    backend : {"auto", "cpu", "jax", "triton"}
+        Vector kernels on threads, plain XLA, or GPU kernels. A named one runs, or says why it cannot.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
+
+    Returns
+    -------
+    array
+        Of shape `[..., m, n]`, and of the kind and device of the operands. It is differentiable.
+
+    Raises
+    ------
+    InputError
+        If the shapes do not fit, a value is NaN, or a sum overflows.
+
+    Examples
+    --------
     >>> minplus(np.array([[1., 5.]]), np.array([[7.], [1.]]))
     array([[6.]])
     """

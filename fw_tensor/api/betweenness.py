@@ -10,20 +10,22 @@ import numpy as np
 from fw_tensor.api.arguments import checked_question, refuse_places
 from fw_tensor.errors import InputError
 from fw_tensor.graphs.adjacency import Adjacency, simplify_in_place
+from fw_tensor.graphs.graph import Graph
 from fw_tensor.graphs.junctions import NO_ENTRY
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.vicinity import in_compact_blocks
 from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.optional import import_extra
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.resources import fits_easily, usable_cores
 from fw_tensor.machine.threads import Job, Progress, spans
 from fw_tensor.planning.planner import MARGIN
 from fw_tensor.planning.question import Question
-from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer, Recipe
 from fw_tensor.running.sharing import runner_for
+from fw_tensor.tasks.block import Block
 from fw_tensor.tasks.task import SparseRows, Wanted, everyone
 from fw_tensor.trees import dependencies
 from fw_tensor.trees.dependencies import Scratch
@@ -39,9 +41,54 @@ EPSILON = float(np.finfo(np.float64).eps)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Betweenness:
-    vertices: Array  # by position
-    edges: Array  # for each entry of `graph.edges`
+    """What `betweenness` gives.
+
+    Attributes
+    ----------
+    vertices : numpy.ndarray
+        A value for each vertex, in the order of `graph.labels`.
+    edges : numpy.ndarray
+        A value for each entry of `graph.edges`.
+
+    Examples
+    --------
+    >>> betweenness([[0, 2, 6], [2, 0, 3], [6, 3, 0]]).vertices
+    array([0., 2., 0.])
+    """
+
+    vertices: Array
+    edges: Array
     _has_ties: bool
+    _graph: Graph
+
+    def to_pandas(self, *, edges: bool = False) -> Any:
+        """Give the values as a frame, in the column "betweenness".
+
+        Parameters
+        ----------
+        edges : bool
+            If True, give those of the edges.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each vertex under its label, or for each entry with the columns of `graph.edges`.
+
+        Raises
+        ------
+        BackendError
+            If pandas is not installed.
+
+        Examples
+        --------
+        >>> betweenness([[0, 2, 6], [2, 0, 3], [6, 3, 0]]).to_pandas()["betweenness"].tolist()
+        [0.0, 2.0, 0.0]
+        """
+        pandas = import_extra("pandas", "pandas", "to_pandas")
+        if edges:
+            return self._graph.to_pandas().assign(betweenness=self.edges)
+        labels = pandas.Index(self._graph.labels.tolist(), name="vertex", tupleize_cols=False)
+        return pandas.DataFrame({"betweenness": self.vertices}, labels)
 
     def __repr__(self) -> str:
         return f"Betweenness({len(self.vertices)} vertices, {len(self.edges)} edges)"
@@ -155,6 +202,7 @@ def betweenness_of(question: Question) -> Betweenness:
         np.bincount(view.originals(counting.tails), passing, graph.num_vertices).astype(np.float64),
         view.by_entry(counted, passing + starting, len(graph.edge_table)),
         splitting.has_ties(),
+        graph,
     )
 
 
@@ -170,10 +218,43 @@ def betweenness(
     progress: bool | Progress | None = None,
     executor: Any = None,
 ) -> Betweenness:
-    """Each pair within `limit` splits one unit evenly among its shortest paths. Its own ends get none.
+    """Count how many shortest paths pass each vertex and each edge.
 
-    Nothing is normalised, but the sums of an undirected graph are halved.
+    Each pair splits one unit evenly among its shortest paths, and its own ends get none. Nothing is normalised, but the
+    sums of an undirected graph are halved. It takes a few passes over the edges for each block of sources.
 
+    Parameters
+    ----------
+    graph : Graph, matrix, NetworkX graph or path
+        A dense or sparse matrix, a labelled frame and the path of a graph file all stand for their `Graph`.
+    sources : labels or "zones", optional
+        Where paths start. By default that is every vertex.
+    targets : labels or "zones", optional
+        Where paths end. By default that is every vertex.
+    limit : float, optional
+        Only the pairs that are no farther apart count.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
+    threads : int, optional
+        By default, all that the process may use.
+    progress : bool or function, optional
+        True shows a bar. A function is called with the fraction that is done.
+    executor : Dask Client or concurrent.futures.Executor, optional
+        The sources are shared out among its workers.
+
+    Returns
+    -------
+    Betweenness
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, such as a weight that is NaN or a label that names no vertex.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight.
+
+    Examples
+    --------
     >>> betweenness([[0, 2, 5], [2, 0, 3], [5, 3, 0]]).vertices
     array([0., 1., 0.])
     """

@@ -9,12 +9,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
 
 from fw_tensor.api.arrays import floyd_warshall
+from fw_tensor.api.hints import BackendName
 from fw_tensor.dense.jax import sharded
 from fw_tensor.dense.jax.hosts import Team, grid_sharding
 from fw_tensor.dense.method import SAVED_BYTES_PER_SECOND
@@ -29,9 +30,9 @@ from fw_tensor.machine.files import PathLike, file_errors
 from fw_tensor.machine.mapped import HEADER_BYTES, mapped_result, partial_path
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import CHUNK_CELLS, spans
-from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer
 from fw_tensor.running.stream import Stream
+from fw_tensor.tasks.block import Block
 
 COPIES_OF_A_SHARE = 4  # as read, on the device, in work, and finished
 STEPS = 32  # after each of which a dense solve may be saved
@@ -214,5 +215,5 @@ def solve_by_block(
     if can_save and (steps := sharded.steps_for(backend, Request(**options), weights, is_resumed=bool(first))):
         distances = _close_in_steps(team, steps, weights, first, blocks, share)
     else:
-        distances = floyd_warshall(weights, backend=backend, **options)
+        distances = floyd_warshall(weights, backend=cast(BackendName, backend), **options)
     blocks.store(distances, share, marks_cycles=marks_cycles)

@@ -9,6 +9,7 @@ import numpy as np
 
 from fw_tensor.api.arguments import positions_of
 from fw_tensor.api.convert import as_graph
+from fw_tensor.api.hints import Rows, SameKind
 from fw_tensor.api.on_host import distances_on_host
 from fw_tensor.api.operands import (
     FLOATS,
@@ -174,7 +175,7 @@ def _distances(
 
 def distances(
     graph: Any,
-    weights: Tensor,
+    weights: SameKind | Rows,
     *,
     sources: Any = None,
     targets: Any = None,
@@ -182,7 +183,7 @@ def distances(
     temperature: Any = None,
     backend: Literal["auto", "cpu", "jax"] = "auto",
     no_edge: float | None = None,
-) -> Tensor:
+) -> SameKind:
     """Give the distances of a sparse graph as a differentiable function of its weights.
 
     It is the sparse twin of `floyd_warshall`, with the same marks, under `jit`, `vmap`, `grad`, `jvp`, PyTorch's

@@ -1,6 +1,6 @@
 """`nearby`: for each source only the targets within a limit, or the nearest few."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,13 +11,16 @@ from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.planning.question import Question
-from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer, Recipe
 from fw_tensor.running.sharing import runner_for
 from fw_tensor.running.steps.finish import finish
 from fw_tensor.running.steps.zones import OwnCells
+from fw_tensor.tasks.block import Block
 from fw_tensor.tasks.sparse_rows import BYTES_PER_ENTRY, Collector, as_csr, joined
 from fw_tensor.tasks.task import SparseRows, Wanted
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class _Sifting(Consumer):
@@ -65,11 +68,48 @@ def nearby(
     threads: int | None = None,
     progress: bool | Progress | None = None,
     executor: Any = None,
-) -> Any:
-    """A CSR array of sources by targets that stores the distances within `limit`, or each row's `count` least.
+) -> "csr_array":
+    """Give each source's targets within a limit, or its nearest few.
 
-    Zeros are stored, and a source that is a target is its own nearest.
+    Its time and memory grow with what it finds, and not with the number of all pairs.
 
+    Parameters
+    ----------
+    graph : Graph, matrix, NetworkX graph or path
+        A dense or sparse matrix, a labelled frame and the path of a graph file all stand for their `Graph`.
+    sources : labels, "zones" or Places, optional
+        Where paths start. By default that is every vertex.
+    targets : labels, "zones" or Places, optional
+        Where paths end. By default that is every vertex.
+    limit : float, optional
+        Keep the targets that are no farther than this, up to rounding.
+    count : int, optional
+        Keep at most so many, the nearest first. At least one of `limit` and `count` is needed.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
+    threads : int, optional
+        By default, all that the process may use.
+    progress : bool or function, optional
+        True shows a bar. A function is called with the fraction that is done.
+    executor : Dask Client or concurrent.futures.Executor, optional
+        The sources are shared out among its workers.
+
+    Returns
+    -------
+    scipy.sparse.csr_array
+        Sources by targets. A distance of 0 is stored, and a source that is a target is its own nearest.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, such as a weight that is NaN or a label that names no vertex.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight.
+    TooLargeError
+        If the result would not fit in memory. That is known before the work is done.
+
+    Examples
+    --------
     >>> nearby([[0, 2, 9], [2, 0, 3], [9, 3, 0]], count=2).data
     array([0., 2., 2., 0., 3., 0.])
     """

@@ -16,10 +16,34 @@ from fw_tensor.sparse.ordering import supergraph_of
 def prepare(
     graph: Any, *, no_edge: float | None = None, threads: int | None = None, progress: bool | Progress | None = None
 ) -> Graph:
-    """The same graph with an order of elimination and its shortcuts, which every function then uses where they pay.
+    """Give the same graph with an order of elimination and its shortcuts, which speed up later questions.
 
-    `with_weights` keeps the order. A graph with no small separators comes back as it was, with a warning.
+    It suits roads, grids and meshes, and takes about as long as 50 searches. `with_weights` keeps the order, and `save`
+    stores it.
 
+    Parameters
+    ----------
+    graph : Graph, matrix, NetworkX graph or path
+        A dense or sparse matrix, a labelled frame and the path of a graph file all stand for their `Graph`.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
+    threads : int, optional
+        By default, all that the process may use.
+    progress : bool or function, optional
+        True shows a bar. A function is called with the fraction that is done.
+
+    Returns
+    -------
+    Graph
+        One with no small separators comes back as it was, with a warning.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, such as a weight that is NaN or a label that names no vertex.
+
+    Examples
+    --------
     >>> prepare(Graph.from_edges([0, 1], [1, 2]))
     Graph(3 vertices, 2 edges, prepared)
     """

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,11 +24,37 @@ from fw_tensor.planning.question import threshold
 from fw_tensor.running.best_paths import paths_in
 from fw_tensor.running.paths import Path, Paths
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 class ShortestPaths:
-    """`distances[i, j]` is from `sources[i]` to `targets[j]`. Methods take labels; arrays take positions.
+    """What `shortest_paths` gives: a table of distances, and the paths behind it.
 
-    The arrays are the caller's to change. Paths come from the graph, and stay as they are.
+    Methods take labels, and arrays go by position. `numpy.asarray(result)` gives the distances. The arrays are yours to
+    change, since paths come from the graph.
+
+    Attributes
+    ----------
+    distances : numpy.ndarray
+        Sources by targets.
+    graph : Graph
+        The graph that was solved.
+    limit : float
+        The limit that was given, or `inf`.
+    semiring : str
+        How its paths are valued.
+    plan : Plan
+        What ran, and why. `plan.method` is the name of the method.
+    stats : mapping
+        Figures of the run, such as "seconds" and "threads".
+
+    Examples
+    --------
+    >>> from fw_tensor import shortest_paths
+    >>> result = shortest_paths("examples/islands.csv")
+    >>> result.distances.shape
+    (7, 7)
     """
 
     def __init__(
@@ -49,15 +75,17 @@ class ShortestPaths:
 
     @property
     def labels(self) -> Labels:
-        """Of all vertices of the graph."""
+        """The labels of all vertices of the graph."""
         return self.graph.labels
 
     @cached_property
     def sources(self) -> Labels:
+        """The label of each row."""
         return self._searched.labels.take(self._rows)
 
     @cached_property
     def targets(self) -> Labels:
+        """The label of each column."""
         return self._searched.labels.take(self._columns)
 
     @cached_property
@@ -89,7 +117,32 @@ class ShortestPaths:
         return row, column
 
     def distance(self, source: Hashable, target: Hashable) -> float:
-        """inf where there is no path and -inf past a negative cycle, whatever the dtype."""
+        """Give the distance of one pair.
+
+        Parameters
+        ----------
+        source : label
+            Where the path starts. It must be among the sources.
+        target : label
+            Where the path ends. It must be among the targets.
+
+        Returns
+        -------
+        float
+            It is `inf` where there is no path and `-inf` past a negative cycle, whatever the dtype.
+
+        Raises
+        ------
+        InputError
+            If the pair is not in the table.
+
+        Examples
+        --------
+        >>> from fw_tensor import shortest_paths
+        >>> result = shortest_paths("examples/islands.csv")
+        >>> result.distance("Harbour", "Mill")
+        19.0
+        """
         return float(to_float(np.array([self.distances[self._cell(source, target)]]))[0])
 
     def _path(self, source: Hashable, target: Hashable) -> tuple[int, Path]:
@@ -105,7 +158,32 @@ class ShortestPaths:
 
     @guarded
     def path(self, source: Hashable, target: Hashable) -> list[Any]:
-        """The labels along a shortest path, with both ends."""
+        """Give the vertices along a shortest path. It costs at most one search.
+
+        Parameters
+        ----------
+        source : label
+            Where the path starts. It must be among the sources.
+        target : label
+            Where the path ends. It must be among the targets.
+
+        Returns
+        -------
+        list
+            Their labels, with both ends.
+
+        Raises
+        ------
+        NoPathError
+            If the pair has no path.
+
+        Examples
+        --------
+        >>> from fw_tensor import shortest_paths
+        >>> result = shortest_paths("examples/islands.csv")
+        >>> result.path("Harbour", "Mill")
+        ['Harbour', 'Market', 'Mill']
+        """
         return self._paths.labels_along(*self._path(source, target))
 
     def _is_within(self, distance: float, source: Hashable, target: Hashable) -> bool:
@@ -113,7 +191,32 @@ class ShortestPaths:
 
     @guarded
     def legs(self, source: Hashable, target: Hashable) -> list[tuple[Any, Any, float]]:
-        """The edges of `path`, each with its weight, which includes the penalty of the turn onto it."""
+        """Give the edges along the same path as `path`.
+
+        Parameters
+        ----------
+        source : label
+            Where the path starts. It must be among the sources.
+        target : label
+            Where the path ends. It must be among the targets.
+
+        Returns
+        -------
+        list of (tail, head, weight)
+            Each weight includes the penalty of the turn onto its edge.
+
+        Raises
+        ------
+        NoPathError
+            If the pair has no path.
+
+        Examples
+        --------
+        >>> from fw_tensor import shortest_paths
+        >>> result = shortest_paths("examples/islands.csv")
+        >>> result.legs("Harbour", "Mill")
+        [('Harbour', 'Market', 10.0), ('Market', 'Mill', 9.0)]
+        """
         found = self._path(source, target)
         ends, weights = pairwise(self._paths.labels_along(*found)), self._paths.weights_along(*found)
         return [(tail, head, weight) for (tail, head), weight in zip(ends, weights, strict=True)]
@@ -153,12 +256,55 @@ class ShortestPaths:
 
     @guarded
     def flows(self, demand: Any) -> Array:
-        """The load on each entry of `graph.edges` when a demand of sources by targets takes the shortest paths."""
+        """Load each pair's demand on its shortest path.
+
+        Parameters
+        ----------
+        demand : array, sparse matrix or frame
+            Sources by targets. A frame goes by label where it can.
+
+        Returns
+        -------
+        numpy.ndarray
+            The load on each entry of `graph.edges`. Both ways of a two-way entry add up.
+
+        Raises
+        ------
+        NoPathError
+            If a pair with a demand has no path.
+        InputError
+            If the demand has another shape, or is not finite.
+
+        Examples
+        --------
+        >>> from fw_tensor import Graph, shortest_paths
+        >>> shortest_paths(Graph.from_edges([0, 1], [1, 2]), sources=[0]).flows([[0, 10, 5]])
+        array([15.,  5.])
+        """
         return along.flows(self._table, demand)
 
     @guarded
     def save(self, path: PathLike) -> None:
-        """Write the result and its graph as a .npz file, for `load`."""
+        """Write the result and its graph as a .npz file, which `load` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced only once the new one is whole.
+
+        Raises
+        ------
+        FileError
+            If the file cannot be written.
+        InputError
+            If the result is between places.
+
+        Examples
+        --------
+        >>> from fw_tensor import shortest_paths
+        >>> result = shortest_paths("examples/islands.csv")
+        >>> result.save("islands.npz")
+        """
         from fw_tensor.io.formats import saved_result
 
         if self._searched is not self.graph:
@@ -175,7 +321,26 @@ class ShortestPaths:
 
     @guarded
     def to_csv(self, path: PathLike, *, pairs: bool = False) -> None:
-        """Write a labelled matrix, or with `pairs` one line for each pair that has a path."""
+        """Write the distances as CSV, with every digit.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced only once the new one is whole.
+        pairs : bool
+            If True, write a line for each pair that has a path, in place of a labelled matrix.
+
+        Raises
+        ------
+        FileError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> from fw_tensor import shortest_paths
+        >>> result = shortest_paths("examples/islands.csv")
+        >>> result.to_csv("distances.csv", pairs=True)
+        """
         self._write(path, ".csv", pairs=pairs)
 
     @guarded
@@ -210,10 +375,46 @@ class ShortestPaths:
 
     @guarded
     def to_parquet(self, path: PathLike) -> None:
-        """Write a row for each pair that has a path."""
+        """Write a Parquet file with a row for each pair that has a path.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced only once the new one is whole.
+
+        Raises
+        ------
+        FileError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> from fw_tensor import shortest_paths
+        >>> result = shortest_paths("examples/islands.csv")
+        >>> result.to_parquet("distances.parquet")
+        """
         self._write(path, ".parquet")
 
     def to_pandas(self) -> Any:
+        """Give the distances as a frame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The sources are its index, and the targets its columns.
+
+        Raises
+        ------
+        BackendError
+            If pandas is not installed.
+
+        Examples
+        --------
+        >>> from fw_tensor import shortest_paths
+        >>> result = shortest_paths("examples/islands.csv")
+        >>> float(result.to_pandas().loc["Harbour", "Mill"])
+        19.0
+        """
         pandas = import_extra("pandas", "pandas", "to_pandas")
 
         def index(labels: Labels, name: str) -> Any:
@@ -222,6 +423,37 @@ class ShortestPaths:
             return pandas.Index(labels.tolist(), object if is_mixed else None, name=name, tupleize_cols=False)
 
         return pandas.DataFrame(self.distances, index(self.sources, "source"), index(self.targets, "target"))
+
+    @guarded
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Draw the distances as a heat map and a histogram. A large table is sampled.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A .png, .svg or .pdf file to write too.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A notebook shows it.
+
+        Raises
+        ------
+        BackendError
+            If the extra `plot` is not installed.
+
+        Examples
+        --------
+        >>> from fw_tensor import shortest_paths
+        >>> figure = shortest_paths("examples/islands.csv").plot("islands.png")
+        """
+        from fw_tensor.io.writers import plot
+
+        return plot.draw(path, "Distances", self.sources, self.targets, self.distances)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.distances, dtype, copy=copy)
 
     def __reduce__(self) -> tuple[Any, ...]:
         table = self._searched, self._rows, self._columns, self.distances, self.limit
@@ -241,7 +473,33 @@ def result_in(
 
 @guarded
 def load(path: PathLike) -> ShortestPaths:
-    """Read what `ShortestPaths.save` wrote. Distances too large for memory are mapped instead."""
+    """Read a result that `ShortestPaths.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        A .npz file.
+
+    Returns
+    -------
+    ShortestPaths
+        Distances that are too large for memory are mapped from the file.
+
+    Raises
+    ------
+    FileError
+        If the file cannot be read.
+    InputError
+        If it is damaged, holds no result, or is from a later release.
+
+    Examples
+    --------
+    >>> from fw_tensor import shortest_paths
+    >>> result = shortest_paths("examples/islands.csv")
+    >>> result.save("islands.npz")
+    >>> load("islands.npz").distance("Harbour", "Summit")
+    80.0
+    """
     from fw_tensor.io.formats import saved_result
     from fw_tensor.machine.archive import damage_errors
 

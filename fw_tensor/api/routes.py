@@ -1,7 +1,7 @@
 """`routes`: a list of pairs, with no table between all their ends."""
 
 from operator import index
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,14 +20,17 @@ from fw_tensor.machine.threads import Progress
 from fw_tensor.planning.planner import make_plan
 from fw_tensor.planning.question import Question
 from fw_tensor.running.best_paths import paths_in
-from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer
 from fw_tensor.running.legs import Legs, trace_legs
 from fw_tensor.running.paths import Paths
 from fw_tensor.running.steps.finish import finish
 from fw_tensor.running.stream import Stream
 from fw_tensor.sparse.customising import prepared_hierarchy
+from fw_tensor.tasks.block import Block
 from fw_tensor.tasks.task import Wanted
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Routes:
@@ -65,10 +68,12 @@ class Routes:
 
     @cached_property
     def sources(self) -> Labels:
+        """The label at which each route starts."""
         return self._searched.labels.take(self._sources)
 
     @cached_property
     def targets(self) -> Labels:
+        """The label at which each route ends."""
         return self._searched.labels.take(self._targets)
 
     def __len__(self) -> int:
@@ -98,18 +103,62 @@ class Routes:
 
     @guarded
     def path(self, i: int) -> list[Any]:
-        """The labels along route i, with both ends. Raises `NoPathError` where its pair has no path."""
+        """Give the vertices along a route.
+
+        Parameters
+        ----------
+        i : int
+            The number of a route, from 0.
+
+        Returns
+        -------
+        list
+            Their labels, with both ends.
+
+        Raises
+        ------
+        NoPathError
+            If the pair has no path.
+
+        Examples
+        --------
+        >>> found = routes(Graph.from_edges(["a", "b"], ["b", "c"]), ["a"], ["c"])
+        >>> found.path(0)
+        ['a', 'b', 'c']
+        """
         heads = self._legs(i)[1]
         return self._searched.labels.at([self._sources.item(i), *heads.tolist()])
 
     @guarded
     def edges(self, i: int) -> Array:
-        """The positions in `graph.edges` of the edges along route i. Raises as `path` does."""
+        """Give the edges along a route.
+
+        Parameters
+        ----------
+        i : int
+            The number of a route, from 0.
+
+        Returns
+        -------
+        numpy.ndarray
+            Their positions in `graph.edges`, in order.
+
+        Raises
+        ------
+        NoPathError
+            If the pair has no path.
+
+        Examples
+        --------
+        >>> found = routes(Graph.from_edges(["a", "b"], ["b", "c"]), ["a"], ["c"])
+        >>> found.edges(0)
+        array([0, 1])
+        """
         entries = self._legs(i)[0]
         return entries[entries >= 0].astype(np.intp)
 
     @guarded
-    def incidence(self) -> Any:
+    def incidence(self) -> "csr_array":
         """Give the edges of all routes at once.
 
         Returns
@@ -200,8 +249,41 @@ def routes(
     progress: bool | Progress | None = None,
     semiring: SemiringName = "min-plus",
 ) -> Routes:
-    """The distances of the pairs (sources[i], targets[i]), and their paths on request. Fastest after `prepare`.
+    """Give the distance of each pair `(sources[i], targets[i])`, and its path on request.
 
+    It makes no table between all their ends. On a prepared road network a pair takes a few microseconds.
+
+    Parameters
+    ----------
+    graph : Graph, matrix, NetworkX graph or path
+        A dense or sparse matrix, a labelled frame and the path of a graph file all stand for their `Graph`.
+    sources : labels or Places
+        The start of each pair.
+    targets : labels or Places
+        The end of each pair.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
+    threads : int, optional
+        By default, all that the process may use.
+    progress : bool or function, optional
+        True shows a bar. A function is called with the fraction that is done.
+    semiring : {"min-plus", "min-max", "max-min", "max-times"}
+        How a path is valued. The last three give minimax, widest and most reliable paths, and under the last two 0
+        marks a pair with no path.
+
+    Returns
+    -------
+    Routes
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, such as a weight that is NaN or a label that names no vertex.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight.
+
+    Examples
+    --------
     >>> found = routes(Graph.from_edges(["a", "b"], ["b", "c"], [2, 3]), ["a", "c"], ["c", "a"])
     >>> found.distances, found.path(0), found.edges(0)
     (array([ 5., inf]), ['a', 'b', 'c'], array([0, 1]))

@@ -17,11 +17,12 @@ from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.soft.dense import DenseWalks
+from fw_tensor.soft.plain import walks_of
 from fw_tensor.soft.scaled import usable_temperature
 from fw_tensor.soft.sparse import SparseWalks, Structure
 from fw_tensor.sssp.potentials import reweight
 
-CELLS_AT_ONCE = 1 << 15
+CELLS_AT_ONCE = 1 << 17
 NEARLY_NOTHING = 1e-12  # of a weight
 
 
@@ -82,7 +83,7 @@ def _with_warmth(operation: str, walks: Any, costs: Array, values: Array | None,
         by_warmth = values[:, -1:] * np.nan_to_num(walks.distances(), posinf=0) if values[:, -1].any() else 0
         return np.asarray(walks.along(values[:, :-1] - values[:, -1:] * finite) + by_warmth)
     flows, distances = walks.flows(values), walks.distances()
-    by_warmth = np.where(distances < np.inf, values * distances, 0).sum(1) - (flows * finite).sum(1)
+    by_warmth = np.einsum("ij,ij->i", values, np.where(distances < np.inf, distances, 0)) - (flows * finite).sum(1)
     return np.column_stack([flows, by_warmth])
 
 
@@ -125,15 +126,13 @@ class SoftMatrices:
 
         def solve(part: slice) -> None:
             own, given = weights[part, :-1].astype(np.float64), weights[part, -1].tolist()
-            temperatures = np.array(
-                [usable_temperature(each, row, size) for each, row in zip(given, own, strict=True)]
-            )[:, None]
-            walks = DenseWalks((own / temperatures).reshape(-1, size, size))
+            temperatures = usable_temperature(np.array(given), own, size)[:, None]
+            walks = walks_of((costs := own / temperatures).reshape(-1, size, size))
             flat, demand = (
                 _Flat(walks, len(own), (-1, size, size)),
                 values[0][part].astype(np.float64) if values else None,
             )
-            rows[part] = _with_warmth(operation, flat, own / temperatures, demand, temperatures)
+            rows[part] = _with_warmth(operation, flat, costs, demand, temperatures)
             is_sound = (own > -np.inf).all(1) & np.greater(given, 0) & np.isfinite(given) & ~walks.diverges
             for member in np.flatnonzero(~is_sound):
                 if raises:
@@ -197,7 +196,7 @@ class SoftBatches:
 
     def _of_member(self, operation: str, weights: Array, *others: Array) -> Array:
         (walks, costs, temperature), entries = self._walks(weights, *others[-2:]), self.links.entries
-        values = others[0].astype(np.float64).reshape(1, -1) if operation != "distances" else None
+        values = others[0].astype(np.float64, copy=False).reshape(1, -1) if operation != "distances" else None
         if operation == "along" and values is not None:
             values = values[:, np.append(entries, -1)]
         found = _with_warmth(operation, walks, costs, values, np.array(temperature))[0]

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from fw_tensor.api.arguments import checked_question
+from fw_tensor.api.hints import BackendName, MethodName, OnNegativeCycles
 from fw_tensor.api.result import ShortestPaths, result_in
 from fw_tensor.errors import InputError, InputTypeError
 from fw_tensor.graphs.semirings import SemiringName
@@ -43,12 +44,12 @@ def shortest_paths(
     *,
     sources: Any = None,
     targets: Any = None,
-    method: str = "auto",
-    backend: str = "auto",
+    method: MethodName = "auto",
+    backend: BackendName = "auto",
     dtype: Any = None,
     limit: float | None = None,
     no_edge: float | None = None,
-    negative_cycles: str = "raise",
+    negative_cycles: OnNegativeCycles = "raise",
     out: PathLike | Array | None = None,
     threads: int | None = None,
     progress: bool | Progress | None = None,
@@ -56,12 +57,62 @@ def shortest_paths(
     semiring: SemiringName = "min-plus",
     executor: Any = None,
 ) -> ShortestPaths:
-    """Exact distances from `sources` to `targets`, which are labels and default to all vertices.
+    """Give the exact distances from some vertices to others, by default between all pairs.
 
-    `graph` is a Graph, a dense array, a SciPy sparse matrix, a NetworkX graph or a file's path.
-    Pairs farther apart than `limit` count as unreachable. `out` is an array to fill, or the path of
-    a .npy file, which may be larger than memory. `options` holds the method's own settings.
+    All pairs take n³ steps on a dense graph, and on roads or meshes little more than it takes to write the result.
+    Paths cost nothing until they are asked for.
 
+    Parameters
+    ----------
+    graph : Graph, matrix, NetworkX graph or path
+        A dense or sparse matrix, a labelled frame and the path of a graph file all stand for their `Graph`.
+    sources : labels, "zones" or Places, optional
+        Where paths start. By default that is every vertex.
+    targets : labels, "zones" or Places, optional
+        Where paths end. By default that is every vertex.
+    method : str
+        "auto" takes the one that it expects to be fastest. `METHODS` has the other names.
+    backend : {"auto", "cpu", "jax", "triton"}
+        Vector kernels on threads, plain XLA, or GPU kernels. A named one runs, or says why it cannot.
+    dtype : dtype, optional
+        Of the distances. By default it is float64, or float32 for float32 weights. An integer type needs whole weights,
+        and marks a pair with no path with its maximum.
+    limit : float, optional
+        Pairs that are farther apart count as having no path.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
+    negative_cycles : {"raise", "mark"}
+        With "mark", a pair whose walks can pass a negative cycle gets `-inf`, in place of an error.
+    out : array or path, optional
+        An array to fill, or a .npy file, which may be larger than memory. A run into a file can be resumed.
+    threads : int, optional
+        By default, all that the process may use.
+    progress : bool or function, optional
+        True shows a bar. A function is called with the fraction that is done.
+    options : mapping, optional
+        The method's own settings, such as `{"kappa": 8}`.
+    semiring : {"min-plus", "min-max", "max-min", "max-times"}
+        How a path is valued. The last three give minimax, widest and most reliable paths, and under the last two 0
+        marks a pair with no path.
+    executor : Dask Client or concurrent.futures.Executor, optional
+        The sources are shared out among its workers.
+
+    Returns
+    -------
+    ShortestPaths
+        Its `distances` are sources by targets.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, such as a weight that is NaN or a label that names no vertex.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight.
+    TooLargeError
+        If the result would not fit in memory. That is known before the work is done.
+
+    Examples
+    --------
     >>> from fw_tensor import Graph
     >>> result = shortest_paths(Graph.from_edges(["a", "b", "a"], ["b", "c", "c"], [2, 3, 9]))
     >>> result.distance("a", "c"), result.path("a", "c")
@@ -95,17 +146,67 @@ def plan(
     *,
     sources: Any = None,
     targets: Any = None,
-    method: str = "auto",
-    backend: str = "auto",
+    method: MethodName = "auto",
+    backend: BackendName = "auto",
     dtype: Any = None,
     limit: float | None = None,
     no_edge: float | None = None,
-    negative_cycles: str = "raise",
+    negative_cycles: OnNegativeCycles = "raise",
     threads: int | None = None,
     options: Mapping[str, Any] | None = None,
     semiring: SemiringName = "min-plus",
 ) -> Plan:
-    """What `shortest_paths` would run with these arguments, and why, without solving."""
+    """Say what `shortest_paths` would run with these arguments, and why, without solving.
+
+    It may order the graph for elimination, and the graph then keeps that order for the solve.
+
+    Parameters
+    ----------
+    graph : Graph, matrix, NetworkX graph or path
+        A dense or sparse matrix, a labelled frame and the path of a graph file all stand for their `Graph`.
+    sources : labels, "zones" or Places, optional
+        Where paths start. By default that is every vertex.
+    targets : labels, "zones" or Places, optional
+        Where paths end. By default that is every vertex.
+    method : str
+        "auto" takes the one that it expects to be fastest. `METHODS` has the other names.
+    backend : {"auto", "cpu", "jax", "triton"}
+        Vector kernels on threads, plain XLA, or GPU kernels. A named one runs, or says why it cannot.
+    dtype : dtype, optional
+        Of the distances. By default it is float64, or float32 for float32 weights. An integer type needs whole weights,
+        and marks a pair with no path with its maximum.
+    limit : float, optional
+        Pairs that are farther apart count as having no path.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
+    negative_cycles : {"raise", "mark"}
+        With "mark", a pair whose walks can pass a negative cycle gets `-inf`, in place of an error.
+    threads : int, optional
+        By default, all that the process may use.
+    options : mapping, optional
+        The method's own settings, such as `{"kappa": 8}`.
+    semiring : {"min-plus", "min-max", "max-min", "max-times"}
+        How a path is valued. The last three give minimax, widest and most reliable paths, and under the last two 0
+        marks a pair with no path.
+
+    Returns
+    -------
+    Plan
+        It has the `method`, the `backend`, a `reason`, the `settings`, and the `estimates` in seconds that were
+        compared.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, such as a weight that is NaN or a label that names no vertex.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight.
+
+    Examples
+    --------
+    >>> plan([[0, 2], [5, 0]]).method
+    'floyd-warshall-plain'
+    """
     arguments = dict(locals())
     return make_plan(checked_question(job=Job(arguments.pop("threads")), **arguments)).explained()
 
@@ -116,21 +217,66 @@ def iter_distances(
     *,
     sources: Any = None,
     targets: Any = None,
-    method: str = "auto",
-    backend: str = "auto",
+    method: MethodName = "auto",
+    backend: BackendName = "auto",
     dtype: Any = None,
     limit: float | None = None,
     no_edge: float | None = None,
-    negative_cycles: str = "raise",
+    negative_cycles: OnNegativeCycles = "raise",
     threads: int | None = None,
     progress: bool | Progress | None = None,
     options: Mapping[str, Any] | None = None,
     semiring: SemiringName = "min-plus",
 ) -> Iterator[tuple[Array, Array]]:
-    """The rows of `shortest_paths`, a block at a time, as (positions in `sources`, a new array).
+    """Yield the rows of `shortest_paths` in order, a block of about 16 MB at a time.
 
     Nothing runs between two blocks, so leaving the loop ends the work.
 
+    Parameters
+    ----------
+    graph : Graph, matrix, NetworkX graph or path
+        A dense or sparse matrix, a labelled frame and the path of a graph file all stand for their `Graph`.
+    sources : labels, "zones" or Places, optional
+        Where paths start. By default that is every vertex.
+    targets : labels, "zones" or Places, optional
+        Where paths end. By default that is every vertex.
+    method : str
+        "auto" takes the one that it expects to be fastest. `METHODS` has the other names.
+    backend : {"auto", "cpu", "jax", "triton"}
+        Vector kernels on threads, plain XLA, or GPU kernels. A named one runs, or says why it cannot.
+    dtype : dtype, optional
+        Of the distances. By default it is float64, or float32 for float32 weights. An integer type needs whole weights,
+        and marks a pair with no path with its maximum.
+    limit : float, optional
+        Pairs that are farther apart count as having no path.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
+    negative_cycles : {"raise", "mark"}
+        With "mark", a pair whose walks can pass a negative cycle gets `-inf`, in place of an error.
+    threads : int, optional
+        By default, all that the process may use.
+    progress : bool or function, optional
+        True shows a bar. A function is called with the fraction that is done.
+    options : mapping, optional
+        The method's own settings, such as `{"kappa": 8}`.
+    semiring : {"min-plus", "min-max", "max-min", "max-times"}
+        How a path is valued. The last three give minimax, widest and most reliable paths, and under the last two 0
+        marks a pair with no path.
+
+    Yields
+    ------
+    (rows, block)
+        The positions in `sources`, and a new array with their distances.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, such as a weight that is NaN or a label that names no vertex.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight.
+
+    Examples
+    --------
     >>> [(rows.tolist(), block.tolist()) for rows, block in iter_distances([[0, 2], [5, 0]])]
     [([0, 1], [[0.0, 2.0], [5.0, 0.0]])]
     """

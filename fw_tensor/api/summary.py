@@ -15,14 +15,15 @@ from fw_tensor.kernels.declare import reducing_kernel
 from fw_tensor.kernels.signatures import Float64s, Matrix, Out
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
+from fw_tensor.machine.optional import import_extra
 from fw_tensor.machine.process import guarded
 from fw_tensor.machine.progress import progress_bar
 from fw_tensor.machine.threads import Job, Progress
 from fw_tensor.planning.question import Question
-from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer, Recipe
 from fw_tensor.running.sharing import runner_for
 from fw_tensor.running.steps.zones import OwnCells
+from fw_tensor.tasks.block import Block
 from fw_tensor.tasks.rows import Tallies
 from fw_tensor.tasks.task import Wanted
 
@@ -95,7 +96,32 @@ class _Summing(Consumer):
 
 
 class Summary:
-    """Arrays by source, each over the other targets that the source reaches, and figures over all those pairs."""
+    """What `summarize` gives. Each array has a value for each source, over the other targets that it reaches.
+
+    Attributes
+    ----------
+    sources : sequence of labels
+        The vertex of each value.
+    reached : numpy.ndarray
+        How many those targets are.
+    total : numpy.ndarray
+        The sum of their distances.
+    harmonic : numpy.ndarray
+        The sum of the inverses of their distances.
+    eccentricity : numpy.ndarray
+        The greatest of their distances.
+    closeness : numpy.ndarray
+        As NetworkX defines it, on outgoing distances.
+    diameter : float
+        The greatest distance of all those pairs.
+    mean : float
+        Their mean distance.
+
+    Examples
+    --------
+    >>> summarize([[0, 2], [5, 0]]).mean
+    3.5
+    """
 
     def __init__(self, sources: Labels, figures: Array, count_pairs: Callable[[], Histogram]) -> None:
         self.sources, self._count_pairs = sources, count_pairs
@@ -113,6 +139,28 @@ class Summary:
     def histogram(self) -> Histogram:
         """Counts and edges, as NumPy's. Unless `bins` was given, the first use takes another pass."""
         return self._count_pairs()
+
+    def to_pandas(self) -> Any:
+        """Give the arrays as a frame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each source, under its label.
+
+        Raises
+        ------
+        BackendError
+            If pandas is not installed.
+
+        Examples
+        --------
+        >>> summarize([[0, 2], [5, 0]]).to_pandas()["total"].tolist()
+        [2.0, 5.0]
+        """
+        pandas = import_extra("pandas", "pandas", "to_pandas")
+        columns = {name: getattr(self, name) for name in ("reached", "total", "harmonic", "eccentricity", "closeness")}
+        return pandas.DataFrame(columns, pandas.Index(self.sources.tolist(), name="source", tupleize_cols=False))
 
     def __repr__(self) -> str:
         return f"Summary({len(self.reached)} sources, diameter {self.diameter:g}, mean {self.mean:g})"
@@ -192,10 +240,44 @@ def summarize(
     progress: bool | Progress | None = None,
     executor: Any = None,
 ) -> Summary:
-    """Reach, total distance, eccentricity and centralities of each source, in the memory of a block of rows.
+    """Give each source's reach, total distance, eccentricity and centralities, and figures over all pairs.
 
-    `bins` is a number of bins or their edges, as in `numpy.histogram`.
+    It takes the time of `shortest_paths`, and the memory of a few blocks of rows.
 
+    Parameters
+    ----------
+    graph : Graph, matrix, NetworkX graph or path
+        A dense or sparse matrix, a labelled frame and the path of a graph file all stand for their `Graph`.
+    sources : labels, "zones" or Places, optional
+        Where paths start. By default that is every vertex.
+    targets : labels, "zones" or Places, optional
+        Where paths end. By default that is every vertex.
+    limit : float, optional
+        Pairs that are farther apart count as having no path.
+    bins : int or sequence, optional
+        The number of bins of the histogram, or their edges. A number takes a second pass.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
+    threads : int, optional
+        By default, all that the process may use.
+    progress : bool or function, optional
+        True shows a bar. A function is called with the fraction that is done.
+    executor : Dask Client or concurrent.futures.Executor, optional
+        The sources are shared out among its workers.
+
+    Returns
+    -------
+    Summary
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, such as a weight that is NaN or a label that names no vertex.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight.
+
+    Examples
+    --------
     >>> summary = summarize([[0, 2, 9], [2, 0, 3], [9, 3, 0]])
     >>> summary.eccentricity, summary.diameter
     (array([5., 3., 5.]), 5.0)

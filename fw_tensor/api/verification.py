@@ -23,10 +23,10 @@ from fw_tensor.machine.process import guarded
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.planning.planner import make_plan
 from fw_tensor.planning.question import Question, threshold
-from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer
 from fw_tensor.running.stream import Stream
 from fw_tensor.sssp.potentials import reweight
+from fw_tensor.tasks.block import Block
 from fw_tensor.tasks.task import everyone, is_everyone
 from fw_tensor.trees.exact import ExactSearch, Forest
 from fw_tensor.trees.reader import TreeReader
@@ -175,11 +175,29 @@ def _ends_in(graph: Graph, result: ShortestPaths) -> tuple[Array, Array]:
 
 @guarded
 def verify(graph: Any, result: ShortestPaths | Any, *, no_edge: float | None = None) -> None:
-    """Raise VerificationError unless a result, or a full matrix, holds the graph's shortest distances.
+    """Prove that some distances are the graph's shortest, with no second solver.
 
-    It takes O(edges) for each source. Whole numbers must be exact, and others right within the
+    It takes a few passes over the edges for each source. Whole numbers must be exact, and others right within the
     rounding of their own path.
 
+    Parameters
+    ----------
+    graph : Graph, matrix, NetworkX graph or path
+        A dense or sparse matrix, a labelled frame and the path of a graph file all stand for their `Graph`.
+    result : ShortestPaths or array
+        A result, or a full matrix of distances.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
+
+    Raises
+    ------
+    VerificationError
+        If a distance is wrong. It names the pair.
+    InputError
+        If the result is between places, or under another semiring than min-plus.
+
+    Examples
+    --------
     >>> verify([[0, 2], [5, 0]], [[0, 2], [4, 0]])
     Traceback (most recent call last):
     fw_tensor.errors.VerificationError: the distance from 1 to 0 is given as 4.0, but no path has that length

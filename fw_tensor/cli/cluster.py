@@ -118,7 +118,7 @@ def _solve_graph(flags: Namespace, team: "Team") -> dict[str, Any]:
     with cluster.shared_result(team, flags.out, question.shape, question.dtype, job) as share:
         if split_by == "block":
             matrix = cluster.matrix_of_network(
-                graph.view.network, FLOAT64 if plan.reduction.reweighting else plan.task.lane_dtype
+                graph.view.network, FLOAT64 if plan.reduction.potentials else plan.task.lane_dtype
             )
             cluster.solve_by_block(
                 team,

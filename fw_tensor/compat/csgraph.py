@@ -34,10 +34,10 @@ from fw_tensor.machine.threads import Job
 from fw_tensor.planning import choosing
 from fw_tensor.planning.planner import make_plan
 from fw_tensor.planning.question import Question
-from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import IntoMatrix
 from fw_tensor.running.steps.finish import LARGEST
 from fw_tensor.running.stream import Stream
+from fw_tensor.tasks.block import Block
 from fw_tensor.tasks.rows import NO_PARENT
 from fw_tensor.tasks.task import Task, Wanted, everyone
 from fw_tensor.trees.reader import write_parents
@@ -209,8 +209,40 @@ def shortest_path(
     overwrite: bool = False,
     indices: Any = None,
 ) -> Any:
-    """As scipy.sparse.csgraph.shortest_path. Every `method` gets the fastest engine, and no input is overwritten.
+    """Stand in for SciPy's `shortest_path`, with the fastest engine for the graph.
 
+    Parameters
+    ----------
+    csgraph : array or sparse matrix
+        A square matrix of weights. In a dense one, 0, `inf` and NaN mark a missing edge.
+    method : {"auto", "FW", "D", "BF", "J"}
+        Each gives the same answer in the same way.
+    directed : bool
+        If False, each edge leads both ways.
+    return_predecessors : bool
+        Whether to give the vertex before each target too, or -9999 where there is none.
+    unweighted : bool
+        If True, every edge weighs 1.
+    overwrite : bool
+        It has no effect, since the input is never changed.
+    indices : int or array, optional
+        The sources. By default they are all vertices.
+
+    Returns
+    -------
+    numpy.ndarray
+        The distances, with `inf` where there is no path. With `return_predecessors`, a pair of those and the
+        predecessors.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not square, or an index is out of range.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight. It is also SciPy's error of that name.
+
+    Examples
+    --------
     >>> shortest_path([[0, 2, 9], [0, 0, 3], [0, 0, 0]], indices=0)
     array([0., 2., 5.])
     """
@@ -227,7 +259,39 @@ def floyd_warshall(
     unweighted: bool = False,
     overwrite: bool = False,
 ) -> Any:
-    """As scipy.sparse.csgraph.floyd_warshall."""
+    """Stand in for SciPy's `floyd_warshall`, with the fastest engine for the graph.
+
+    Parameters
+    ----------
+    csgraph : array or sparse matrix
+        A square matrix of weights. In a dense one, 0, `inf` and NaN mark a missing edge.
+    directed : bool
+        If False, each edge leads both ways.
+    return_predecessors : bool
+        Whether to give the vertex before each target too, or -9999 where there is none.
+    unweighted : bool
+        If True, every edge weighs 1.
+    overwrite : bool
+        It has no effect, since the input is never changed.
+
+    Returns
+    -------
+    numpy.ndarray
+        The distances, with `inf` where there is no path. With `return_predecessors`, a pair of those and the
+        predecessors.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not square, or an index is out of range.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight. It is also SciPy's error of that name.
+
+    Examples
+    --------
+    >>> floyd_warshall([[0, 2, 9], [0, 0, 3], [0, 0, 0]])[0]
+    array([0., 2., 5.])
+    """
     return _solve(csgraph, directed, None, return_predecessors, unweighted)
 
 
@@ -240,7 +304,43 @@ def dijkstra(
     limit: float = np.inf,
     min_only: bool = False,
 ) -> Any:
-    """As scipy.sparse.csgraph.dijkstra, and also right for negative weights."""
+    """Stand in for SciPy's `dijkstra`, with the fastest engine for the graph. Negative weights are solved too.
+
+    Parameters
+    ----------
+    csgraph : array or sparse matrix
+        A square matrix of weights. In a dense one, 0, `inf` and NaN mark a missing edge.
+    directed : bool
+        If False, each edge leads both ways.
+    indices : int or array, optional
+        The sources. By default they are all vertices.
+    return_predecessors : bool
+        Whether to give the vertex before each target too, or -9999 where there is none.
+    unweighted : bool
+        If True, every edge weighs 1.
+    limit : float
+        Pairs that are farther apart count as having no path.
+    min_only : bool
+        If True, give only the distance from the nearest source, and with the predecessors also which source that is.
+
+    Returns
+    -------
+    numpy.ndarray
+        The distances, with `inf` where there is no path. With `return_predecessors`, a pair of those and the
+        predecessors.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not square, or an index is out of range.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight. It is also SciPy's error of that name.
+
+    Examples
+    --------
+    >>> dijkstra([[0, 2, 9], [0, 0, 3], [0, 0, 0]], indices=0, limit=4)
+    array([ 0.,  2., inf])
+    """
     return _solve(csgraph, directed, indices, return_predecessors, unweighted, float(limit), min_only)
 
 
@@ -251,7 +351,39 @@ def bellman_ford(
     return_predecessors: bool = False,
     unweighted: bool = False,
 ) -> Any:
-    """As scipy.sparse.csgraph.bellman_ford."""
+    """Stand in for SciPy's `bellman_ford`, with the fastest engine for the graph.
+
+    Parameters
+    ----------
+    csgraph : array or sparse matrix
+        A square matrix of weights. In a dense one, 0, `inf` and NaN mark a missing edge.
+    directed : bool
+        If False, each edge leads both ways.
+    indices : int or array, optional
+        The sources. By default they are all vertices.
+    return_predecessors : bool
+        Whether to give the vertex before each target too, or -9999 where there is none.
+    unweighted : bool
+        If True, every edge weighs 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        The distances, with `inf` where there is no path. With `return_predecessors`, a pair of those and the
+        predecessors.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not square, or an index is out of range.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight. It is also SciPy's error of that name.
+
+    Examples
+    --------
+    >>> bellman_ford([[0, 2, 9], [0, 0, 3], [0, 0, 0]])[0]
+    array([0., 2., 5.])
+    """
     return _solve(csgraph, directed, indices, return_predecessors, unweighted)
 
 
@@ -262,7 +394,39 @@ def johnson(
     return_predecessors: bool = False,
     unweighted: bool = False,
 ) -> Any:
-    """As scipy.sparse.csgraph.johnson."""
+    """Stand in for SciPy's `johnson`, with the fastest engine for the graph.
+
+    Parameters
+    ----------
+    csgraph : array or sparse matrix
+        A square matrix of weights. In a dense one, 0, `inf` and NaN mark a missing edge.
+    directed : bool
+        If False, each edge leads both ways.
+    indices : int or array, optional
+        The sources. By default they are all vertices.
+    return_predecessors : bool
+        Whether to give the vertex before each target too, or -9999 where there is none.
+    unweighted : bool
+        If True, every edge weighs 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        The distances, with `inf` where there is no path. With `return_predecessors`, a pair of those and the
+        predecessors.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not square, or an index is out of range.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight. It is also SciPy's error of that name.
+
+    Examples
+    --------
+    >>> johnson([[0, 2, 9], [0, 0, 3], [0, 0, 0]])[0]
+    array([0., 2., 5.])
+    """
     return _solve(csgraph, directed, indices, return_predecessors, unweighted)
 
 
@@ -277,8 +441,39 @@ def yen(
     return_predecessors: bool = False,
     unweighted: bool = False,
 ) -> Any:
-    """As scipy.sparse.csgraph.yen.
+    """Stand in for SciPy's `yen`, which gives the shortest simple paths of one pair.
 
+    Parameters
+    ----------
+    csgraph : array or sparse matrix
+        A square matrix of weights. In a dense one, 0, `inf` and NaN mark a missing edge.
+    source : int
+        Where the paths start.
+    sink : int
+        Where they end.
+    K : int
+        How many to find.
+    directed : bool
+        If False, each edge leads both ways.
+    return_predecessors : bool
+        Whether to give the vertex before each target too, or -9999 where there is none.
+    unweighted : bool
+        If True, every edge weighs 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        Their lengths, shortest first. With `return_predecessors`, a pair of those and a row of predecessors for each.
+
+    Raises
+    ------
+    ValueError
+        If the matrix is not square, or an index is out of range.
+    NegativeCycleError
+        If a source reaches a cycle of negative weight. It is also SciPy's error of that name.
+
+    Examples
+    --------
     >>> yen([[0, 2, 9], [0, 0, 3], [0, 0, 0]], 0, 2, 3)
     array([5., 9.])
     """

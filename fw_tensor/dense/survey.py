@@ -36,7 +36,7 @@ def _survey_floats(values: Floats, least_huge: float) -> tuple[bool, bool, bool,
         fractional |= np.floor(value) != value
         huge |= (abs(value) >= bound) & (value != infinity)
     as_float = np.int32(heaviest).view(np.float32) if bits.itemsize == 4 else np.int64(heaviest).view(np.float64)
-    return invalid, negative, fractional, huge, as_float
+    return invalid, negative, fractional, huge, as_float  # type: ignore[return-value]
 
 
 def huge_from(dtype: DType, path_length: int) -> float:

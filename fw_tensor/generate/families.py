@@ -82,10 +82,31 @@ def family_name(name: str) -> str | None:
 
 
 def family(name: str, n: int, *, seed: Seed = 0, **parameters: Any) -> Graph:
-    """A member of a named family with about n vertices.
+    """Make a member of one of the families of the single-source study.
 
-    Rand-Len takes `largest`, Rand-P takes `potential`, and Acyc-P:N takes `negative_share`.
+    Parameters
+    ----------
+    name : str
+        Such as "Grid-SSquare" or "Rand-4". Case and punctuation do not matter.
+    n : int
+        About how many vertices it has.
+    seed : int, optional
+        The same seed gives the same graph, and None a new one each time.
+    **parameters : numbers
+        Rand-Len takes `largest`, Rand-P takes `potential`, and Acyc-P:N takes `negative_share`.
 
+    Returns
+    -------
+    Graph
+        Its vertex 0 is the source of the published experiments.
+
+    Raises
+    ------
+    InputError
+        If there is no such family, or it has no such parameter.
+
+    Examples
+    --------
     >>> family("Grid-PHard", 8192)
     Graph(8193 vertices, 63808 edges)
     """

@@ -22,12 +22,47 @@ def grid(
     scale: str | None = None,
     seed: int | None = 0,
 ) -> Graph:
-    """`x` layers of `y` vertices, and a source joined to the first.
+    """Make a grid of layers, and a source that is joined to the first.
 
-    A layer is a "path", a "cycle" or a "double-cycle", with `ax` random edges more. It joins `ix`
-    later layers, 1, 1 + ih, 1 + 2 ih, ... ahead, by `weights` that `scale` may multiply by the
-    jump ("linear") or by its "square".
+    Parameters
+    ----------
+    x : int
+        The number of layers.
+    y : int
+        The number of vertices in each.
+    layer : {"path", "cycle", "double-cycle"}
+        The shape of a layer.
+    layer_weights : pair of ints
+        The least and the greatest weight of that shape's edges.
+    ax : int
+        How many random edges each layer has besides.
+    ax_weights : pair of ints
+        The least and the greatest weight of those.
+    ix : int
+        How many later layers each layer is joined to.
+    ih : int
+        The step between those, so that they lie 1, 1 + ih, 1 + 2 ih, ... ahead.
+    permute : bool
+        Whether the edges between layers lead to random vertices, and not to the same place in the layer.
+    weights : pair of ints
+        The least and the greatest weight of an edge between layers.
+    scale : {"linear", "square"}, optional
+        Multiplies that weight by the jump, or by its square.
+    seed : int, optional
+        The same seed gives the same graph, and None a new one each time.
 
+    Returns
+    -------
+    Graph
+        Its vertex 0 is the source of the published experiments.
+
+    Raises
+    ------
+    InputError
+        If the arguments describe no graph of this kind.
+
+    Examples
+    --------
     >>> grid(64, 64)
     Graph(4097 vertices, 12288 edges)
     """

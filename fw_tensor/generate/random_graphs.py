@@ -45,9 +45,39 @@ def rand(
     scale: str | None = None,
     seed: int | None = 0,
 ) -> Graph:
-    """A Hamiltonian cycle, or shorter cycles through the source, and random edges up to m, by default 4n.
+    """Make a cycle through all vertices, or shorter cycles through the source, and add random edges.
 
-    `scale` multiplies a random edge's weight by the gap between its ends ("linear") or by its "square".
+    Parameters
+    ----------
+    n : int
+        The number of vertices.
+    m : int, optional
+        The number of edges, by default 4n.
+    weights : pair of ints
+        The least and the greatest weight of a random edge.
+    cycle_length : int, optional
+        The length of the cycles, by default n.
+    cycle_weight : int
+        The weight of their edges.
+    scale : {"linear", "square"}, optional
+        Multiplies a random edge's weight by the gap between its ends, or by the square of that.
+    seed : int, optional
+        The same seed gives the same graph, and None a new one each time.
+
+    Returns
+    -------
+    Graph
+        Its vertex 0 is the source of the published experiments.
+
+    Raises
+    ------
+    InputError
+        If the arguments describe no graph of this kind.
+
+    Examples
+    --------
+    >>> rand(100).num_vertices
+    100
     """
     return _backbone_and_random(n, m, cycle_length, cycle_weight, weights, scale, seed, closed=True)
 
@@ -62,7 +92,40 @@ def acyclic(
     scale: str | None = None,
     seed: int | None = 0,
 ) -> Graph:
-    """As `rand` with paths for cycles, and every edge from a lower vertex to a higher."""
+    """Make a graph as `rand` does, with paths for its cycles, and each edge from a lower vertex to a higher.
+
+    Parameters
+    ----------
+    n : int
+        The number of vertices.
+    m : int, optional
+        The number of edges, by default 4n.
+    weights : pair of ints
+        The least and the greatest weight of a random edge.
+    path_length : int, optional
+        The length of the paths from the source. By default one path has all vertices.
+    path_weight : int
+        The weight of their edges.
+    scale : {"linear", "square"}, optional
+        Multiplies a random edge's weight by the gap between its ends, or by the square of that.
+    seed : int, optional
+        The same seed gives the same graph, and None a new one each time.
+
+    Returns
+    -------
+    Graph
+        Its vertex 0 is the source of the published experiments.
+
+    Raises
+    ------
+    InputError
+        If the arguments describe no graph of this kind.
+
+    Examples
+    --------
+    >>> acyclic(100).num_vertices
+    100
+    """
     return _backbone_and_random(n, m, path_length, path_weight, weights, scale, seed, closed=False)
 
 
@@ -75,7 +138,38 @@ def erdos_renyi(
     connect: bool = False,
     seed: int | None = 0,
 ) -> Graph:
-    """m distinct random edges, or each edge with probability p. `connect` adds edges until the source reaches all."""
+    """Make a graph whose edges are all equally likely.
+
+    Parameters
+    ----------
+    n : int
+        The number of vertices.
+    m : int, optional
+        The number of edges, which are distinct.
+    p : float, optional
+        In place of `m`, the probability of each edge.
+    weights : pair of ints
+        The least and the greatest weight of a random edge.
+    connect : bool
+        Whether to add edges until the source reaches all vertices.
+    seed : int, optional
+        The same seed gives the same graph, and None a new one each time.
+
+    Returns
+    -------
+    Graph
+        Its vertex 0 is the source of the published experiments.
+
+    Raises
+    ------
+    InputError
+        If the arguments describe no graph of this kind.
+
+    Examples
+    --------
+    >>> erdos_renyi(100, 300)
+    Graph(100 vertices, 300 edges)
+    """
     pairs = require_count("n", n) * (n - 1)
     if (m is None) == (p is None):
         raise InputError("erdos_renyi needs either m or p")

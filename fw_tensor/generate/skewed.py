@@ -28,9 +28,37 @@ def rmat(
     weights: Range = (1, 100),
     seed: int | None = 0,
 ) -> Graph:
-    """m edges, by default n, by recursive choice of quadrant, each with a reverse edge at four times its weight.
+    """Make a graph with skewed degrees, by choosing each edge's quadrant of the matrix again and again.
 
-    Components are then joined both ways by edges of weight 1.
+    Each edge has a way back at four times its weight. Components are then joined both ways by edges of weight 1.
+
+    Parameters
+    ----------
+    n : int
+        The number of vertices.
+    m : int, optional
+        The number of random edges, by default n.
+    quadrants : four floats
+        Their probabilities, which sum to 1.
+    weights : pair of ints
+        The least and the greatest weight of a random edge.
+    seed : int, optional
+        The same seed gives the same graph, and None a new one each time.
+
+    Returns
+    -------
+    Graph
+        Its vertex 0 is the source of the published experiments.
+
+    Raises
+    ------
+    InputError
+        If the arguments describe no graph of this kind.
+
+    Examples
+    --------
+    >>> rmat(64).num_vertices
+    64
     """
     n, m = require_count("n", n, 2), require_count("m", n if m is None else m, 0)
     if np.shape(quadrants) != (4,) or min(quadrants) < 0 or not np.isclose(sum(quadrants), 1):
@@ -64,10 +92,39 @@ def ssca2(
     weights: Range | None = None,
     seed: int | None = 0,
 ) -> Graph:
-    """Cliques of up to 2^(scale / 3) among 2^scale vertices, all of which the source reaches.
+    """Make cliques of many sizes with a few links between them, all of which the source reaches.
 
-    An edge is `one_way` with that probability and has up to `max_parallel` copies. A vertex is linked
-    to the one 1, 2, 4, ... ahead in another clique with probability link, link / 2, link / 4, ...
+    Parameters
+    ----------
+    scale : int
+        There are 2 ** scale vertices.
+    max_clique : int, optional
+        The size of the largest clique, by default 2 ** (scale / 3).
+    one_way : float
+        The probability that an edge leads only one way.
+    max_parallel : int
+        The most copies of an edge.
+    link : float
+        The probability of a link to the next vertex in another clique. It halves for those 2, 4, 8, ... ahead.
+    weights : pair of ints, optional
+        The least and the greatest weight of a random edge.
+    seed : int, optional
+        The same seed gives the same graph, and None a new one each time.
+
+    Returns
+    -------
+    Graph
+        Its vertex 0 is the source of the published experiments.
+
+    Raises
+    ------
+    InputError
+        If the arguments describe no graph of this kind.
+
+    Examples
+    --------
+    >>> ssca2(6).num_vertices
+    64
     """
     size = 1 << min(require_count("scale", scale), 40)
     largest = require_count("max_clique", int(2 ** (min(scale, 40) / 3)) if max_clique is None else max_clique)

@@ -1,8 +1,8 @@
 """`snap`: from points to places on the edges of a graph."""
 
+from collections.abc import Callable
 from functools import partial
 from numbers import Real
-from operator import call
 from typing import Any
 
 import numpy as np
@@ -109,11 +109,11 @@ def places_of(graph: Graph, points: Points, max_distance: float | None = None, o
         if not (isinstance(value, Real) and value >= 0) or offset_cost == np.inf:
             raise InputError(f"{name} must be a number of at least 0, not {value!r}")
     labels, no_zones = _checked_labels(points.labels, len(points.xy)), np.empty(0, np.int32)
-    steps = (
+    steps: tuple[Callable[[], Any], ...] = (
         partial(Streets.of, graph, "snap"),
         partial(largest_strong_part, graph.network.simplified.adjacency, no_zones),
     )
-    streets, is_main = Job().for_cells(8 * graph.num_vertices).map(call, steps)
+    streets, is_main = Job().for_cells(8 * graph.num_vertices).map(lambda step: step(), steps)
     if not (streets.is_drawn & (streets.table.weights < np.inf)).any():
         raise InputError("the graph has no open edge with coordinates at both ends")
     if not (is_known := np.isfinite(points.xy).all(1)).all():

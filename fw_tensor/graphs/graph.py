@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -30,10 +30,60 @@ from fw_tensor.machine.process import guarded
 from fw_tensor.tables.column_pairs import column_pairs
 from fw_tensor.tables.edge_rows import EdgeRows, own_values
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+_INTERNAL = frozenset(
+    (
+        "network",
+        "given_table",
+        "edge_table",
+        "supergraph",
+        "zoning",
+        "turns",
+        "layout",
+        "view",
+        "view_of_simple_paths",
+        "zone_positions",
+        "without_zones_error",
+        "require_layout",
+        "entry_lines",
+        "without_places",
+        "without_marked",
+        "with_supergraph",
+        "values_by_entry",
+        "as_arrays",
+    )
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
-    """A weighted graph that never changes. Make one with `read_graph`, or with a `from_` method."""
+    """A weighted graph that never changes. Make one with `read_graph`, or with a `from_` method.
+
+    Its vertices have *labels*. Each row of the input is an *entry* of `edges`, which may lead one way or both. *Zones*
+    are the vertices at which trips start and end.
+
+    Attributes
+    ----------
+    labels : sequence
+        The names of the vertices: the input's own, or 0 to n - 1 for an array.
+    directed : bool
+        False where the input says that every edge leads both ways.
+    dtype : numpy.dtype
+        Of the weights: float32 if they were given so, and else float64.
+    zone_count : int
+        How many zones it has.
+    closed_count : int
+        How many of those, from the first on, no path may pass through.
+    reading : mapping
+        How the input was understood, such as which column is the weight.
+
+    Examples
+    --------
+    >>> Graph.from_edges(["a", "b"], ["b", "c"], [2, 3]).labels
+    ['a', 'b', 'c']
+    """
 
     network: Network
     labels: Labels
@@ -53,8 +103,32 @@ class Graph:
     def from_edges(
         cls, sources: Any, targets: Any, weights: Any = None, *, num_vertices: int | None = None, directed: bool = True
     ) -> "Graph":
-        """Integers number the vertices from 0. Anything else names them, as do ids past 2³¹. Weights default to 1.
+        """Make a graph of a list of edges.
 
+        Parameters
+        ----------
+        sources : sequence
+            The start of each edge. Integers number the vertices from 0. Anything else names them, as do ids past 2³¹.
+        targets : sequence
+            The end of each edge.
+        weights : sequence, optional
+            By default every edge weighs 1.
+        num_vertices : int, optional
+            For integers, it allows vertices past the last that has an edge.
+        directed : bool
+            If False, each edge leads both ways.
+
+        Returns
+        -------
+        Graph
+
+        Raises
+        ------
+        InputError
+            If the lengths differ, a vertex is out of range, or a weight is NaN.
+
+        Examples
+        --------
         >>> Graph.from_edges(["a", "b", "a"], ["b", "c", "b"], [4, 1, 2])
         Graph(3 vertices, 2 edges)
         """
@@ -82,10 +156,35 @@ class Graph:
         *,
         directed: bool | None = None,
     ) -> "Graph":
-        """One edge a row of a pandas, Polars or Arrow table; `source` and `target` are columns or index levels.
+        """Make a graph of a table with an edge in each row. Its other columns are kept in `edges`.
 
-        A column "weight" is used unless another is named. An edge leads one way, unless a column or
-        `directed` says otherwise.
+        Parameters
+        ----------
+        frame : table of pandas, Polars or Arrow
+            It is read by the same rules as a file.
+        source : str
+            The column, or the level of the index, with the start of each edge.
+        target : str
+            That with its end.
+        weight : str, optional
+            A column. By default it is "weight", and without that every edge weighs 1.
+        directed : bool, optional
+            By default an edge leads one way, unless a column such as "oneway" says otherwise.
+
+        Returns
+        -------
+        Graph
+
+        Raises
+        ------
+        InputError
+            If a column is missing, or a weight is not a number.
+
+        Examples
+        --------
+        >>> import pandas
+        >>> Graph.from_pandas(pandas.DataFrame({"u": ["a"], "v": ["b"], "time": [4]}), "u", "v", "time")
+        Graph(2 vertices, 1 edges)
         """
         from fw_tensor.tables.edges import edge_rows
         from fw_tensor.tables.frames import Frame
@@ -211,16 +310,41 @@ class Graph:
     @classmethod
     @guarded
     def from_networkx(cls, G: Any, weight: Any = None) -> "Graph":
-        """`weight` is an attribute or a function, by default the attribute "weight". An edge without it weighs 1."""
+        """Make a graph of a NetworkX graph, with its nodes as labels and its numeric attributes as columns.
+
+        Parameters
+        ----------
+        G : networkx.Graph
+            Of any of the four kinds. The coordinates that OSMnx gives it are kept.
+        weight : str or function, optional
+            An attribute, by default "weight", or a function of the two ends and the attributes. An edge without the
+            attribute weighs 1.
+
+        Returns
+        -------
+        Graph
+
+        Raises
+        ------
+        InputError
+            If a weight is not a number.
+
+        Examples
+        --------
+        >>> import networkx
+        >>> Graph.from_networkx(networkx.path_graph(3))
+        Graph(3 vertices, 4 edges)
+        """
         return graph_of_networkx(G, weight)
 
     @property
     def num_vertices(self) -> int:
+        """How many vertices it has."""
         return self.network.size
 
     @property
     def num_edges(self) -> int:
-        """Directed edges, so an undirected one counts twice."""
+        """How many directed edges it has. A two-way entry counts twice, and parallel ones count once."""
         return self.network.simplified.edge_count
 
     @property
@@ -251,13 +375,30 @@ class Graph:
 
     @cached_property
     def edges(self) -> Mapping[str, Array]:
-        """Read-only arrays by name, with an entry for each edge of the input, in its order."""
+        """Read-only arrays by name, with a value for each entry: "source", "target", "weight" and the input's own."""
         return EdgeColumns.of(self.edge_table, self.labels)
 
     @guarded
     def with_weights(self, values: Any) -> "Graph":
-        """The same graph with a column of `edges`, or one value for each entry, as its weights. inf closes an edge.
+        """Give the same graph with other weights. A prepared graph keeps its order.
 
+        Parameters
+        ----------
+        values : str or array
+            A column of `edges`, or one value for each entry. `inf` closes an edge.
+
+        Returns
+        -------
+        Graph
+            It keeps its labels, zones, turns, columns and coordinates.
+
+        Raises
+        ------
+        InputError
+            If there is no such column, the length is wrong, or a value is NaN.
+
+        Examples
+        --------
         >>> Graph.from_edges([0, 1], [1, 2], [4, 1]).with_weights([2, float("inf")])
         Graph(3 vertices, 1 edges)
         """
@@ -568,8 +709,25 @@ class Graph:
         )
 
     @guarded
-    def to_scipy(self) -> Any:
-        """A CSR array in which a stored zero is an edge. It does not carry the rule about zones."""
+    def to_scipy(self) -> "csr_array":
+        """Give the weights as a sparse matrix, with the cheapest of parallel edges.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A stored zero is an edge. The matrix does not carry the rule about zones.
+
+        Raises
+        ------
+        InputError
+            If the graph has rules for turns.
+
+        Examples
+        --------
+        >>> Graph.from_edges([0], [1], [4]).to_scipy().toarray()
+        array([[0., 4.],
+               [0., 0.]])
+        """
         from scipy.sparse import csr_array
 
         if self.turns:
@@ -582,7 +740,22 @@ class Graph:
 
     @guarded
     def save(self, path: PathLike) -> None:
-        """Write one file that `read_graph` opens, with the columns, the zones, and what `prepare` added."""
+        """Write one file that `read_graph` opens, with the columns, zones, turns, coordinates and order.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is replaced only once the new one is whole.
+
+        Raises
+        ------
+        FileError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> Graph.from_edges(["a"], ["b"]).save("graph.npz")
+        """
         from fw_tensor.graphs import storage
         from fw_tensor.machine.archive import write_archive
 
@@ -656,6 +829,10 @@ class Graph:
         if name not in ("split_network", "departures", "originals"):
             raise AttributeError(f"'Graph' object has no attribute {name!r}")
         return getattr(self.view, name.removeprefix("split_"))
+
+    def __dir__(self) -> list[str]:
+        """The package's own layers use the other names, and so may old programs."""
+        return [name for name in super().__dir__() if name not in _INTERNAL]
 
     def __repr__(self) -> str:
         return f"Graph({self.num_vertices} vertices, {self.num_edges} edges{', prepared' * bool(self.supergraph)})"

@@ -75,7 +75,7 @@ class RasterNetwork(Network):
         return RasterNetwork, (self.framed, self.moves, self.spacing)
 
     @property
-    def reversed(self) -> "RasterNetwork":  # type: ignore[override]
+    def reversed(self) -> "RasterNetwork":
         return self
 
     def known_order(self) -> Array:
@@ -89,7 +89,7 @@ class RasterNetwork(Network):
         return np.argsort(np.add.outer(*keys).ravel()).astype(np.int32)
 
     @cached_property
-    def adjacency(self) -> Adjacency:
+    def adjacency(self) -> Adjacency:  # type: ignore[override]
         require_memory(12 * self.edge_count, f"the {self.edge_count:,} edges of the raster", "use connectivity=4")
         edges = Adjacency.with_room(self.size, self.edge_count + 1)
         _list_edges(self.raster, self.moves @ [self.raster.width - 2, 1], edges)

@@ -173,12 +173,58 @@ def read_graph(
     mode: str | None = None,
     crs: Any = None,
 ) -> Graph:
-    """Read a graph from a file, or from standard input for "-". The graph's `reading` says what was understood.
+    """Read a graph from a file, whose content decides the format.
 
-    Every option settles something that the file leaves open. `source`, `target` and `weight` are
-    columns, by name or by number from 0, and `weight=False` makes every edge weigh 1. `no_edge` is the
-    number that marks a missing edge. `duplicates` is "min", "max", "first", "last", "sum", "error" or "keep".
-    `cross_zones` says whether a path may pass through a zone. In TNTP the header decides, and in GMNS it may.
+    Each option settles something that a file may leave open. The graph's `reading` says what was understood.
+
+    Parameters
+    ----------
+    path : str or path
+        A file, which may be packed, a GMNS folder, or "-" for standard input.
+    format : str, optional
+        Such as "edgelist", "matrix", "dimacs" or "tntp".
+    directed : bool, optional
+        Whether each edge leads one way. It wins over what the file says.
+    source : str or int, optional
+        The column with each edge's start, by name or by number from 0.
+    target : str or int, optional
+        The column with each edge's end, by name or by number from 0.
+    weight : str, int or False, optional
+        The column with the weights. With False every edge weighs 1.
+    no_edge : float, optional
+        A number that marks a missing edge, such as 0 in an adjacency matrix.
+    duplicates : {"min", "max", "first", "last", "sum", "error", "keep"}, optional
+        How to merge parallel edges. By default they stay as entries, and the cheapest counts.
+    decimal : {".", ","}, optional
+        The decimal mark, where a number such as 1.234 leaves it open.
+    header : bool, optional
+        Whether the first row names the columns.
+    encoding : str, optional
+        The code page of a text that is not UTF-8.
+    cross_zones : bool, optional
+        Whether a path may pass through a zone. By default TNTP's header decides, and in GMNS it may.
+    layer : str or int, optional
+        The layer of lines, in a GeoPackage that has several.
+    mode : {"walk", "bike", "drive"}, optional
+        Which network to take from an OpenStreetMap extract.
+    crs : str or int, optional
+        The system of the coordinates, such as "EPSG:4326", where the file does not say.
+
+    Returns
+    -------
+    Graph
+
+    Raises
+    ------
+    FileError
+        If the file cannot be read.
+    InputError
+        If it is damaged, or could mean two things. The message names the line, and the option that settles it.
+
+    Examples
+    --------
+    >>> read_graph("examples/town.tntp", weight="length")
+    Graph(6 vertices, 12 edges)
     """
     if not isinstance(path, str | os.PathLike):
         raise InputTypeError(f"path must be a file's path, not {type(path).__name__}")

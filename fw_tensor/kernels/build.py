@@ -43,14 +43,13 @@ def lacking(sets: Sequence[InstructionSet], folders: Sequence[Path]) -> Lacking:
     return found
 
 
-def _compile(units: Lacking, folder: Path) -> int:
+def _compile(units: Lacking, folder: Path) -> None:
     load_compiler().drop_negative_indices()
     for key, sets in units.items():
         unit = units_for(sets[0])[key]
         ir_text = unit.lower()
         for isa in sets:
             store_object(folder, unit, isa, load_compiler().object_code(ir_text, unit, isa))
-    return len(units)
 
 
 @contextmanager
@@ -66,13 +65,25 @@ def compile_into(folder: Path, units: Lacking, report: Callable[[float], None] |
     by_module: dict[str, Lacking] = {}
     for key, sets in units.items():
         by_module.setdefault(units_for(sets[0])[key].modules[-1], {})[key] = sets
-    shares, done = sorted(by_module.values(), key=len, reverse=True), 0
+    longest_first = sorted(by_module, key=lambda name: -os.path.getsize(str(sys.modules[name].__file__)))
+    shares, done = [by_module[name] for name in longest_first], 0
     workers = max(min(usable_cores(), MOST_WORKERS, len(shares)), 1)
     with _environment_of_workers(), ProcessPoolExecutor(workers, get_context("spawn")) as pool:
-        for count in pool.map(_compile, shares, [folder] * len(shares)):
-            done += count
+        for _ in pool.map(_compile, shares, [folder] * len(shares)):
+            done += 1
             if report:
-                report(done / len(units))
+                report(done / len(shares))
+
+
+def _show_tenths() -> Callable[[float], None]:
+    shown = set[int]()
+
+    def show(fraction: float) -> None:
+        if (tenth := int(10 * fraction)) not in shown:
+            shown.add(tenth)
+            print(f"Compiled {fraction:.0%}", file=sys.stderr, flush=True)
+
+    return show
 
 
 def build() -> None:
@@ -82,7 +93,7 @@ def build() -> None:
         stale.unlink()
     if units := lacking(shipped_sets(), [SHIPPED_FOLDER]):
         print(f"Compiling {len(units)} kernels for {', '.join(isa.name for isa in shipped_sets())}", file=sys.stderr)
-        compile_into(SHIPPED_FOLDER, units)
+        compile_into(SHIPPED_FOLDER, units, _show_tenths())
     write_manifest(
         tuple(module for isa in shipped_sets() for unit in units_for(isa).values() for module in unit.modules)
     )

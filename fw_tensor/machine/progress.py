@@ -1,10 +1,31 @@
 """A progress bar on standard error."""
 
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from fw_tensor.errors import InputTypeError
 from fw_tensor.machine.threads import Progress
+
+BAR_WIDTH, SECONDS_BETWEEN_LINES = 30, 0.2
+
+
+@contextmanager
+def _line_of_text(title: str) -> Iterator[Callable[[float, str], None]]:
+    shown_at = 0.0
+
+    def show(fraction: float, note: str) -> None:
+        nonlocal shown_at
+        if fraction == 1 or time.monotonic() - shown_at > SECONDS_BETWEEN_LINES:
+            shown_at, bar = time.monotonic(), "█" * round(fraction * BAR_WIDTH)
+            print(f"\r{title} {bar:·<{BAR_WIDTH}} {fraction:4.0%} {note}", end="", file=sys.stderr, flush=True)
+
+    show(0, "")
+    try:
+        yield show
+    finally:
+        print(file=sys.stderr)
 
 
 @contextmanager
@@ -18,7 +39,11 @@ def noted_progress(progress: bool | Progress | None, title: str) -> Iterator[Cal
     from rich.console import Console
     from rich.progress import Progress as Bar
 
-    with Bar(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    if (console := Console(stderr=True)).is_jupyter:  # there Rich would need ipywidgets
+        with _line_of_text(title) as show:
+            yield show
+        return
+    with Bar(console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(title, total=None)
         yield lambda fraction, note: bar.update(task, completed=fraction, total=1, description=f"{title} {note}")
 

@@ -15,11 +15,11 @@ from fw_tensor.machine.resources import fits_easily
 from fw_tensor.planning import methods
 from fw_tensor.planning.estimates import TOO_QUICK_TO_PLAN, Estimates
 from fw_tensor.planning.question import Question
+from fw_tensor.reductions.potentials import Potentials
 from fw_tensor.sparse import costs, thinning
 from fw_tensor.sparse.elimination import WORK_BETWEEN_CHECKS
 from fw_tensor.sparse.eliminator import Eliminator
 from fw_tensor.sparse.probe import Probe, probe, separator_size
-from fw_tensor.sssp.potentials import Reweighting
 from fw_tensor.tasks.task import Task, Wanted
 
 SHORT_TRY, LONG_TRY, WORTHWHILE_GAIN = 0.02, 0.6, 0.3  # shares of the best estimate so far
@@ -79,9 +79,9 @@ def _has_room_for_matrix(task: Task, question: Question) -> bool:
     return works_in_place(task, task.dtype) or fits_easily(needed)
 
 
-def appraise(task: Task, question: Question, reweighting: Reweighting | None, *, in_order: bool) -> Estimates:
+def appraise(task: Task, question: Question, potentials: Potentials | None, *, in_order: bool) -> Estimates:
     estimates = Estimates(task)
-    if question.wanted is Wanted.PARENTS and not reweighting:
+    if question.wanted is Wanted.PARENTS and not potentials:
         estimates.for_trees = costs.trees(task)
     estimates.add_truncated_search()
     if estimates.best < TOO_QUICK_TO_PLAN or estimates.to_beat < costs.least_sparse(task) + costs.probing(task):
@@ -97,8 +97,8 @@ def appraise(task: Task, question: Question, reweighting: Reweighting | None, *,
     if estimates.to_beat < TOO_QUICK_TO_PLAN:
         return estimates
     if question.wanted is not Wanted.TREES and question.semiring.is_usual:  # trees have a fixed network
-        _try_thinning(estimates, reweighting.pruned if reweighting else task.network)
-    if reweighting and not reweighting.is_exact:
+        _try_thinning(estimates, potentials.signed_network if potentials else task.network)
+    if potentials and potentials.needs_exact_sums:
         estimates.task = estimates.sparse_task  # the exact sums afterwards gain from fewer edges too
     if estimates.to_beat < costs.least_sparse(estimates.sparse_task):
         return estimates

@@ -13,10 +13,10 @@ from fw_tensor.planning.estimates import FEW_EDGES, TOO_QUICK_TO_PLAN, Estimates
 from fw_tensor.planning.methods import METHODS
 from fw_tensor.planning.plan import Choice
 from fw_tensor.planning.question import Question
+from fw_tensor.reductions.potentials import Potentials
 from fw_tensor.sparse import costs
 from fw_tensor.sparse.elimination import Elimination
 from fw_tensor.sparse.ordering import supergraph_of
-from fw_tensor.sssp.potentials import Reweighting
 from fw_tensor.tasks.task import Task, Wanted
 
 ALWAYS_SMALL, SMALL = 32, 128  # vertices, whatever the sources and for many of them
@@ -44,14 +44,14 @@ def asked_for(task: Task, question: Question) -> Choice | None:
     return None
 
 
-def fastest(task: Task, question: Question, reweighting: Reweighting | None) -> Choice:
-    """The task has no negative weight. `reweighting` has those that potentials replaced."""
+def fastest(task: Task, question: Question, potentials: Potentials | None) -> Choice:
+    """The task has no negative weight. Any that the graph has are behind the potentials."""
     network, size, count = task.network, task.network.size, len(task.sources)
     # Trees must not depend on how many rows are asked for at once, so nor may the rounding.
     in_order = question.wanted is Wanted.TREES and size > ALWAYS_SMALL and not network.sums_exactly
     if not count or not len(task.targets):
         return Choice(methods.TRUNCATED, "there is nothing to solve", network)
-    if reweighting and count < min(size, MANY_SOURCES) and _is_shuffled_dag(reweighting) and not question.needs_trees:
+    if potentials and count < min(size, MANY_SOURCES) and potentials.is_shuffled_dag and not question.needs_trees:
         return Choice(methods.SIGNED, "some weights are negative, and there is no cycle", network)
     if size <= ALWAYS_SMALL or (size <= SMALL and 6 * count >= size and not in_order):
         method = methods.SMALL if network.extension == SUM else methods.DENSE
@@ -62,7 +62,7 @@ def fastest(task: Task, question: Question, reweighting: Reweighting | None) -> 
         return _for_few_sources(task, wants_parents=question.wanted is Wanted.PARENTS)
     if not in_order and network.is_simple and network.remembers(ORDERED) and (prepared := _after_ordering(task)):
         return prepared
-    estimates = appraise(task, question, reweighting, in_order=in_order)
+    estimates = appraise(task, question, potentials, in_order=in_order)
     return (estimates.dissection < estimates.best and _after_ordering(estimates.task)) or estimates.cheapest()
 
 
@@ -84,11 +84,6 @@ def _after_ordering(task: Task) -> Choice | None:
         return None
     reason = choice.reason.replace("the graph is prepared", "preparing the graph pays")
     return choice._replace(reason=reason, head_start=time.perf_counter() - started)
-
-
-def _is_shuffled_dag(reweighting: Reweighting) -> bool:
-    is_acyclic = len(reweighting.is_rounding) == reweighting.pruned.size
-    return reweighting.is_exact and is_acyclic and not reweighting.pruned.ascending
 
 
 def _for_prepared(task: Task) -> Choice | None:

@@ -3,6 +3,7 @@
 No other file names a method. The planner knows them by the parts that they play, below.
 """
 
+import copyreg
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
@@ -114,6 +115,13 @@ _HOMES = (
 METHODS: Mapping[str, Method] = MappingProxyType(
     {method.name: method for method in (*(method for home in _HOMES for method in home.METHODS), _RACE)}
 )
+
+
+def _named(name: str) -> Method:
+    return METHODS[name]
+
+
+copyreg.pickle(Method, lambda method: (_named, (method.name,)))  # so that a plan pickles
 
 # For many sources.
 DENSE = METHODS["floyd-warshall"]

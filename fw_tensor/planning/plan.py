@@ -17,12 +17,24 @@ from fw_tensor.sparse.elimination import start as start_sweeps
 from fw_tensor.sssp.trial import start_on_trial
 from fw_tensor.tasks.method import Method
 from fw_tensor.tasks.rows import Stats, Work
-from fw_tensor.tasks.task import NO_OPTIONS, Task
+from fw_tensor.tasks.task import Task, Wanted, is_everyone
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What runs, and why. `estimates` holds the seconds that the planner expected of each candidate."""
+    """What runs, and why.
+
+    Attributes
+    ----------
+    method, backend : str
+        Their names.
+    reason : str
+        Why they were chosen.
+    settings : mapping
+        The method's own, such as the block size.
+    estimates : mapping
+        The seconds that the planner expected of each candidate. They rank methods, and predict no time.
+    """
 
     method: str
     backend: str
@@ -40,7 +52,7 @@ class Choice(NamedTuple):
     method: Method
     reason: str
     network: Network  # which may have fewer edges than the one that was offered
-    estimates: Mapping[str, float] = NO_OPTIONS
+    estimates: Mapping[str, float] | None = None
     fallback: Method | None = None  # takes over if the method scans too much
     elimination: Elimination | None = None  # as far as it has come
     head_start: float = 0.0  # seconds of the solve's own work that were done while choosing
@@ -54,17 +66,26 @@ class ExecutionPlan(NamedTuple):
     task: Task  # as the method gets it
     seconds: float  # that it took to make
     choosing_seconds: float
+    keeps_signs: bool = False  # the method takes the negative weights as they are
 
     @property
     def has_potentials(self) -> bool:
-        reweighting = self.reduction.reweighting
-        return reweighting is not None and self.task.network is not reweighting.pruned
+        return self.reduction.potentials is not None and not self.keeps_signs
+
+    @property
+    def picks_targets(self) -> bool:
+        """Whether the method gives whole rows, of which the answer has only some columns, or another order."""
+        needs_whole_rows = self.reduction.needs_exact_sums or (
+            self.question.needs_trees and self.task.wanted is not Wanted.TREES
+        )
+        return needs_whole_rows and not is_everyone(self.reduction.targets, self.task.network.size)
 
     def with_sources_in(self, order: Array) -> "ExecutionPlan":
         question, reduction, task = self.question, self.reduction, self.task
-        ends = {"targets": question.targets[order]} if reduction.is_reversed else {"sources": question.sources[order]}
+        starts, stops = reduction.direction.ends(question.sources, question.targets)
+        sources, targets = reduction.direction.ends(starts[order], stops)
         return self._replace(
-            question=question._replace(**ends),  # type: ignore[arg-type]
+            question=question._replace(sources=sources, targets=targets),
             reduction=reduction._replace(sources=reduction.sources[order]),
             task=task._replace(sources=task.sources[order]),
         )
@@ -96,5 +117,9 @@ class ExecutionPlan(NamedTuple):
         settings = notes.get("settings") or (settings_for(self.task) if method is methods.DENSE else self.task.options)
         reason += ("backend" in notes) * "; the GPU ran out of memory"
         return Plan(
-            method.name, notes.get("backend", self.task.backend), reason, dict(settings), dict(self.choice.estimates)
+            method.name,
+            notes.get("backend", self.task.backend),
+            reason,
+            dict(settings),
+            dict(self.choice.estimates or {}),
         )

@@ -37,7 +37,8 @@ def make_plan(question: Question) -> ExecutionPlan:
     if question.method != "auto" or not question.semiring.is_usual:
         _require_able(choice.method, task, reduction)
     finished = time.perf_counter()
-    return ExecutionPlan(question, reduction, choice, task, finished - started, finished - reduced - choice.head_start)
+    times = finished - started, finished - reduced - choice.head_start
+    return ExecutionPlan(question, reduction, choice, task, *times, _keeps_signs(choice, question, reduction))
 
 
 def _as_rows(question: Question) -> Question:
@@ -50,7 +51,7 @@ def _as_rows(question: Question) -> Question:
 def _choose(question: Question, reduction: Reduction) -> tuple[Choice, Task]:
     offered = _offer(question, reduction)
     choice = asked_for(offered, question) or question.job.aside(
-        partial(fastest, offered, question, reduction.reweighting), slow=offered.network.is_huge
+        partial(fastest, offered, question, reduction.potentials), slow=offered.network.is_huge
     )
     backend = _backend_for(choice.method, offered, question.backend)
     if choice.counts_on_gpu and backend == "cpu":
@@ -63,7 +64,7 @@ def _offer(question: Question, reduction: Reduction) -> Task:
     needs_whole_rows = question.needs_trees or reduction.needs_exact_sums
     targets = everyone(reduction.network.size) if needs_whole_rows else reduction.targets
     # With negative weights a path may pass the limit and come back.
-    dtype, limit = (FLOAT64, np.inf) if reduction.reweighting else (question.dtype, reduction.limit)
+    dtype, limit = (FLOAT64, np.inf) if reduction.potentials else (question.dtype, reduction.limit)
     return Task(reduction.network, reduction.sources, targets, question.job, dtype, limit, "cpu", question.options)
 
 
@@ -75,19 +76,24 @@ def _fitted(task: Task, choice: Choice, backend: str, question: Question, reduct
     return Task(network, task.sources, targets, task.job, task.dtype, limit, backend, task.options, wanted)
 
 
+def _keeps_signs(choice: Choice, question: Question, reduction: Reduction) -> bool:
+    """Undoing potentials would cost a pass over the result."""
+    takes_signs = choice.method.negative == "takes" and not (choice.fallback or question.needs_trees)
+    has_all_edges = choice.network.edge_count == reduction.network.edge_count
+    return bool(reduction.potentials) and takes_signs and has_all_edges and not reduction.needs_exact_sums
+
+
 def _network_for(choice: Choice, question: Question, reduction: Reduction) -> Network:
-    method, reweighting = choice.method, reduction.reweighting
-    may_keep_signs = method.negative == "takes" and not (choice.fallback or question.needs_trees)
-    if may_keep_signs and reweighting and reweighting.is_exact and choice.network is reweighting.reduced:
-        return reweighting.pruned  # undoing potentials would cost a pass over the result
-    return choice.network if method in methods.TAKE_ANY_NETWORK else choice.network.simplified
+    if reduction.potentials and _keeps_signs(choice, question, reduction):
+        return reduction.potentials.signed_network
+    return choice.network if choice.method in methods.TAKE_ANY_NETWORK else choice.network.simplified
 
 
 def _wanted_of(method: Method, task: Task, question: Question, reduction: Reduction) -> Wanted:
     """What the question wants, if the method answers that and no step needs its rows."""
     if question.wanted is Wanted.ROWS or reduction.needs_exact_sums:
         return Wanted.ROWS
-    has_steps = reduction.reweighting or reduction.is_reversed or not question.graph.view.is_plain
+    has_steps = reduction.potentials or reduction.is_reversed or not question.graph.view.is_plain
     if question.wanted in method.with_rows and task.to_everyone and not has_steps:
         return question.wanted
     return Wanted.TREES if question.needs_trees and Wanted.TREES in method.with_rows else Wanted.ROWS
@@ -95,7 +101,7 @@ def _wanted_of(method: Method, task: Task, question: Question, reduction: Reduct
 
 def _require_able(method: Method, task: Task, reduction: Reduction) -> None:
     task = task._replace(targets=reduction.targets)  # exact sums ask for more than the caller did
-    as_given = task._replace(network=reduction.reweighting.network) if reduction.reweighting else task
+    as_given = task._replace(network=reduction.potentials.reweighting.network) if reduction.potentials else task
     if why := methods.refusal(method, as_given if method.negative == "refuses" else task):
         other = methods.any_taker(as_given).name
         raise InputError(f"method={method.name!r} cannot take this task: {why}; use {other!r} or 'auto'")

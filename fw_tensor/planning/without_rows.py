@@ -76,5 +76,5 @@ def for_nearest(question: Question) -> Direct | None:
     reweight(task.network, question.graph.dtype, question.job)  # it is kept, with the precision of the given weights
     if 0 in question.shape or not (_takes_signs if task.network.negative else _ends_early)(task, count):
         return None
-    reduction = Reduction(task.network, task.sources, task.targets, limit, False, None, False)
+    reduction = Reduction(task.network, task.sources, task.targets, limit)
     return reduction, Choice(methods.TRUNCATED, "each source needs only a few targets", task.network), task

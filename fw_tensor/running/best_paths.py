@@ -11,10 +11,10 @@ from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.cached import cached_property
 from fw_tensor.machine.threads import Job, spans
-from fw_tensor.running.block import Trees
 from fw_tensor.running.paths import NO_EDGES, Path, Paths, TakeTrees
 from fw_tensor.sparse.hierarchy import Hierarchy
 from fw_tensor.sssp.truncated import TruncatedSearch
+from fw_tensor.tasks.block import Trees
 from fw_tensor.tasks.task import Task, everyone
 from fw_tensor.trees.fewest_edges import tree_within
 

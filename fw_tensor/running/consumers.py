@@ -8,7 +8,7 @@ import numpy as np
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.mapped import rows_of_draft
 from fw_tensor.planning.question import Question
-from fw_tensor.running.block import Block
+from fw_tensor.tasks.block import Block
 from fw_tensor.tasks.rows import NO_PARENTS, Tallies
 from fw_tensor.tasks.task import Checkpoint, SparseRows, Workspace
 

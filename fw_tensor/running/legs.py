@@ -8,8 +8,8 @@ from fw_tensor.graphs.junctions import NO_ENTRY
 from fw_tensor.graphs.network import Network
 from fw_tensor.graphs.views import View
 from fw_tensor.machine.array_types import Array
-from fw_tensor.running.block import Trees
 from fw_tensor.running.paths import NO_EDGES, Paths
+from fw_tensor.tasks.block import Trees
 from fw_tensor.trees.rule import NO_EDGE
 
 TRACES_PER_TREE = 4  # so many single paths from a hierarchy cost as much as a whole tree

@@ -21,13 +21,13 @@ from fw_tensor.machine.threads import Job
 from fw_tensor.planning.planner import MARGIN, make_plan
 from fw_tensor.planning.question import Question
 from fw_tensor.planning.reduction import network_of_trees
-from fw_tensor.running.block import Block, Trees
 from fw_tensor.running.consumers import Consumer
 from fw_tensor.running.stream import Stream
 from fw_tensor.sparse.customising import prepared_hierarchy
 from fw_tensor.sparse.descent import trace_path
 from fw_tensor.sparse.hierarchy import Hierarchy
 from fw_tensor.sssp.potentials import Reweighting, reweight
+from fw_tensor.tasks.block import Block, Trees
 from fw_tensor.tasks.task import Wanted, everyone
 
 KEPT_TREES = 4

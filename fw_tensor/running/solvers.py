@@ -10,8 +10,8 @@ from fw_tensor.graphs.weights import FLOAT64
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import CHUNK_CELLS, spans
 from fw_tensor.planning.plan import ExecutionPlan
-from fw_tensor.running.block import Block, Trees
 from fw_tensor.running.consumers import Consumer
+from fw_tensor.tasks.block import Block, Trees
 from fw_tensor.tasks.rows import RowSolver
 from fw_tensor.tasks.task import Checkpoint, Wanted
 
@@ -26,9 +26,7 @@ class Solvers:
         self._idle: list[RowSolver] = []
         reads_trees = plan.question.needs_trees and self.task.wanted is Wanted.ROWS
         # Whether the rows are the result's but for a few cells, and so need no more room or precision than it has.
-        self._are_final = self.task.targets is plan.reduction.targets and not (
-            plan.reduction.reweighting or reads_trees
-        )
+        self._are_final = not plan.picks_targets and not (plan.reduction.potentials or reads_trees)
 
     def for_plan(self, plan: ExecutionPlan) -> "Solvers":
         """The same solvers, for a plan that has the sources in another order."""

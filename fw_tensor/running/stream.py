@@ -9,11 +9,11 @@ import numpy as np
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import CHUNK_CELLS, spans
 from fw_tensor.planning.plan import ExecutionPlan
-from fw_tensor.running.block import Block
 from fw_tensor.running.consumers import Consumer, IntoMatrix
 from fw_tensor.running.solvers import Solvers
 from fw_tensor.running.steps.finish import finish
 from fw_tensor.running.steps.order import steps_for
+from fw_tensor.tasks.block import Block
 from fw_tensor.tasks.rows import RowSolver, Stats
 from fw_tensor.tasks.task import SparseRows, Wanted
 
@@ -44,11 +44,11 @@ class Stream:
 
     def pairs(self) -> Array:
         """For a plan that answers pairs one by one."""
-        (question, reduction, choice, task, *_), reweighting = self.plan, self.plan.reduction.reweighting
+        question, reduction, choice, task, *_ = self.plan
         assert choice.method.pairs
         distances = choice.method.pairs(task)
-        if reweighting:
-            distances += reweighting.potentials[reduction.targets] - reweighting.potentials[reduction.sources]
+        if reduction.potentials:
+            distances += reduction.potentials.shifts(reduction.sources, reduction.targets)
         distances[question.sources == question.targets] = 0
         if reduction.keys:
             reduction.keys.restore(distances)
@@ -121,7 +121,7 @@ class Stream:
     def _solves_in_place(self, consumer: Consumer) -> bool:
         """Floyd-Warshall needs no memory but the result's, where no step has to follow."""
         fill = self.plan.choice.method.in_place
-        if self.steps or self.plan.reduction.reweighting or not fill or not (workspace := consumer.workspace):
+        if self.steps or self.plan.reduction.potentials or not fill or not (workspace := consumer.workspace):
             return False
         if (notes := fill(self.plan.task, workspace)) is not None:
             self.notes = notes
@@ -129,11 +129,11 @@ class Stream:
 
     def _run_reversed(self, consumer: Consumer, rows: slice) -> None:
         """The method's rows are the result's columns, so no row is finished before the last."""
-        question = self.plan.question
+        question, direction = self.plan.question, self.plan.reduction.direction
         if consumer.matrix is not None:
-            self._run(IntoMatrix(consumer.matrix.T, consumer.checkpoint), slice(0, len(question.targets)))
+            self._run(IntoMatrix(direction.rows(consumer.matrix), consumer.checkpoint), slice(0, len(question.targets)))
             return
         matrix = np.empty(question.shape, question.dtype)
-        self._run(IntoMatrix(matrix.T), slice(0, len(question.targets)))
+        self._run(IntoMatrix(direction.rows(matrix)), slice(0, len(question.targets)))
         for part in spans(rows.start, rows.stop, CHUNK_CELLS // len(question.targets) + 1):
             consumer.take(Block(part, matrix[part]))

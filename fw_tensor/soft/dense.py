@@ -1,57 +1,46 @@
 """Soft distances of dense matrices. Z holds the sums over all walks, and a pair's own are Z[s, t] / Z[t, t]."""
 
+from typing import Any
+
 import numpy as np
 
-from fw_tensor.kernels.declare import inline, kernel
+from fw_tensor.kernels.declare import kernel
 from fw_tensor.kernels.signatures import Bools, Cube, Float64s, Int64s, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.soft.scaled import DIVERGES_FROM, Scaled, normalised, power_of_two, sum_of
+from fw_tensor.soft.scaled import DIVERGES_FROM, Scaled, add_row, normalised, power_of_two, scale_row, sum_of
 
 Stack = tuple[Cube[Float64s], Cube[Int64s]]
-
-
-@inline
-def _add_row(mantissas: Array, exponents: Array, factor: tuple[float, int], row: Array, row_exponents: Array) -> None:
-    for column in range(len(mantissas) if factor[0] else 0):
-        term = row[column] * factor[0], row_exponents[column] + factor[1]
-        mantissas[column], exponents[column] = sum_of(mantissas[column], exponents[column], term[0], term[1])
-
-
-@inline
-def _scale_row(mantissas: Array, exponents: Array, factor: float) -> None:
-    for column in range(len(mantissas)):
-        mantissas[column], exponents[column] = normalised(mantissas[column] * factor, exponents[column])
 
 
 @kernel
 def _close(stack: Out[Stack], diverges: Out[Bools]) -> None:
     """Floyd-Warshall with + and ×, which counts each walk of at least one edge once."""
     for member in range(len(diverges)):
-        mantissas, exponents = stack[0][member], stack[1][member]
+        mantissas, exponents = walks = stack[0][member], stack[1][member]
         for pivot in range(len(mantissas)):
             loops = mantissas[pivot, pivot] * power_of_two(exponents[pivot, pivot])
             if not loops < DIVERGES_FROM:
                 diverges[member] = True
                 break
-            _scale_row(mantissas[pivot], exponents[pivot], 1 / (1 - loops))
+            scale_row(walks, pivot, 1 / (1 - loops))
             for row in range(len(mantissas)):
-                if row != pivot:
-                    factor = normalised(mantissas[row, pivot], exponents[row, pivot])
-                    _add_row(mantissas[row], exponents[row], factor, mantissas[pivot], exponents[pivot])
+                mantissa, exponent = normalised(mantissas[row, pivot], exponents[row, pivot])
+                if row != pivot and mantissa:
+                    add_row(walks, row, mantissa, exponent, walks, pivot)
         for row in range(len(mantissas)):
             mantissas[row, row], exponents[row, row] = sum_of(mantissas[row, row], exponents[row, row], 1.0, 0)
-            _scale_row(mantissas[row], exponents[row], 1.0)
+            scale_row(walks, row, 1.0)
 
 
 @kernel
 def _multiply(left: Stack, right: Stack, out: Out[Stack]) -> None:
     for member in range(len(out[0])):
+        total, terms = (out[0][member], out[1][member]), (right[0][member], right[1][member])
         for row in range(out[0].shape[1]):
-            mantissas, exponents = out[0][member, row], out[1][member, row]
-            for inner in range(len(mantissas)):
-                factor = left[0][member, row, inner], left[1][member, row, inner]
-                _add_row(mantissas, exponents, factor, right[0][member, inner], right[1][member, inner])
-            _scale_row(mantissas, exponents, 1.0)
+            for inner in range(out[0].shape[1]):
+                if left[0][member, row, inner]:
+                    add_row(total, row, left[0][member, row, inner], left[1][member, row, inner], terms, inner)
+            scale_row(total, row, 1.0)
 
 
 def _product(left: Scaled, right: Scaled) -> Scaled:
@@ -63,7 +52,7 @@ class DenseWalks:
     """Of a batch of costs, in units of the temperature."""
 
     def __init__(self, costs: Array) -> None:
-        self.diagonal = (slice(None), *np.diag_indices(costs.shape[-1]))
+        self.diagonal: Any = (slice(None), *np.diag_indices(costs.shape[-1]))
         costs = np.array(costs, order="C")
         costs[self.diagonal] = np.inf
         self.edges, self.diverges = Scaled.of_costs(costs), np.zeros(len(costs), bool)

@@ -11,7 +11,7 @@ from fw_tensor.graphs.supergraph import Supergraph
 from fw_tensor.kernels.declare import inline, kernel, wide
 from fw_tensor.kernels.signatures import Bools, Float64s, Int32s, Int64s, Matrix, Out
 from fw_tensor.machine.array_types import Array
-from fw_tensor.soft.scaled import DIVERGES_FROM, OF_ZERO, Scaled, normalised, power_of_two, sum_of
+from fw_tensor.soft.scaled import DIVERGES_FROM, OF_ZERO, Scaled, add_row, normalised, power_of_two, scale_row, sum_of
 from fw_tensor.sparse.customising import arc_between
 from fw_tensor.sparse.hierarchy import DOWN, UP
 
@@ -76,27 +76,6 @@ def factorise(supergraph: Supergraph, tails: Array, heads: Array, edges: Scaled)
     return factors if _eliminate(supergraph, factors, np.empty(size, np.int64)) else None
 
 
-@inline
-def _add_lanes(to: Scaled, row: int, mantissa: float, exponent: int, table: Scaled, other: int) -> None:
-    mantissas, exponents, terms, powers = (
-        to.mantissas[row],
-        to.exponents[row],
-        table.mantissas[other],
-        table.exponents[other],
-    )
-    for lane in range(len(mantissas)):
-        mantissas[lane], exponents[lane] = sum_of(
-            mantissas[lane], exponents[lane], mantissa * terms[lane], exponent + powers[lane]
-        )
-
-
-@inline
-def _scale_lanes(table: Scaled, row: int, factor: float) -> None:
-    mantissas, exponents = table.mantissas[row], table.exponents[row]
-    for lane in range(len(mantissas)):
-        mantissas[lane], exponents[lane] = normalised(mantissas[lane] * factor, exponents[lane])
-
-
 @kernel
 def solve(
     supergraph: Supergraph, factors: Factors, is_transposed: bool, table: Out[Scaled], is_set: Out[Bools]
@@ -107,13 +86,13 @@ def solve(
     for rank in range(len(is_set)):
         if not is_set[rank]:
             continue
-        _scale_lanes(table, rank, 1.0)
+        scale_row(table, rank, 1.0)
         for arc in range(offsets[rank], offsets[rank + 1]):
             if mantissas[rising, arc]:
                 head = wide(heads[arc])
                 if not is_set[head]:
                     table.mantissas[head], table.exponents[head], is_set[head] = 0, OF_ZERO, True
-                _add_lanes(
+                add_row(
                     table, head, mantissas[rising, arc] * factors.returns[rank], exponents[rising, arc], table, rank
                 )
     for rank in range(len(is_set) - 1, -1, -1):
@@ -121,16 +100,39 @@ def solve(
             table.mantissas[rank], table.exponents[rank] = 0, OF_ZERO
         for arc in range(offsets[rank], offsets[rank + 1]):
             if mantissas[falling, arc]:
-                _add_lanes(table, rank, mantissas[falling, arc], exponents[falling, arc], table, wide(heads[arc]))
-        _scale_lanes(table, rank, factors.returns[rank])
+                add_row(table, rank, mantissas[falling, arc], exponents[falling, arc], table, wide(heads[arc]))
+        scale_row(table, rank, factors.returns[rank])
+
+
+class Cells(NamedTuple):
+    """Some runs of cells in a table of lanes."""
+
+    rows: Int64s
+    first_lanes: Int64s
 
 
 @kernel
-def add_cells(rows: Int64s, lanes: Int64s, cells: Scaled, table: Out[Scaled], is_set: Out[Bools]) -> None:
-    for cell, row in enumerate(rows):
+def take_cells(table: Scaled, cells: Cells, out: Out[Scaled]) -> None:
+    for run, row in enumerate(cells.rows):
+        for step in range(out.mantissas.shape[1]):
+            lane = cells.first_lanes[run] + step
+            out.mantissas[run, step], out.exponents[run, step] = table.mantissas[row, lane], table.exponents[row, lane]
+
+
+@kernel
+def add_cells(
+    cells: Cells, amounts: Matrix[Float64s], divisors: Scaled, table: Out[Scaled], is_set: Out[Bools]
+) -> None:
+    """Adds their quotients, but for those whose divisor is 0."""
+    for run, row in enumerate(cells.rows):
         if not is_set[row]:
             table.mantissas[row], table.exponents[row], is_set[row] = 0, OF_ZERO, True
-        _add_to(table, row, lanes[cell], cells.mantissas[0, cell], cells.exponents[0, cell])
+        for step in range(amounts.shape[1]):
+            if divisors.mantissas[run, step]:
+                quotient = normalised(
+                    amounts[run, step] / divisors.mantissas[run, step], -divisors.exponents[run, step]
+                )
+                _add_to(table, row, cells.first_lanes[run] + step, quotient[0], quotient[1])
 
 
 @kernel
@@ -138,7 +140,7 @@ def step_back(tails: Int32s, heads: Int32s, edges: Scaled, onward: Scaled, out: 
     """Adds A × onward."""
     for edge in range(len(tails)):
         if edges.mantissas[0, edge]:
-            _add_lanes(
+            add_row(
                 out, wide(tails[edge]), edges.mantissas[0, edge], edges.exponents[0, edge], onward, wide(heads[edge])
             )
 

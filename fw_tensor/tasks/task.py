@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from enum import Enum, auto
 from functools import lru_cache
-from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -16,7 +15,7 @@ from fw_tensor.machine.array_types import Array, DType
 from fw_tensor.machine.threads import Job
 from fw_tensor.tasks.rows import NO_PARENTS
 
-NO_OPTIONS: Mapping[str, Any] = MappingProxyType({})
+NO_OPTIONS: Mapping[str, Any] = {}
 SAFE_IN_FLOAT32 = float(np.finfo(np.float32).max) / 4
 
 

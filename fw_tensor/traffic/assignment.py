@@ -67,6 +67,7 @@ class Assignment:
 
     @property
     def class_flows(self) -> Mapping[Any, Array]:
+        """By the name of each class, its flow in vehicles on each entry of `graph.edges`."""
         return MappingProxyType(self._class_flows)
 
     def _loading(self, name: Any) -> Loading:

@@ -119,7 +119,7 @@ class Links:
         parts = (times, 0), (1 / capacities * congests, 0), (alphas, idle), (betas, idle)
         free_time, per_capacity, alphas, betas = (
             np.append(np.where(mask, values, blank), blank)
-            for mask, (values, blank) in zip((True, congests, matters, matters), parts, strict=True)
+            for mask, (values, blank) in zip((np.array(True), congests, matters, matters), parts, strict=True)
         )
         curves = Curves(free_time, per_capacity, alphas, betas, is_conical)
         empty = Traffic.of(curves, np.zeros(len(free_time))).times[:-1]

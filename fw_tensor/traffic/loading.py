@@ -8,8 +8,8 @@ from fw_tensor.graphs.graph import Graph
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.resources import require_memory
 from fw_tensor.machine.threads import Job, spans
-from fw_tensor.running import block
 from fw_tensor.running.paths import Paths
+from fw_tensor.tasks import block
 from fw_tensor.traffic.origins import Mixing, OriginFlows, Roads, Trees, all_or_nothing
 from fw_tensor.traffic.segments import Pairs, Stakes, find_pairs, merged
 from fw_tensor.traffic.shifts import Shifts, shifted

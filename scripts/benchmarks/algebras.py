@@ -68,24 +68,24 @@ def _plain_scan(weights, temperature):
 
 
 def soft_batches(flags):
-    def row(size):
+    def row(size, temperature):
         weights = jnp.asarray(np.random.default_rng(0).uniform(1, 2, (256, size, size)), "float32")
         mask = ~np.eye(size, dtype=bool)
-        ours = partial(fw.floyd_warshall, temperature=0.05)
+        ours = partial(fw.floyd_warshall, temperature=temperature)
         runs = {
             name: jax.jit(jax.value_and_grad(lambda w, solve=solve: (mask * solve(w)).mean()))
-            for name, solve in (("ours", ours), ("scan", jax.vmap(partial(_plain_scan, temperature=0.05))))
+            for name, solve in (("ours", ours), ("scan", jax.vmap(partial(_plain_scan, temperature=temperature))))
         }
         check = partial(np.testing.assert_allclose, runs["scan"](weights)[0], rtol=1e-4)
         seconds = medians(
             {name: lambda run=run: jax.block_until_ready(run(weights))[0] for name, run in runs.items()}, check, 3
         )
-        return size, seconds["ours"], at_least(seconds["scan"] / seconds["ours"], 10)
+        return size, temperature, seconds["ours"], at_least(seconds["scan"] / seconds["ours"], 10)
 
     table(
         "256 soft dense graphs, value and gradient",
-        ["Vertices", "Seconds", "Against autodiff"],
-        map(row, (32, 64, 144)),
+        ["Vertices", "Temperature", "Seconds", "Against autodiff"],
+        map(row, (32, 64, 144, 32, 64), [0.05] * 3 + [0.001] * 2),
     )
 
 

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 import fw_tensor as fw
+from autotune import audit, model
 from benchmarks.harness import at_least, at_most, like_scipy, medians, random_matrix, run_python, table
 from fw_tensor.dense.devices import TRITON_DTYPES, has_gpu
 from fw_tensor.dense.settings import Request
-from fw_tensor.dense.triton import audit, model
 from fw_tensor.dense.triton.tuning import TUNABLE
 from fw_tensor.sssp.triton_frontier import round_launches
 

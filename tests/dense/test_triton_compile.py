@@ -11,16 +11,16 @@ from conftest import ROOT
 
 pytest.importorskip("triton")
 
+from autotune import audit, model
 from fw_tensor.dense import schedule
 from fw_tensor.dense.devices import has_gpu
 from fw_tensor.dense.settings import Request
-from fw_tensor.dense.triton import audit, model
 from fw_tensor.dense.triton.tuning import TUNABLE
 
 AUDIT = """
 import json, sys
 from benchmarks.gpu import launches_of
-from fw_tensor.dense.triton.audit import audit
+from autotune.audit import audit
 target = sys.argv[1]
 reports = [(kind, audit(launch, target)) for kind in sys.argv[2:] for launch in launches_of(kind, target)]
 print(json.dumps([(kind, report.kernel, report.spilled_bytes) for kind, report in reports]))

@@ -19,9 +19,10 @@ from reference import (
 from simulated import SimulatedDriver
 
 import fw_tensor as fw
+from autotune import audit
 from fw_tensor.dense import devices
 from fw_tensor.dense.settings import Request
-from fw_tensor.dense.triton import audit, launches
+from fw_tensor.dense.triton import launches
 from fw_tensor.dense.triton.backend import TritonBackend
 from fw_tensor.dense.triton.tuning import TUNABLE
 from ptx import machine
@@ -87,8 +88,8 @@ def test_scan_product_and_witness(gpu):
 @pytest.mark.parametrize("gpu", ["sm_80"], indirect=True)
 @pytest.mark.parametrize("semiring", ["max-min", "max-times"])
 def test_another_semiring(gpu, semiring):
-    weights = random_probabilities(5, 40, 0.08, "float32")
-    found = fw.floyd_warshall(weights, backend="triton", block_size=16, kappa=1, semiring=semiring)
+    weights = random_probabilities(5, 70, 0.04, "float32")
+    found = fw.floyd_warshall(weights, backend="triton", block_size=32, kappa=1, semiring=semiring)
     assert_best_paths(found, weights, semiring)
     assert "rest_kernel" in {name for name, _ in gpu.launched}
 

@@ -1,8 +1,10 @@
 """A heat map and a histogram of distances, from a bounded sample however large the result is."""
 
+import io
 import warnings
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from fw_tensor.graphs.weights import to_float
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.files import PathLike, atomic_write
 from fw_tensor.machine.optional import import_extra
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 MOST_PIXELS = 1200
@@ -70,7 +75,13 @@ def _histogram(axes: Any, values: Array, *, is_sample: bool) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def draw(path: PathLike, title: str, sources: Labels, targets: Labels, distances: Array) -> None:
+def _as_png(figure: "Figure") -> bytes:
+    figure.savefig(stream := io.BytesIO(), format="png")
+    return stream.getvalue()
+
+
+def draw(path: PathLike | None, title: str, sources: Labels, targets: Labels, distances: Array) -> "Figure":
+    require_drawable(path or "figure.png")
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -86,5 +97,8 @@ def draw(path: PathLike, title: str, sources: Labels, targets: Labels, distances
         _heat_map(left, sample, ends)
         _histogram(right, sample[np.isfinite(sample) & is_apart], is_sample=sample.size < distances.size)
         figure.suptitle(f"{_shorten(title, 80)}: {len(sources):,} sources by {len(targets):,} targets")
-        with atomic_write(path) as stream:
-            figure.savefig(stream, format=Path(path).suffix[1:].lower())
+        if path is not None:
+            with atomic_write(path) as stream:
+                figure.savefig(stream, format=Path(path).suffix[1:].lower())
+    vars(figure)["_repr_png_"] = partial(_as_png, figure)  # a notebook then shows it without pyplot
+    return figure

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fw_tensor.machine.array_types import Array
-from fw_tensor.running.block import Block, Step
+from fw_tensor.tasks.block import Block, Step
 
 
 class OwnCells:

@@ -1,11 +1,18 @@
 """What `auto` chooses where one method is far ahead, and that it says why."""
 
+import pickle
+
 import numpy as np
 import pytest
 from reference import matrix_of, random_weights
 
 import fw_tensor as fw
 from fw_tensor import generate
+from fw_tensor.api.arguments import checked_question
+from fw_tensor.machine.threads import Job
+from fw_tensor.planning.planner import make_plan
+from fw_tensor.running.consumers import IntoMatrix
+from fw_tensor.running.stream import Stream
 
 
 def both_ways(graph):
@@ -71,3 +78,11 @@ def test_many_short_searches_do_not_pay_for_tables_of_the_whole_graph(weighed):
 def test_all_pairs_with_dozens_of_edges_a_vertex_are_not_searched_one_by_one(density):
     plan = fw.plan(random_weights(0, 2048, density=density, real=True), threads=2)
     assert plan.method in ("floyd-warshall", "bellman-ford-lanes")
+
+
+@pytest.mark.parametrize("size", [5, 900])
+def test_a_plan_pickles(size):
+    graph = fw.generate.with_potentials(fw.generate.grid(size // 5, 5))
+    plan = pickle.loads(pickle.dumps(make_plan(checked_question(graph, job=Job()))))
+    Stream(plan).run(IntoMatrix(found := np.empty(plan.question.shape)))
+    np.testing.assert_array_equal(found, fw.shortest_paths(graph).distances)

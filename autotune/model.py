@@ -9,9 +9,9 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from autotune.audit import Report
 from fw_tensor.dense import schedule
 from fw_tensor.dense.triton import kernels
-from fw_tensor.dense.triton.audit import Report
 from fw_tensor.dense.triton.launches import Launch
 
 

@@ -2,6 +2,8 @@
 
 import re
 import runpy
+from dataclasses import replace
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -191,3 +193,29 @@ def test_the_example_recovers_its_coefficients(data):
     np.testing.assert_allclose(
         example["estimate"](data / "tntp" / "ChicagoSketch_net.tntp", trips=400), example["TRUE"], rtol=0.25
     )
+
+
+@pytest.mark.parametrize("temperature", [0.3, 0.02, 0.008, 0.001])
+@pytest.mark.parametrize("u_turns", [True, False])
+def test_plain_floats_give_way_before_they_underflow(temperature, u_turns, monkeypatch):
+    rng, cells = np.random.default_rng(0), np.arange(49).reshape(7, 7)
+    tails, heads = np.append(cells[:-1], cells[:, :-1]), np.append(cells[1:], cells[:, 1:])
+    graph = fw.Graph.from_edges([*tails, *heads[20:]], [*heads, *tails[20:]]).with_turns(None, u_turns=u_turns)
+    weights, ends = rng.uniform(1, 2, len(graph.edges["weight"])), [*range(49), 3]
+    matrix = np.full((49, 49), np.inf)
+    matrix[graph.edges["source"], graph.edges["target"]] = weights
+
+    def values_and_gradients():
+        for given, solve in (
+            (weights, partial(fw.distances, replace(graph), targets=ends)),
+            (matrix, fw.floyd_warshall),
+        ):
+            found, pull_back = jax.vjp(partial(solve, temperature=temperature), given)
+            yield from (found, *pull_back(np.random.default_rng(1).random(found.shape)))
+
+    with jax.enable_x64(True):
+        found = list(values_and_gradients())
+        monkeypatch.setattr("fw_tensor.soft.sparse.is_safe", lambda *_: False)
+        monkeypatch.setattr("fw_tensor.soft.plain.PlainWalks.is_safe", lambda *_: False)
+        for plain, scaled in zip(found, values_and_gradients(), strict=True):
+            np.testing.assert_allclose(plain, scaled, rtol=1e-9, atol=1e-9)

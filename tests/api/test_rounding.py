@@ -1,14 +1,9 @@
-"""One small input for each kind of wrong answer that values, labels and files can cause."""
+"""Rounding is local, and marks survive every change of type."""
 
-import os
-import stat
-import threading
 from importlib.util import find_spec
 
 import jax.numpy as jnp
-import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 from conftest import needs_triton
 from reference import INF, graph_of, matrix_of
@@ -97,36 +92,6 @@ def test_operands_of_two_types_keep_their_marks():
     assert fw.minplus(jnp.int32([[1, 2]]), np.array([[np.iinfo(np.int64).max], [5]])).tolist() == [[7]]
 
 
-CELLS = [2**63 + 5, 2**64 - 1, 7]
-
-
-@pytest.mark.parametrize(
-    ("make", "labels"),
-    [
-        (lambda: fw.Graph.from_edges(CELLS[:2], CELLS[1:]), CELLS),
-        (lambda: fw.Graph.from_edges(np.uint64(CELLS[:2]), np.uint64(CELLS[1:])), CELLS),
-        (lambda: fw.Graph.from_pandas(pd.DataFrame({"source": CELLS[:2], "target": CELLS[1:]})), CELLS),
-        (lambda: fw.Graph.from_pandas(pd.DataFrame({"source": [4, 9], "target": [9, 2]}, dtype="Int64")), [4, 9, 2]),
-        (lambda: pd.DataFrame([[0, 1], [1, 0]], index=[1, 2], columns=["1", "2"]), [1, 2]),
-    ],
-)
-def test_labels_come_out_as_they_came_in(make, labels, tmp_path):
-    fw.shortest_paths(make()).save(tmp_path / "saved.npz")
-    for result in (fw.shortest_paths(make()), fw.load(tmp_path / "saved.npz")):
-        path = result.path(labels[0], labels[-1])
-        assert path == labels and {type(label) for label in path} == {int}
-
-
-def test_a_tuple_that_is_a_label_is_one_vertex():
-    assert fw.shortest_paths(nx.grid_2d_graph(2, 2), sources=(0, 0)).distances.tolist() == [[0, 1, 1, 2]]
-
-
-def test_a_sparse_tensor_s_entries_are_the_edges():
-    torch = pytest.importorskip("torch")
-    tensor = torch.sparse_coo_tensor([[0, 1], [1, 2]], [0.0, 2.0], (3, 3), check_invariants=True)
-    assert fw.shortest_paths(tensor).distances[0].tolist() == [0, 0, 2]
-
-
 WRITERS = {
     "out.npy": lambda graph, path: fw.shortest_paths(graph, out=path),
     "out.npz": lambda graph, path: fw.shortest_paths(graph).save(path),
@@ -135,26 +100,6 @@ WRITERS = {
 }
 if find_spec("h5py"):
     WRITERS["out.omx"] = lambda graph, path: fw.shortest_paths(graph).to_omx(path)
-
-
-@pytest.mark.parametrize("name", WRITERS)
-def test_a_file_keeps_its_mode_and_its_link(name, tmp_path):
-    (target := tmp_path / name).touch(0o600)
-    (link := tmp_path / f"link-{name}").symlink_to(target)
-    WRITERS[name](graph_of("0>1:2"), link)
-    assert link.is_symlink() and stat.S_IMODE(target.stat().st_mode) == 0o600
-    assert fw.shortest_paths(target).distance(0, 1) == 2
-
-
-@pytest.mark.parametrize("name", WRITERS)
-def test_a_pipe_is_written_to_and_not_replaced(name, tmp_path):
-    os.mkfifo(pipe := tmp_path / name)
-    copy = tmp_path / f"copy-{name}"
-    reader = threading.Thread(target=lambda: copy.write_bytes(pipe.read_bytes()), daemon=True)
-    reader.start()
-    WRITERS[name](graph_of("0>1:2"), pipe)
-    reader.join(30)
-    assert pipe.is_fifo() and fw.shortest_paths(copy).distance(0, 1) == 2
 
 
 def test_numpy_s_error_state_is_not_ours():

@@ -1,4 +1,4 @@
-"""Negative weights. Potentials take them away before a method runs, and these steps bring them back."""
+"""Brings negative weights back into rows, where floats could not take the potentials off exactly."""
 
 import threading
 
@@ -8,21 +8,10 @@ from fw_tensor.graphs.adjacency import pair_keys
 from fw_tensor.graphs.network import Network
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job
-from fw_tensor.running.block import Block, Step, Trees
 from fw_tensor.sssp.potentials import Reweighting
+from fw_tensor.tasks.block import Block, Trees
 from fw_tensor.trees.exact import ExactSearch
 from fw_tensor.trees.reader import TreeReader
-
-
-def undo_potentials(reweighting: Reweighting, sources: Array, targets: Array) -> Step:
-    """For weights that floats add exactly."""
-    of_sources, of_targets = reweighting.potentials[sources], reweighting.potentials[targets]
-
-    def undo(block: Block) -> Block:
-        np.add(block.distances, of_targets - of_sources[block.rows, None], out=block.distances)
-        return block
-
-    return undo
 
 
 def _networks(reweighting: Reweighting, searched: Network) -> list[Network]:
@@ -36,7 +25,7 @@ def _networks(reweighting: Reweighting, searched: Network) -> list[Network]:
 
 
 class ExactSums:
-    """For all other weights, where a large potential would wipe out a small distance.
+    """A large potential would wipe out a small distance.
 
     The method's whole rows serve only as hints. Each path is settled, and summed, in exact arithmetic.
     """

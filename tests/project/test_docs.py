@@ -5,6 +5,7 @@ import importlib
 import re
 import runpy
 import shlex
+from pathlib import Path
 
 import pytest
 from conftest import ROOT
@@ -12,8 +13,12 @@ from conftest import ROOT
 import fw_tensor as fw
 from fw_tensor.cli.main import main
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WITH_EXAMPLES = [path for path in sorted((ROOT / "fw_tensor").rglob("*.py")) if ">>> " in path.read_text()]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+WITH_EXAMPLES = [
+    path
+    for path in sorted([*(ROOT / "fw_tensor").rglob("*.py"), *(ROOT / "autotune").glob("*.py")])
+    if ">>> " in path.read_text()
+]
 
 
 @pytest.fixture(autouse=True)
@@ -22,10 +27,12 @@ def beside_the_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_a_page_s_examples_run_and_its_links_lead_somewhere(page):
     text = page.read_text()
     assert doctest.testfile(str(page), module_relative=False, encoding="utf-8").failed == 0
+    for picture in re.findall(r'savefig\("(.*?)"', text):
+        assert Path(picture).stat().st_size and f"]({picture})" in text
     for command in re.findall(r"(?m)^(?:fw-tensor|scripts/run) ((?!cluster)[a-z]+ .*)$", text):
         assert main(shlex.split(command, comments=True)) == 0
     for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):

@@ -1,12 +1,18 @@
 """Whatever is public stays supported. tests/public.txt lists it; lines may be added there, and never taken out."""
 
 import inspect
+import re
 from importlib import import_module
+from typing import get_args
 
+import numpy as np
 import scipy.sparse.csgraph
 from conftest import ROOT
 
 import fw_tensor as fw
+from fw_tensor.api import hints
+from fw_tensor.dense.registry import BACKENDS
+from fw_tensor.graphs.semirings import SEMIRINGS, SemiringName
 
 MODULES = ["fw_tensor", "fw_tensor.csgraph", "fw_tensor.generate", "fw_tensor.errors", "autotune"]
 
@@ -37,7 +43,9 @@ def public_lines():
                 yield from (f"{name} is {base.__name__}" for base in value.__mro__[1:] if "Error" in base.__name__)
     for made in one_of_each_result():
         kind = type(made)
-        yield from (describe(f"{kind.__name__}.{member}", getattr(kind, member, None)) for member in dir(made))
+        yield from (
+            describe(f"{kind.__name__}.{member}", getattr(kind, member, None)) for member in object.__dir__(made)
+        )
     yield from (f"method {name}" for name in import_module("fw_tensor").METHODS)
 
 
@@ -67,3 +75,52 @@ def test_every_attribute_of_a_result_is_pinned():
     pinned = {line.partition("(")[0] for line in (ROOT / "tests" / "public.txt").read_text().splitlines()}
     for made in one_of_each_result()[1:]:
         assert {f"{type(made).__name__}.{name}" for name in dir(made) if not name.startswith("_")} <= pinned
+
+
+def own_public_names():
+    for module in map(import_module, MODULES):
+        for name in getattr(module, "__all__", []):
+            if getattr(value := getattr(module, name), "__module__", "").startswith(("fw_tensor", "autotune")):
+                yield name, value
+    for made in one_of_each_result():
+        for name in dir(made):
+            if (
+                not name.startswith("_")
+                and inspect.isroutine(value := getattr(type(made), name, None))
+                and callable(value)
+            ):
+                yield f"{type(made).__name__}.{name}", value
+
+
+def test_every_parameter_is_explained_and_every_function_has_an_example():
+    functions = {name: value for name, value in own_public_names() if inspect.isroutine(value)}
+    assert len(functions) > 70
+    for name, function in functions.items():
+        text = inspect.getdoc(function) or ""
+        explained = {word for line in re.findall(r"(?m)^([\w*, ]+) : ", text) for word in re.findall(r"\w+", line)}
+        assert set(inspect.signature(function).parameters) - {"self"} <= explained, name
+        assert ">>> " in text, name
+
+
+def test_every_attribute_that_tab_completion_shows_is_explained():
+    for made in one_of_each_result():
+        about_class = " ".join(re.findall(r"(?m)^([\w, ]+) : ", inspect.getdoc(type(made))))
+        for name in (name for name in dir(made) if not name.startswith("_")):
+            member = getattr(type(made), name, None)
+            assert name in re.findall(r"\w+", about_class) or (hasattr(member, "__get__") and member.__doc__), name
+    graph = one_of_each_result()[0]
+    assert not {"split_ends", "network", "view"} & set(dir(graph)) and len(graph.split_ends()) == 2
+
+
+def test_an_editor_knows_every_name():
+    assert get_args(hints.MethodName) == ("auto", *fw.METHODS)
+    assert get_args(hints.BackendName) == ("auto", *BACKENDS) and get_args(SemiringName) == tuple(SEMIRINGS)
+
+
+def test_a_result_is_an_array_and_a_picture_in_a_notebook(monkeypatch, capsys):
+    monkeypatch.setattr("rich.console._is_jupyter", lambda: True)
+    result = fw.shortest_paths([[0, 2], [5, 0]], progress=True)
+    assert "100%" in capsys.readouterr().err
+    assert np.asarray(result) is result.distances and np.array(result, "int8").tolist() == [[0, 2], [5, 0]]
+    assert result.plot()._repr_png_().startswith(b"\x89PNG")
+    assert fw.betweenness(result.graph).to_pandas(edges=True)["betweenness"].tolist() == [1, 1]

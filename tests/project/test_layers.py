@@ -14,6 +14,7 @@ LAYERS = [
     ["fw_tensor.api"],
     ["fw_tensor.running"],
     ["fw_tensor.planning", "fw_tensor.soft"],
+    ["fw_tensor.reductions"],
     ["fw_tensor.dense", "fw_tensor.sparse", "fw_tensor.sssp", "fw_tensor.io", "fw_tensor.generate"],
     ["fw_tensor.tasks", "fw_tensor.trees"],
     ["fw_tensor.graphs", "fw_tensor.tables", "fw_tensor.vectors"],
