@@ -26,6 +26,7 @@ TRUNCATED_START, TRUNCATED_EDGE = 1e-6, 1.5e-9
 PROBE_START, PROBE_ITEM = 0.5e-3, 15e-9  # for each vertex and edge
 THIN_START, THIN_CELL, THIN_ROW = 15e-3, 8e-9, 1e-6
 CLIMB_CORE, SWEEP_START = 15e-9, 100e-9  # for each vertex of the core, and of the graph
+CLIMB_ARC, MEETING = 30e-9, 5e-9
 LONE_ARC, LONE_VERTEX, SHORTCUT_ARC = 2e-9, 10e-9, 70e-9
 ORDER_START, ORDER_EDGE, ORDER_VERTEX, SEPARATOR_CUBE = 5e-3, 1.2e-6, 5e-6, 0.1e-9
 ARCS_PER_EDGE, ROADS_PER_JUNCTION, SMALL_MESH = 4, 3.5, 5000
@@ -64,8 +65,7 @@ def prices(task: Task) -> Prices:
 
 def elimination(task: Task, core: int) -> float:
     """A guess, for before any vertex is eliminated."""
-    edges = task.network.edge_count
-    return (LIST_EDGE + ENTRIES_PER_EDGE * LIST_ENTRY) * edges + prices(task).of_rest(SHORTCUTS_PER_EDGE * edges, core)
+    return least_degree_order(task) + prices(task).of_rest(SHORTCUTS_PER_EDGE * task.network.edge_count, core)
 
 
 def searches(task: Task, reached: float) -> float:
@@ -89,17 +89,29 @@ def thinning(task: Task) -> float:
     return THIN_START + THIN_CELL * size**2 / task.job.threads + THIN_ROW * size * _lane_rounds(task)
 
 
-def climbs(task: Task) -> float:
+def _shortcuts(task: Task) -> float:
+    """Those that new weights have yet to get. That is more than a search or two would take."""
     assert task.network.supergraph
-    return _climbs(task, task.network.size - task.network.supergraph.core_start)
+    arcs = 0 if task.network.remembers("hierarchy") else len(task.network.supergraph.heads)
+    return SHORTCUT_ARC * arcs * _waiting_for_memory(task.network.size)
 
 
-def _climbs(task: Task, core: float) -> float:
-    sources, targets = len(task.sources), len(task.targets)
+def climbs(task: Task) -> float:
+    """One row or column counts on later calls to repay its shortcuts."""
+    supergraph = task.network.supergraph
+    assert supergraph
+    shortcuts = _shortcuts(task) if min(len(task.sources), len(task.targets)) > 1 else 0
+    return shortcuts + _climbs(task, task.network.size - supergraph.core_start, len(supergraph.heads))
+
+
+def _climbs(task: Task, core: float, arcs: float) -> float:
+    """Where vertices have many shortcuts, their climbs are long, and many pairs meet below the core."""
+    sources, targets, size = len(task.sources), len(task.targets), task.network.size
     if min(sources, targets) == 1:
         return 3 * CLIMB_CORE * core * sources * targets / task.job.threads
-    products = targets * core * (core + 2 * sources) * _relaxation(task, 8)
-    return CLIMB_CORE * core * (sources + targets) / task.job.threads + products
+    products = targets * core * (core + 2 * sources) * _relaxation(task, 8) / 3
+    below_core = CLIMB_ARC * arcs / math.sqrt(size) * (sources + targets) + MEETING * arcs / size * sources * targets
+    return below_core / task.job.threads + products
 
 
 def lone_sweeps(task: Task) -> float:
@@ -109,19 +121,15 @@ def lone_sweeps(task: Task) -> float:
 
 
 def prepared_sweeps(task: Task) -> float:
-    """With the shortcuts, if new weights have yet to get theirs. That is more than a search or two would take."""
-    assert task.network.supergraph
-    arcs = 0 if task.network.remembers("hierarchy") else len(task.network.supergraph.heads)
-    shortcuts = SHORTCUT_ARC * arcs * _waiting_for_memory(task.network.size)
     lone = lone_sweeps(task) if task.wanted is Wanted.ROWS else math.inf
-    return shortcuts + min(lone, sweeps_in_lanes(task))
+    return _shortcuts(task) + min(lone, sweeps_in_lanes(task))
 
 
 def sweeps_in_lanes(task: Task) -> float:
     assert task.network.supergraph
     size, arcs = task.network.size, len(task.network.supergraph.heads)
     needed = arcs * min(2 * len(task.targets) / size, 1) ** 0.3
-    return SWEEP_START * size + (SWEEP_EDGE * needed + CORE_CELL * size) * _lane_rounds(task) / 2
+    return SWEEP_START * size + (SWEEP_EDGE * needed + CORE_CELL * size) * _lane_rounds(task) / 3
 
 
 def floyd_warshall(task: Task, seen: Probe | None) -> float:
@@ -189,7 +197,8 @@ def usual_sweeps(task: Task) -> float:
 
 
 def after_dissection(task: Task) -> float:
-    return min(_climbs(task, min(1.5 * task.network.size**0.5, MOST_CORE)), usual_sweeps(task))
+    core = min(1.5 * task.network.size**0.5, MOST_CORE)
+    return min(_climbs(task, core, ARCS_PER_EDGE * task.network.edge_count), usual_sweeps(task))
 
 
 def least_degree_order(task: Task) -> float:
