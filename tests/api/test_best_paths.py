@@ -97,6 +97,11 @@ def test_zones_bans_and_limits_hold():
         result.path(0, 1)
 
 
+def test_the_zeros_of_a_matrix_do_not_shift_its_turns():
+    graph = fw.Graph.from_matrix([[np.inf, 9, 0], [0, np.inf, 8], [0, 0, np.inf]]).with_turns([(0, 1, 2)])
+    assert fw.shortest_paths(graph, semiring="max-min").distances[:2, 2].tolist() == [0, 8]
+
+
 def test_sums_follow_the_most_reliable_path():
     result = fw.shortest_paths([[0, 0.5, 0.2], [0, 0, 0.5], [0, 0, 0]], semiring="max-times", sources=[0])
     assert result.along("weight").tolist() == [[0, 0.5, 1]]

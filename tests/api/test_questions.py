@@ -94,9 +94,10 @@ def test_tables_on_a_prepared_graph(plain, method, shape):
 @pytest.mark.parametrize("asked", [{}, {"limit": 6}, {"targets": range(195, 0, -2)}, {"dtype": "float32"}])
 @pytest.mark.parametrize("sources", [[3], [190, 40]])
 def test_a_few_rows_of_a_prepared_graph_are_swept_one_at_a_time(plain, sources, asked, monkeypatch):
+    expected = fw.shortest_paths(plain, sources=sources, **asked).distances
+    monkeypatch.setattr("fw_tensor.sparse.elimination.sweeps_in_lanes", lambda task: INF)  # on any machine
     monkeypatch.delattr("fw_tensor.sparse.elimination.Sweeps")
     found = fw.shortest_paths(fw.prepare(plain), sources=sources, method="elimination", **asked).distances
-    expected = fw.shortest_paths(plain, sources=sources, **asked).distances
     np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-12)
     assert found.dtype == expected.dtype
 
