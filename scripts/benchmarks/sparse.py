@@ -128,7 +128,11 @@ def peers(flags):
 
 
 def meshes(flags):
-    """SciPy's time is that of a sample of sources, scaled up."""
+    """SciPy's time is that of a sample of sources, scaled up.
+
+    The host of a virtual machine may take free memory back within seconds, and be slow to hand it out again. A sample
+    would not pay for that, so a filling goes first and pays for it in our place.
+    """
 
     def rows():
         raster = fw.Graph.from_raster(np.random.default_rng(0).uniform(1, 10, (140, 140)))
@@ -140,10 +144,11 @@ def meshes(flags):
         ):
             matrix, size = (graph := graphs.shuffled(graph)).to_scipy(), graph.num_vertices
             runs = {
+                "fill": partial(_fill, size, "float32"),
                 "ours": partial(_solve, graph, dtype="float32"),
                 "scipy": partial(csgraph.dijkstra, matrix, indices=range(size // 100)),
             }
-            seconds = medians(runs, {"ours": like_scipy(matrix, SAMPLE), "scipy": len}, flags.rounds)
+            seconds = medians(runs, dict.fromkeys(runs, id) | {"ours": like_scipy(matrix, SAMPLE)}, flags.rounds)
             yield name, f"{size:,}", seconds["ours"], at_least(100 * seconds["scipy"] / seconds["ours"], goal)
 
     table("All pairs in float32, with shuffled vertices", ["Graph", "Vertices", "Seconds", "Against SciPy"], rows())
