@@ -22,7 +22,7 @@ from fw_tensor.soft.scaled import usable_temperature
 from fw_tensor.soft.sparse import SparseWalks, Structure
 from fw_tensor.sssp.potentials import reweight
 
-CELLS_AT_ONCE = 1 << 17
+CELLS_AT_ONCE = 1 << 16
 NEARLY_NOTHING = 1e-12  # of a weight
 
 

@@ -20,7 +20,8 @@ from fw_tensor.machine.resources import usable_cores
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.planning.choosing import SMALL
 from fw_tensor.planning.question import Question
-from fw_tensor.sssp.pair_batches import ALONG, DISTANCES, FLOWS, Batch, Trails, solve_batch
+from fw_tensor.sssp.pair_batches import ALONG, DISTANCES, FLOWS, BatchSolver
+from fw_tensor.sssp.trails import Batch, Trails
 from fw_tensor.tasks.task import everyone
 
 WORTH_PREPARING = 16  # sources
@@ -58,6 +59,7 @@ class WeightBatches:
     def __init__(self, graph: Graph, *, is_table: bool) -> None:
         self.graph, self.is_table, self.links = graph, is_table, graph.view.links
         self.departures = graph.view.departures(everyone(graph.num_vertices))
+        self.solver = BatchSolver(self.links, self.departures)
         self._kept: _Kept | None = None
         self._last: tuple[Array, bool, Graph] | None = None
 
@@ -111,12 +113,13 @@ class WeightBatches:
             batch, found = batch._replace(weights=to_float(batch.weights)), np.zeros(rows.shape)
         if operation == "distances":
             is_worth_keeping = found is rows and batch.weights.nbytes <= MOST_KEPT_BYTES
-            trails = Trails.of(count, is_worth_keeping * (batch.weights.shape[1] + 1))
+            longest = min(batch.weights.shape[1] + 1, found.shape[1] * len(self.links.offsets))
+            trails = Trails.of(count, is_worth_keeping * longest)
             by_entry, by_pair = np.empty((count, 0), found.dtype), found
         else:
             trails = kept.trails if kept and kept.is_of(batch) else Trails.of(count, 0)
             by_entry, by_pair = (values[0], found) if operation == "along" else (found, values[0])
-        left = solve_batch(self.links, self.departures, batch, OPERATIONS[operation], (by_entry, by_pair), trails)
+        left = self.solver.solve(batch, OPERATIONS[operation], (by_entry, by_pair), trails)
         if operation == "distances":
             weights, sources, targets = (array.copy() for array in batch[:3])
             self._kept = (

@@ -7,12 +7,14 @@ import numpy as np
 from fw_tensor.kernels.declare import inline, kernel
 from fw_tensor.kernels.signatures import Bools, Cube, Float64s, Out
 from fw_tensor.machine.array_types import Array
+from fw_tensor.machine.threads import spans
 from fw_tensor.soft.dense import DenseWalks
 from fw_tensor.soft.scaled import DIVERGES_FROM
 
 # In temperatures. A term that is lost to underflow is then below the rounding of any sum that it belongs to.
 FARTHEST, FARTHEST_WITH_GAPS, MOST_NEGATIVE = 600, 300, -20
 SMALLEST_HALF = 20
+BLAS_THREADS_FROM, LARGEST_ON_ONE_THREAD = 1 << 18, 256  # products of cells; vertices
 
 
 @inline
@@ -36,6 +38,19 @@ def _close(walks: Out[Cube[Float64s]], pivot_row: Out[Float64s], diverges: Out[B
             matrix[vertex, vertex] += 1
 
 
+def _times(left: Array, right: Array) -> Array:
+    """Small matrices go in bands, on which BLAS starts no threads. Those would fight with the threads of a batch."""
+    (count, rows, inner), columns = left.shape, right.shape[-1]
+    product, right = np.empty((count, rows, columns)), np.ascontiguousarray(right)
+    for band in spans(0, rows, BLAS_THREADS_FROM // (inner * columns) if rows <= LARGEST_ON_ONE_THREAD else rows):
+        np.matmul(left[:, band], right, out=product[:, band])
+    return product
+
+
+def _between(outer: Array, middle: Array) -> Array:
+    return _times(_times(outer, middle), outer)
+
+
 def _closed(steps: Array, diverges: Array) -> Array:
     """The sums over all walks, by halves: first those within the first half, and then those that leave it."""
     size = steps.shape[-1]
@@ -44,10 +59,11 @@ def _closed(steps: Array, diverges: Array) -> Array:
         return walks
     first, second, walks = slice(size // 2), slice(size // 2, size), np.empty(steps.shape)
     within = _closed(steps[:, first, first], diverges)
-    leaving, entering = within @ steps[:, first, second], steps[:, second, first] @ within
-    walks[:, second, second] = beyond = _closed(steps[:, second, second] + steps[:, second, first] @ leaving, diverges)
-    walks[:, second, first], walks[:, first, second] = beyond @ entering, leaving @ beyond
-    walks[:, first, first] = within + walks[:, first, second] @ entering
+    leaving, entering = _times(within, steps[:, first, second]), _times(steps[:, second, first], within)
+    beyond = _closed(steps[:, second, second] + _times(steps[:, second, first], leaving), diverges)
+    walks[:, second, second] = beyond
+    walks[:, second, first], walks[:, first, second] = _times(beyond, entering), _times(leaving, beyond)
+    walks[:, first, first] = within + _times(walks[:, first, second], entering)
     return walks
 
 
@@ -76,14 +92,14 @@ class PlainWalks:
         return np.asarray(logs[self.diagonal][:, None] - logs)
 
     def along(self, values: Array) -> Array:
-        means = self._per_walk(self.walks @ np.where(self.edges > 0, values * self.edges, 0) @ self.walks)
+        means = self._per_walk(_between(self.walks, np.where(self.edges > 0, values * self.edges, 0)))
         return np.asarray((means - means[self.diagonal][:, None]) * (self.walks > 0))
 
     def flows(self, demand: Array) -> Array:
         demand = np.where(self.walks > 0, demand, 0)
         demand[self.diagonal] = 0
         demand[self.diagonal] = -demand.sum(1)
-        return np.asarray(self.walks.mT @ self._per_walk(demand) @ self.walks.mT * self.edges)
+        return np.asarray(_between(np.ascontiguousarray(self.walks.mT), self._per_walk(demand)) * self.edges)
 
 
 def walks_of(costs: Array) -> PlainWalks | DenseWalks:

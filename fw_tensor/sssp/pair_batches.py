@@ -15,29 +15,12 @@ from fw_tensor.kernels.signatures import Bools, Float64s, Floats, Int32s, Int64s
 from fw_tensor.machine.array_types import Array
 from fw_tensor.machine.threads import Job, spans
 from fw_tensor.sssp.lazy_heap import LazyHeap, pop, push
+from fw_tensor.sssp.member_lanes import LANES, MemberLanes
+from fw_tensor.sssp.trails import END, Batch, Trails, is_plain, note
 
 DISTANCES, ALONG, FLOWS = range(3)
-END = -2  # of a path in a trail
-HEAVIEST = 1e30  # no sum of lighter weights overflows float32 unseen
 WORTH_THREADS_EDGES, EDGES_PER_CALL = 40_000, 4_000_000
-
-
-class Batch(NamedTuple):
-    """By member. In a table each source goes with each target, and else with the one beside it."""
-
-    weights: Matrix[Floats]
-    sources: Matrix[Int32s]
-    targets: Matrix[Int32s]
-    is_table: bool
-
-
-class Trails(NamedTuple):
-    entries: Matrix[Int32s]  # for each member, those of one path after another
-    is_kept: Bools
-
-    @classmethod
-    def of(cls, members: int, length: int) -> "Trails":
-        return cls(np.empty((members, length), np.int32), np.zeros(members, bool))
+LIGHTER = 8  # times than a search, is a sweep in lanes or the following of a trail
 
 
 class _Search(NamedTuple):
@@ -46,18 +29,6 @@ class _Search(NamedTuple):
     arrival: Matrix[Int32s]  # the vertex and the entry by which each vertex is reached
     path: Int32s
     better: Int64s  # the links that one scan has found shorter
-
-
-@inline
-def _is_plain(weights: Array, sources: Array, targets: Array) -> bool:
-    is_plain = True
-    for entry in range(len(weights)):
-        is_plain &= (weights[entry] >= 0) & ((weights[entry] < HEAVIEST) | (weights[entry] == np.inf))
-    for vertex in sources:
-        is_plain &= vertex >= 0
-    for vertex in targets:
-        is_plain &= vertex >= 0
-    return is_plain
 
 
 @inline
@@ -108,18 +79,6 @@ def _follow(path: Array, place: int, operation: int, pair: int, by_entry: Array,
     return place + 1
 
 
-@inline
-def _note(path: Array, trail: Array, used: int) -> int:
-    """Returns the new length of the trail, which is past its end if the path does not fit."""
-    for entry in path:
-        if used < len(trail):
-            trail[used] = entry
-        used += 1
-        if entry == END:
-            break
-    return used
-
-
 @kernel
 def _solve(
     links: Links,
@@ -129,7 +88,7 @@ def _solve(
     operation: int,
     values: Out[tuple[Matrix[Floats], Matrix[Floats]]],
     trails: Out[Trails],
-    is_left: Out[Bools],
+    is_done: Out[Bools],
     search: Out[_Search],
     stop: Uint8s,
 ) -> None:
@@ -138,14 +97,17 @@ def _solve(
         weights, sources, targets = batch.weights[member], batch.sources[member], batch.targets[member]
         by_entry, by_pair, trail = values[0][member], values[1][member], trails.entries[member]
         used, size, searched = 0, 0, -1
+        if is_done[member]:
+            continue
         if operation == FLOWS:
             by_entry[:] = 0
         if operation != DISTANCES and trails.is_kept[member]:
             for pair in range(len(by_pair)):
                 used = _follow(trail, used, operation, pair, by_entry, by_pair)
+            is_done[member] = True
             continue
-        is_left[member] = not _is_plain(weights, sources, targets)
-        for pair in range(0 if is_left[member] else len(by_pair)):
+        is_done[member] = is_plain(weights, sources, targets)
+        for pair in range(len(by_pair) if is_done[member] else 0):
             source = wide(sources[pair // len(targets) if batch.is_table else pair])
             start, target = wide(departures[source]), wide(targets[pair % len(targets)])
             if source != searched:
@@ -160,34 +122,49 @@ def _solve(
             if operation != DISTANCES or used <= len(trail):
                 _list_path(search, start, target)
                 if operation == DISTANCES:
-                    used = _note(search.path, trail, used)
+                    used = note(search.path, trail, used)
                 else:
                     _follow(search.path, 0, operation, pair, by_entry, by_pair)
         if operation == DISTANCES:
-            trails.is_kept[member] = used <= len(trail) and not is_left[member]
+            trails.is_kept[member] = used <= len(trail) and is_done[member]
 
 
-def solve_batch(
-    links: Links, departures: Array, batch: Batch, operation: int, values: tuple[Array, Array], trails: Trails
-) -> Array:
-    """Returns the members that it has left alone."""
-    size, count, job = len(links.offsets) - 1, len(batch.weights), Job()
-    is_left, edges_each = np.zeros(count, bool), (len(links.heads) + 1) * batch.sources.shape[1] + 1
+class BatchSolver:
+    def __init__(self, links: Links, departures: Array) -> None:
+        self.links, self.departures, self.lanes = links, departures, MemberLanes(links, departures)
 
-    def solve(part: slice) -> None:
-        heap = LazyHeap.with_room(len(links.heads) + 1, np.int32)
-        search = _Search(
-            heap,
+    def _new_search(self) -> _Search:
+        size, room = len(self.links.offsets) - 1, len(self.links.heads) + 1
+        return _Search(
+            LazyHeap.with_room(room, np.int32),
             np.empty(size),
             np.empty((size, 2), np.int32),
             np.empty(size + 1, np.int32),
-            np.empty(len(links.heads) + 1, np.int64),
-        )
-        _solve(
-            links, departures, batch, (part.start, part.stop), operation, values, trails, is_left, search, job.stop_flag
+            np.empty(room, np.int64),
         )
 
-    is_quick = count * edges_each < WORTH_THREADS_EDGES * (16 if trails.is_kept.all() else 1)
-    share = count if is_quick else min(-(-count // (2 * job.threads)), EDGES_PER_CALL // edges_each + 1)
-    job.map(solve, spans(0, count, share), slow=edges_each > EDGES_PER_CALL)
-    return np.flatnonzero(is_left)
+    def solve(self, batch: Batch, operation: int, values: tuple[Array, Array], trails: Trails) -> Array:
+        """Returns the members that it has left alone."""
+        count, job, in_lanes = len(batch.weights), Job(), operation == DISTANCES and self.lanes.suits(batch)
+        is_done, edges_each = np.zeros(count, bool), (len(self.links.heads) + 1) * batch.sources.shape[1] + 1
+
+        def sweep(part: slice) -> None:
+            self.lanes.solve(batch, part, values[1], trails, is_done)
+
+        def search(part: slice) -> None:
+            members, search = (part.start, part.stop), self._new_search()
+            _solve(
+                self.links, self.departures, batch, members, operation, values, trails, is_done, search, job.stop_flag
+            )
+
+        def shares(step: int, *, is_light: bool) -> list[slice]:
+            if count * edges_each < WORTH_THREADS_EDGES * (LIGHTER if is_light else 1):
+                return [slice(0, count)]
+            share = min(-(-count // (2 * job.threads)), EDGES_PER_CALL // edges_each + 1)
+            return spans(0, count, share + -share % step)
+
+        if in_lanes:
+            job.map(sweep, shares(LANES, is_light=True))
+        if not is_done.all():
+            job.map(search, shares(1, is_light=trails.is_kept.all()), slow=edges_each > EDGES_PER_CALL)
+        return np.flatnonzero(~is_done)

@@ -77,9 +77,9 @@ def soft_batches(flags):
             for name, solve in (("ours", ours), ("scan", jax.vmap(partial(_plain_scan, temperature=temperature))))
         }
         check = partial(np.testing.assert_allclose, runs["scan"](weights)[0], rtol=1e-4)
-        seconds = medians(
-            {name: lambda run=run: jax.block_until_ready(run(weights))[0] for name, run in runs.items()}, check, 3
-        )
+        seconds = {}
+        for name, run in runs.items():  # not in turns, since XLA frees the scan's gigabytes while the next call runs
+            seconds |= medians({name: lambda run=run: jax.block_until_ready(run(weights))[0]}, check, flags.rounds)
         return size, temperature, seconds["ours"], at_least(seconds["scan"] / seconds["ours"], 10)
 
     table(

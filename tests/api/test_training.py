@@ -262,3 +262,34 @@ def test_the_example_collates_in_workers(python):
     assert "distances (32," in python(
         f"import runpy; runpy.run_path({str(ROOT / 'examples/collate.py')!r}, run_name='__main__')"
     )
+
+
+@pytest.mark.parametrize("is_table", [False, True])
+@pytest.mark.parametrize("kind", ["real", "whole", "zeros", "gaps", "odd members", "zones", "winding"])
+def test_a_member_s_answer_does_not_depend_on_its_batch(kind, is_table):
+    """A large batch is swept in lanes, and a lone member is searched."""
+    rng, winding = np.random.default_rng(0), np.random.default_rng(0).permutation(400)
+    graph = fw.Graph.from_raster(np.ones((7, 9)))
+    if kind == "zones":
+        graph = graph.with_zones(range(0, 63, 5))
+    if kind == "winding":
+        graph = fw.Graph.from_edges(winding[1:], winding[:-1], directed=False)
+    weights = rng.uniform(1, 9, (43, len(graph.edges["weight"]))).astype(np.float64 if is_table else np.float32)
+    if kind in ("whole", "zeros"):
+        weights = np.floor(weights / 3) + (kind == "whole")
+    if kind == "gaps":
+        weights[rng.random(weights.shape) < 0.7] = INF
+    if kind == "odd members":
+        weights[::6, 5] = -0.5
+    sources, targets = (torch.tensor(rng.integers(0, 63, (43, count))) for count in (1, 3 if is_table else 1))
+
+    def solve(members):
+        tensor = torch.tensor(weights[members], requires_grad=True)
+        ends = 0 if is_table else members
+        found = fw.distances(graph, tensor, sources=sources[ends], targets=targets[ends], pairs=not is_table)
+        found.backward(torch.ones_like(found))
+        return found.detach(), tensor.grad
+
+    alone = zip(*(solve([member]) for member in range(43)), strict=True)
+    for together, expected in zip(solve(slice(None)), alone, strict=True):
+        np.testing.assert_array_equal(together, torch.cat(expected))
