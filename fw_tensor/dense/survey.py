@@ -1,14 +1,16 @@
 """One fast pass over weights that finds the facts on which the choice of kernel depends."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fw_tensor.graphs.weights import unbounded
-from fw_tensor.kernels.declare import kernel
+from fw_tensor.kernels.declare import inline, kernel
 from fw_tensor.kernels.intrinsics import bits_of
 from fw_tensor.kernels.signatures import Floats
 from fw_tensor.machine.array_types import Array, DType
+
+STRETCH = 1024  # cells that are looked at together for a fraction
 
 
 class Survey(NamedTuple):
@@ -19,24 +21,37 @@ class Survey(NamedTuple):
     heaviest: float = 0.0  # of finite floats that are not negative
 
 
+@inline
+def _any_fractional(values: Array) -> bool:
+    for first in range(0, len(values), STRETCH):
+        stretch, found = values[first : first + STRETCH], False
+        for index in range(len(stretch)):
+            found |= np.floor(stretch[index]) != stretch[index]
+        if found:
+            return True
+    return False
+
+
+@inline
+def _as_float(bits: Any, like: Array) -> float:
+    return np.int32(bits).view(np.float32) if like.itemsize == 4 else np.int64(bits).view(np.float64)  # type: ignore[return-value]
+
+
 @kernel
 def _survey_floats(values: Floats, least_huge: float) -> tuple[bool, bool, bool, bool, float]:
-    invalid = negative = fractional = huge = False
-    infinity, bound = values.dtype.type(np.inf), values.dtype.type(least_huge)
+    """The bits of floats of one sign rise with their size, and integers take their maximum in one instruction."""
     bits = bits_of(values)
-    infinity_bits, heaviest = (
-        bits.dtype.type(0x7F800000 if bits.itemsize == 4 else 0x7FF0000000000000),
-        bits.dtype.type(0),
-    )
+    integer = bits.dtype.type
+    sign = integer(-1 << (8 * bits.itemsize - 1))
+    infinity = integer(0x7F800000 if bits.itemsize == 4 else 0x7FF0000000000000)
+    highest = lowest = heaviest = integer(0)
     for index in range(len(values)):
-        value = values[index]
-        heaviest = max(heaviest, bits[index] if bits[index] < infinity_bits else bits.dtype.type(0))
-        invalid |= not value > -infinity
-        negative |= value < 0
-        fractional |= np.floor(value) != value
-        huge |= (abs(value) >= bound) & (value != infinity)
-    as_float = np.int32(heaviest).view(np.float32) if bits.itemsize == 4 else np.int64(heaviest).view(np.float64)
-    return invalid, negative, fractional, huge, as_float  # type: ignore[return-value]
+        highest = max(highest, bits[index])
+        lowest = max(lowest, integer(bits[index] ^ sign))
+        heaviest = max(heaviest, bits[index] if bits[index] < infinity else integer(0))
+    huge = _as_float(max(lowest, heaviest), bits) >= values.dtype.type(least_huge)
+    invalid = highest > infinity or lowest >= infinity
+    return invalid, lowest > 0, _any_fractional(values), huge, _as_float(heaviest, bits)
 
 
 def huge_from(dtype: DType, path_length: int) -> float:

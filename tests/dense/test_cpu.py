@@ -25,6 +25,7 @@ from fw_tensor.dense.cpu.backend import CpuBackend
 from fw_tensor.dense.cpu.microkernel import Design, microkernel_unit
 from fw_tensor.dense.cpu.tuning import TUNABLE
 from fw_tensor.dense.settings import Request
+from fw_tensor.dense.survey import survey
 from fw_tensor.kernels import isa
 from fw_tensor.kernels.loader import load_compiler
 from fw_tensor.machine.threads import Job
@@ -234,3 +235,15 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     print(all((after == before).all() for after in pool.map(fw.floyd_warshall, [weights] * 2)))
 """
     assert python(program, timeout=120) == "True\n"
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("odd", [0.0, -0.0, 0.5, -3, 9, np.inf, -np.inf, np.nan, -np.nan, "largest", "lowest"])
+def test_the_survey_finds_one_odd_weight_anywhere(dtype, odd):
+    odd = {"largest": np.finfo(dtype).max, "lowest": np.finfo(dtype).min}.get(odd, odd)
+    for place in (0, 1023, 1024, 2998):
+        weights = np.tile(np.array([1, 7, np.inf], dtype), 1000)
+        weights[place] = odd
+        found, finite = survey(weights, 100), weights[np.isfinite(weights)]
+        assert found.invalid == (not odd > -np.inf)
+        assert found.invalid or found[1:] == (odd < 0, odd == 0.5, abs(finite).max() > 1e30, finite.max())
