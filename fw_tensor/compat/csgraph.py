@@ -4,8 +4,7 @@ A zero in a dense array is no edge, and -9999 is no predecessor. Each function k
 signature, but all run the same planner. docs/compatibility.md lists where the answers differ on purpose.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from operator import index
 from typing import Any
 
@@ -52,13 +51,9 @@ Solve = Callable[[Question], tuple[Array, Array | None]]
 class _CycleError(errors.NegativeCycleError, NegativeCycleError):
     """Caught as SciPy's class and as ours."""
 
-
-@contextmanager
-def _cycle_errors() -> Iterator[None]:
-    try:
-        yield
-    except errors.NegativeCycleError as error:
-        raise _CycleError(f"Negative cycle detected: {error}", error.cycle) from None
+    @classmethod
+    def of(cls, error: errors.NegativeCycleError) -> "_CycleError":
+        return cls(f"Negative cycle detected: {error}", error.cycle)
 
 
 def _floats(values: Any) -> Array:
@@ -192,8 +187,10 @@ def _solve(
     question = Question(graph, sources, everyone(size), Job(), wanted, limit=limit, marks_cycles=None)
     solve = multi_source if min_only else _rows
     may_overflow = (limit == np.inf or graph.network.negative) and not is_summable(graph)
-    with _cycle_errors():
+    try:
         distances, parents = _with_huge_weights(question, solve) if may_overflow else solve(question)
+    except errors.NegativeCycleError as error:
+        raise _CycleError.of(error) from None
     if min_only:
         return distances if parents is None else (distances, parents, roots_of(parents, sources))
     shape = *positions.shape, size
@@ -483,8 +480,10 @@ def yen(
             raise InputError(f"For csgraph with shape {(network.size,) * 2}, must have 0 <= {name} < {network.size}.")
     graph, ends = Graph(network, Labels(range(network.size))), np.array([[source], [sink]], np.int32)
     require_summable(graph)
-    with _cycle_errors():
+    try:
         found = several_routes(Question(graph, ends[0], ends[1], Job(), marks_cycles=None), require_count("K", K))
+    except errors.NegativeCycleError as error:
+        raise _CycleError.of(error) from None
     if not return_predecessors:
         return found.distances
     parents = np.full((len(found), network.size), NO_PARENT, np.int32)

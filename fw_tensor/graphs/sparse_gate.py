@@ -35,50 +35,56 @@ def _rise_from_zero(offsets: Indices) -> bool:
     return not falls
 
 
-def _require(is_sound: Any, problem: str) -> None:
-    if not is_sound:
-        raise InputError(f"the sparse matrix is damaged: {problem}")
+def _damaged(problem: str) -> InputError:
+    return InputError(f"the sparse matrix is damaged: {problem}")
 
 
 def _as_indices(array: Any) -> Array:
-    _require(isinstance(array, np.ndarray) and array.ndim == 1, "its indices are no flat array")
+    if not (isinstance(array, np.ndarray) and array.ndim == 1):
+        raise _damaged("its indices are no flat array")
     if array.dtype in _INDEX_DTYPES:
         return np.asarray(array)
-    _require(array.dtype.kind in "iu", f"its indices have dtype {array.dtype}")
+    if array.dtype.kind not in "iu":
+        raise _damaged(f"its indices have dtype {array.dtype}")
     return np.asarray(array, np.int64)
 
 
 def _as_values(data: Any, axes: int = 1) -> Array:
-    _require(isinstance(data, np.ndarray) and data.ndim == axes, "its values have the wrong shape")
+    if not (isinstance(data, np.ndarray) and data.ndim == axes):
+        raise _damaged("its values have the wrong shape")
     return np.asarray(data if data.dtype.isnative else data.astype(data.dtype.newbyteorder("=")))
 
 
 def checked_coordinates(rows: Any, columns: Any, count: int, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Of `count` values."""
     rows, columns = _as_indices(rows), _as_indices(columns)
-    _require(len(rows) == len(columns) == count, f"it has {count} values for {len(rows)} by {len(columns)} indices")
-    _require(_are_below(rows, count, shape[0]) and _are_below(columns, count, shape[1]), "its indices are out of range")
+    if not len(rows) == len(columns) == count:
+        raise _damaged(f"it has {count} values for {len(rows)} by {len(columns)} indices")
+    if not (_are_below(rows, count, shape[0]) and _are_below(columns, count, shape[1])):
+        raise _damaged("its indices are out of range")
     return rows, columns
 
 
 def checked_compressed(offsets: Any, indices: Any, count: int, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Of at most `count` values. The offsets are those of the first axis of `shape`."""
     offsets, indices = _as_indices(offsets), _as_indices(indices)
-    _require(len(offsets) == shape[0] + 1 and _rise_from_zero(offsets), "its indptr is out of range, or does not rise")
+    if not (len(offsets) == shape[0] + 1 and _rise_from_zero(offsets)):
+        raise _damaged("its indptr is out of range, or does not rise")
     stored = offsets.item(-1)
-    _require(stored <= min(len(indices), count), f"its indptr ends at {stored}, past its indices or its values")
-    _require(_are_below(indices, stored, shape[1]), "its indices are out of range")
+    if stored > min(len(indices), count):
+        raise _damaged(f"its indptr ends at {stored}, past its indices or its values")
+    if not _are_below(indices, stored, shape[1]):
+        raise _damaged("its indices are out of range")
     return offsets, indices
 
 
-def _checked_compressed(matrix: Any) -> Any:
-    (rows, columns), data = matrix.shape, _as_values(matrix.data, 3 if matrix.format == "bsr" else 1)
-    if matrix.format == "bsr":
-        _require(
-            0 not in data.shape[1:] and rows % data.shape[1] == columns % data.shape[2] == 0, "its blocks do not fit"
-        )
+def _checked_compressed(matrix: Any, layout: str) -> Any:
+    (rows, columns), data = matrix.shape, _as_values(matrix.data, 3 if layout == "bsr" else 1)
+    if layout == "bsr":
+        if 0 in data.shape[1:] or rows % data.shape[1] or columns % data.shape[2]:
+            raise _damaged("its blocks do not fit")
         rows, columns = rows // data.shape[1], columns // data.shape[2]
-    shape = (columns, rows) if matrix.format == "csc" else (rows, columns)
+    shape = (columns, rows) if layout == "csc" else (rows, columns)
     offsets, indices = checked_compressed(matrix.indptr, matrix.indices, len(data), shape)
     stored = offsets.item(-1)
     if (
@@ -97,11 +103,13 @@ def _checked_compressed(matrix: Any) -> Any:
 def _as_coordinates(matrix: Any) -> tuple[Any, Any, Any]:
     """Without SciPy's own conversions, where those trust the matrix."""
     if matrix.format == "coo":
-        _require(len(matrix.coords) == 2, "it needs indices for two axes")
+        if len(matrix.coords) != 2:
+            raise _damaged("it needs indices for two axes")
         return *matrix.coords, matrix.data
     if matrix.format == "lil":
         counts = list(map(len, matrix.rows))
-        _require(counts == list(map(len, matrix.data)), "its rows and its values differ in length")
+        if counts != list(map(len, matrix.data)):
+            raise _damaged("its rows and its values differ in length")
         columns = np.array(list(chain.from_iterable(matrix.rows)) or np.zeros(0, int))
         values = np.array(list(chain.from_iterable(matrix.data)), matrix.dtype)
         return np.repeat(np.arange(len(counts)), counts), columns, values
@@ -109,7 +117,8 @@ def _as_coordinates(matrix: Any) -> tuple[Any, Any, Any]:
         cells = np.array(list(matrix.keys()) or np.zeros((0, 2), int))
         return cells[:, 0], cells[:, 1], np.array(list(matrix.values()), matrix.dtype)
     offsets, data = _as_indices(matrix.offsets), _as_values(matrix.data, 2)[:, : matrix.shape[1]]
-    _require(len(offsets) == len(data), "its offsets and its diagonals differ in number")
+    if len(offsets) != len(data):
+        raise _damaged("its offsets and its diagonals differ in number")
     diagonals, columns = np.nonzero(data)
     rows = columns - offsets[diagonals]
     is_inside = (rows >= 0) & (rows < matrix.shape[0])
@@ -123,10 +132,10 @@ def checked_sparse(matrix: Any, *, keeps_padding: bool = False) -> Any:
     """
     if len(matrix.shape) != 2:
         raise InputError(f"the sparse matrix has shape {matrix.shape}, and needs two axes")
-    if matrix.format in ("csr", "csc"):
-        return _checked_compressed(matrix)
-    if matrix.format == "bsr":
-        entries = _checked_compressed(matrix).tocoo(copy=True)
+    if (layout := matrix.format) in ("csr", "csc"):
+        return _checked_compressed(matrix, layout)
+    if layout == "bsr":
+        entries = _checked_compressed(matrix, layout).tocoo(copy=True)
         if not keeps_padding and matrix.blocksize != (1, 1):
             entries.eliminate_zeros()
         return entries

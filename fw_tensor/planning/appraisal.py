@@ -43,7 +43,9 @@ def _try_elimination(estimates: Estimates, seen: Probe) -> None:
     """Eliminate until the rest is seen to cost less than the best so far."""
     task, separator = estimates.sparse_task, separator_size(estimates.sparse_task, seen)
     if task.network is estimates.task.network and separator <= MOST_SEPARATOR * task.network.size**0.5:
-        estimates.dissection = costs.dissection(task, separator) + costs.after_dissection(task) + estimates.for_trees
+        dissection = costs.dissection(task, separator) + costs.after_dissection(task) + estimates.for_trees
+        if estimates.best - dissection > WORTHWHILE_GAIN * (dissection + costs.writing(task)):
+            estimates.dissection = dissection
     budget = _seconds_for_eliminating(estimates, separator) - costs.LIST_EDGE * task.network.edge_count
     if (work := int(budget / costs.LIST_ENTRY)) <= 0:
         return
