@@ -179,7 +179,7 @@ def choose_amount(table: Table, ends: tuple[int, int]) -> int | None:
     claims = _amount_claims(table, ends) if table.names else dict.fromkeys(table.others(*ends), AmountClaim.PLAIN)
     if not claims:
         if unused := [place for place in table.numeric if place not in ends]:
-            warn(f"each row counts as one trip, and {_shown(table, unused, ' and ')} is left unused; {_CHOOSE_AMOUNT}")
+            warn(f"each row counts as one trip, which leaves {_shown(table, unused, ' and ')} unused; {_CHOOSE_AMOUNT}")
         return None
     surest = min(claims.values())
     best = [place for place, claim in claims.items() if claim == surest]

@@ -151,7 +151,7 @@ def _penalty_column(table: Table, taken: list[int], *, bans: bool) -> int | None
     unused = [table.names[place] for place in table.numeric if place not in taken and not is_id(table.names[place])]
     if bans and unused:
         warn(
-            f"every turn listed is banned, and {some_of(map(repr, unused))} is left unused; choose one with penalties="
+            f"every turn listed is banned, which leaves {some_of(map(repr, unused))} unused; choose one with penalties="
         )
     return None
 

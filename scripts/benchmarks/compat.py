@@ -137,7 +137,7 @@ def links_and_trips(flags):
     def rows():
         cases = (
             ("Links", 10**6, _link_file, "fw.read_graph({!r}, weight='travel_time')"),
-            ("Trips", 5 * 10**6, _trip_file, f"fw.read_demand({{!r}}, range({ZONES}), range({ZONES}))"),
+            ("Trips", 5 * 10**6, _trip_file, f"fw.read_demand({{!r}}, range({ZONES}), range({ZONES}), amount=False)"),
         )
         for name, count, make, call in cases:
             with tempfile.TemporaryDirectory() as folder:

@@ -5,7 +5,6 @@ import random
 import time
 from contextlib import suppress
 from functools import partial
-from operator import itemgetter
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -133,6 +132,13 @@ def _once(call):
     return call(), time.perf_counter() - started
 
 
+def _unprepared(ask, graph, expected):
+    """The seconds, and the share of planning in them. The result is let go, so the next call gets its memory."""
+    found, seconds = _once(partial(ask, graphs.fresh(graph)))
+    close_to(np.atleast_2d(expected.distances), tolerance=1e-10)(np.atleast_2d(found.distances))
+    return seconds, getattr(found, "stats", {}).get("planning_seconds", 0) / seconds
+
+
 def _cliff_rows():
     _compile_all()
     for name, graph in _shapes():
@@ -143,13 +149,9 @@ def _cliff_rows():
                 ends = {"sources": sources[:count], "targets": targets[:count]}
                 ask(prepared, **ends)  # the first use of so much memory is slow for whoever comes first
                 expected, after = _once(partial(ask, prepared, **ends))
-                found, auto = min(
-                    (_once(partial(ask, graphs.fresh(graph), **ends)) for _ in range(2)), key=itemgetter(1)
-                )
-                np.testing.assert_allclose(found.distances, expected.distances, rtol=1e-10)
+                auto, planning = min(_unprepared(partial(ask, **ends), graph, expected) for _ in range(3))
                 forced = [] if ask is fw.routes else _forced(graph, ends, min(auto, preparing + after))
                 best = min(preparing + after, auto, *forced)
-                planning = found.stats["planning_seconds"] / auto if ask is not fw.routes else None
                 yield (
                     name,
                     f"`{ask.__name__}`, {count:,}",
@@ -170,7 +172,7 @@ def _forced(graph, ends, patience):
 
 def cliffs(_):
     header = ["Graph", "Call", "Seconds", "Against the best of a forced method and `prepare`", "Planning, as a share"]
-    table("From an unprepared graph, the better of two calls", header, _cliff_rows())
+    table("From an unprepared graph, the best of three calls", header, _cliff_rows())
 
 
 def loading(flags):

@@ -212,7 +212,7 @@ def test_turns_as_python_holds_them():
         (pandas.DataFrame([[0, 1, 2, 15]]), None),
     ]:
         assert fw.shortest_paths(star().with_turns(turns, penalties, scale=2)).distance(0, 2) == 32
-    with pytest.warns(UserWarning, match="'delay' is left unused; choose one with penalties="):
+    with pytest.warns(UserWarning, match="leaves 'delay' unused; choose one with penalties="):
         assert fw.shortest_paths(star().with_turns({**columns, "delay": [15]})).distance(0, 2) == INF
 
 

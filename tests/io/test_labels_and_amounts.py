@@ -46,7 +46,7 @@ def test_an_amount_is_no_id(table, name):
         ("year,home,work,trips / 2020,1,2,50", 50, "'home' and 'work'"),
         ("origin,destination,peak_hour / 1,2,50", 50, "amount="),
         ("origin,destination,num_trips,total / 1,2,50,70", 70, "not 'num_trips'"),
-        ("trip_id,OTAZ,DTAZ / 1,1,2 / 2,1,2", 2, "'trip_id' is left unused.*amount="),
+        ("trip_id,OTAZ,DTAZ / 1,1,2 / 2,1,2", 2, "leaves 'trip_id' unused.*amount="),
         ("origin,destination,trips / 1,2,", 0, "blank"),
     ],
 )
