@@ -53,8 +53,8 @@ class Keys(NamedTuple):
 
     def network(self, graph: Graph) -> Network:
         """A matrix stays one, with no list of its entries."""
-        is_matrix = graph.given_table is None and isinstance(graph.network, DenseNetwork) and graph.view.is_plain
-        if self.semiring.prefers_greatest and is_matrix:
+        needs_no_entries = graph.given_table is None and graph.view.is_plain
+        if self.semiring.prefers_greatest and needs_no_entries and isinstance(graph.network, DenseNetwork):
             graph = replace(graph, network=dense_network(self._of(graph.network.matrix)))
         else:
             graph = self.graph(graph)

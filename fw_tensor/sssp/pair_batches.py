@@ -166,5 +166,5 @@ class BatchSolver:
         if in_lanes:
             job.map(sweep, shares(LANES, is_light=True))
         if not is_done.all():
-            job.map(search, shares(1, is_light=trails.is_kept.all()), slow=edges_each > EDGES_PER_CALL)
+            job.map(search, shares(1, is_light=bool(trails.is_kept.all())), slow=edges_each > EDGES_PER_CALL)
         return np.flatnonzero(~is_done)
