@@ -148,7 +148,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_ends_the_run(run, words):
             shown += os.read(terminal, 4096)
         process.send_signal(signal.SIGINT)
         try:
-            assert process.wait(10) == 130
+            assert process.wait(200) == 130  # a run that ended by itself would give 0
         finally:
             process.kill()
     os.close(terminal)

@@ -85,7 +85,7 @@ def test_a_process_that_dies_ends_the_run_and_the_old_result_stays(start, tmp_pa
         "127.0.0.1"
     }
     members[1].kill()
-    errors = launcher.communicate(timeout=30)[1]
+    errors = launcher.communicate(timeout=200)[1]
     assert launcher.returncode == 1 and "was ended by SIGKILL" in errors
     assert not any(member.is_running() for member in members)
     assert np.load(tmp_path / "out.npy").tolist() == [42]

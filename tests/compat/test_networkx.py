@@ -3,13 +3,14 @@ import pickle
 import subprocess
 import sys
 from fractions import Fraction
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
 import pytest
 
 import fw_tensor as fw
-from fw_tensor.compat import networkx_measures, networkx_paths
+from fw_tensor.compat import networkx_measures, networkx_paths, networkx_worth
 from fw_tensor.compat.networkx_info import BETWEENNESS, FUNCTIONS, MEASURES
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -117,6 +118,13 @@ def test_an_infinite_weight_is_followed_as_networkx_does():
     assert dict(nx.all_pairs_dijkstra_path_length(graph, backend="fw_tensor"))[0] == {0: 0, 1: np.inf}
 
 
+@pytest.mark.parametrize(("seconds", "is_taken"), [(1e-9, False), (1, True)])
+def test_work_is_taken_where_networkx_s_own_searches_are_slow(seconds, is_taken, monkeypatch):
+    ticks = iter([0, seconds])
+    monkeypatch.setattr(networkx_worth, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
+    assert (networkx_worth.should_run("diameter", (nx.grid_2d_graph(30, 30),), {}) is True) == is_taken
+
+
 def test_with_priority_small_work_is_declined_and_nothing_is_left_behind(monkeypatch):
     sizes, summarize = [], networkx_measures.summary_of
     monkeypatch.setattr(
@@ -124,6 +132,7 @@ def test_with_priority_small_work_is_declined_and_nothing_is_left_behind(monkeyp
         "summary_of",
         lambda question, _: sizes.append(question.graph.num_vertices) or summarize(question, _),
     )
+    monkeypatch.setattr(networkx_worth, "_sample_searches", lambda *_: (0.01, 900))  # with no clock
     graph = nx.grid_2d_graph(30, 30)
     with nx.config.backend_priority(algos=["fw_tensor"]):
         assert nx.local_efficiency(graph) == 0 and not sizes
