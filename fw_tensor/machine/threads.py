@@ -113,14 +113,14 @@ class Job:
 
         Ctrl-C does not wait for it: it runs on unseen until its next `check`.
         """
-        if not (slow and (helpers := _start_helpers(work, 1))):
+        if not slow:
             return work()
         try:
-            _wait_for(helpers)
+            _wait_for(helpers := _start_helpers(work, 1))  # Ctrl-C may come while the thread starts, too
         except BaseException:
             self.stop()
             raise
-        return helpers[0].result()
+        return helpers[0].result() if helpers else work()
 
     def map(self, work: Callable[[Item], Outcome], items: Sequence[Item], *, slow: bool = False) -> list[Outcome]:
         """Apply `work` to every item on this job's threads.

@@ -1,6 +1,7 @@
 """What a new process pays, and what its settings can do to it."""
 
 import _thread
+import gc
 import signal
 import sys
 import threading
@@ -57,16 +58,29 @@ except fw.TooLargeError as error:
     assert "10,000 by 10,000" in python(SMALL_JOBS + program)
 
 
-def test_ctrl_c_does_not_wait_for_work_that_is_set_aside():
+def test_ctrl_c_does_not_wait_for_work_that_is_set_aside(request):
+    gc.disable()  # an interrupt would be lost in Hypothesis's callback for collections
+    request.addfinalizer(gc.enable)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell makes its background jobs ignore it
     job, may_end, has_ended = Job(), threading.Event(), threading.Event()
 
     def deaf_work():
         _thread.interrupt_main()
-        may_end.wait(30)
+        may_end.wait(200)
         has_ended.set()
 
     with pytest.raises(KeyboardInterrupt):
         job.aside(deaf_work, slow=True)
     assert job.stop_flag[0] and not has_ended.is_set()
     may_end.set()
+
+
+def test_ctrl_c_while_a_thread_starts_stops_the_job(monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("fw_tensor.machine.threads.submit", interrupted)
+    for start in (lambda job: job.aside(int, slow=True), lambda job: job.call(int, slow=True)):
+        with pytest.raises(KeyboardInterrupt):
+            start(job := Job())
+        assert job.stop_flag[0]
