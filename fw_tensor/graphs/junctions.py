@@ -97,7 +97,7 @@ def open_junctions(
     states, onward, penalties = (values[penalties < np.inf] for values in (states, onward, penalties))
     first_state, originals = len(originals), np.append(originals, heads[firsts])
     ending = np.arange(size + len(closed), len(originals))
-    parts = (
+    parts: tuple[tuple[Array, ...], ...] = (
         (departures[tails], leads_to, ways >> 1, np.zeros(len(ways))),
         (first_state + states, leads_to[onward], ways[onward] >> 1, penalties),
         (ending, originals[ending], np.full(len(ending), NO_ENTRY), np.zeros(len(ending))),
