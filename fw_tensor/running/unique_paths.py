@@ -27,9 +27,9 @@ class UniquePaths:
         assert paths.hierarchy
         self.view, self.sources, self.targets = paths.graph.view, sources, targets
         self.table = TablePaths(
-            self.view.network, paths.hierarchy, self.view.departures(sources), sources, targets, job
+            self.view.network, paths.hierarchy, self.view.departures(sources), sources, targets, job, finds_ties=True
         )
-        self.table.finds_ties, self.is_left = True, np.ones(len(sources), bool)
+        self.is_left = np.ones(len(sources), bool)
 
     @classmethod
     def of(cls, paths: Paths, sources: Array, targets: Array, job: Job) -> "UniquePaths | None":

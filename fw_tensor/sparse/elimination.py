@@ -140,9 +140,8 @@ def start(task: Task, elimination: Elimination | None = None) -> Work:
         needed, pruned(hierarchy, into_core, task.job) if may_prune and pruning_pays(task) else hierarchy, into_core
     )
     work = work_in_lanes(task, lambda: Sweeps(task, hierarchy.rank, route))
-    vicinity = ranks_of(
-        np.append(hierarchy.top_down, range(hierarchy.core_start, len(hierarchy.rank))).astype(np.int32)
-    )[hierarchy.rank]
+    in_tree_order = np.append(hierarchy.top_down, range(hierarchy.core_start, len(hierarchy.rank))).astype(np.int32)
+    vicinity = ranks_of(in_tree_order)[hierarchy.rank]
     stats = {"edges": len(route.up.heads) + len(route.tails), "core": hierarchy.core.size}
     return WorkWithHierarchy(
         work.make_solver, work.block, work.slow, stats=stats, vicinity=vicinity, hierarchy=hierarchy

@@ -212,12 +212,18 @@ class TablePaths:
     `homes` are the sources as targets. A zone takes no path to itself, though its climbs may find a way round.
     """
 
-    finds_ties = False
-
     def __init__(
-        self, network: Network, hierarchy: Hierarchy, sources: Array, homes: Array, targets: Array, job: Job
+        self,
+        network: Network,
+        hierarchy: Hierarchy,
+        sources: Array,
+        homes: Array,
+        targets: Array,
+        job: Job,
+        *,
+        finds_ties: bool = False,
     ) -> None:
-        self.hierarchy, self.job = hierarchy, job
+        self.hierarchy, self.job, self.finds_ties = hierarchy, job, finds_ties
         self.shortcuts = network.remember("shortcuts", lambda: Shortcuts(network, hierarchy, Job(job.threads)))
         self.sources, self.homes, self.targets = (hierarchy.rank[ends] for ends in (sources, homes, targets))
         self.route = route_to(self.targets, hierarchy, hierarchy.into_core(job))

@@ -1,7 +1,5 @@
 """Rounding is local, and marks survive every change of type."""
 
-from importlib.util import find_spec
-
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -90,16 +88,6 @@ def test_a_marked_pair_cannot_overflow(method):
 
 def test_operands_of_two_types_keep_their_marks():
     assert fw.minplus(jnp.int32([[1, 2]]), np.array([[np.iinfo(np.int64).max], [5]])).tolist() == [[7]]
-
-
-WRITERS = {
-    "out.npy": lambda graph, path: fw.shortest_paths(graph, out=path),
-    "out.npz": lambda graph, path: fw.shortest_paths(graph).save(path),
-    "out.csv": lambda graph, path: fw.shortest_paths(graph).to_csv(path),
-    "graph.npz": lambda graph, path: graph.save(path),
-}
-if find_spec("h5py"):
-    WRITERS["out.omx"] = lambda graph, path: fw.shortest_paths(graph).to_omx(path)
 
 
 def test_numpy_s_error_state_is_not_ours():

@@ -1,7 +1,5 @@
 """Labels and entries come out as they came in."""
 
-from importlib.util import find_spec
-
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -37,13 +35,3 @@ def test_a_sparse_tensor_s_entries_are_the_edges():
     torch = pytest.importorskip("torch")
     tensor = torch.sparse_coo_tensor([[0, 1], [1, 2]], [0.0, 2.0], (3, 3), check_invariants=True)
     assert fw.shortest_paths(tensor).distances[0].tolist() == [0, 0, 2]
-
-
-WRITERS = {
-    "out.npy": lambda graph, path: fw.shortest_paths(graph, out=path),
-    "out.npz": lambda graph, path: fw.shortest_paths(graph).save(path),
-    "out.csv": lambda graph, path: fw.shortest_paths(graph).to_csv(path),
-    "graph.npz": lambda graph, path: graph.save(path),
-}
-if find_spec("h5py"):
-    WRITERS["out.omx"] = lambda graph, path: fw.shortest_paths(graph).to_omx(path)
